@@ -1,0 +1,1 @@
+"""Numba kernels for NumPy and CuPy arrays."""

@@ -1,0 +1,36 @@
+"""Which library an array belongs to. Nothing here imports CuPy."""
+
+import sys
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy or CuPy array. The two share an interface but no base class."""
+
+
+def on_gpu(array: Array) -> bool:
+    """Whether `array` is a CuPy array."""
+    cupy = sys.modules.get("cupy")
+    return cupy is not None and isinstance(array, cupy.ndarray)
+
+
+def namespace(*arrays: Array) -> ModuleType:
+    """Return `numpy` or `cupy`, whichever holds all of `arrays`."""
+    placements = {on_gpu(array) for array in arrays}
+    if len(placements) > 1:
+        raise TypeError("Got both NumPy and CuPy arrays: move them to one device first.")
+    return sys.modules["cupy"] if True in placements else np
+
+
+def as_floats(*arrays: Array) -> list[Array]:
+    """Return C-ordered arrays of one type: float32 if all of them are, else float64."""
+    xp = namespace(*arrays)
+    arrays = tuple(xp.asarray(array) for array in arrays)
+    for array in arrays:
+        if array.dtype.kind not in "biuf":
+            raise TypeError(f"Expected real numbers, got an array of {array.dtype}.")
+    single = all(array.dtype == np.float32 for array in arrays)
+    dtype = np.float32 if single else np.float64
+    return [xp.asarray(array, dtype=dtype, order="C") for array in arrays]

@@ -1,0 +1,30 @@
+"""The one import of Numba's CUDA target, and the one way to launch a kernel.
+
+Only the `cuda.py` modules import this, and only once a CuPy array has been seen.
+"""
+
+import sys
+from typing import Any
+
+from numba import cuda
+
+__all__ = ["THREADS_PER_BLOCK", "blocks_for", "cuda", "launch"]
+
+THREADS_PER_BLOCK = 128
+MAX_BLOCKS = 65_535
+
+
+def blocks_for(items: int) -> int:
+    """Blocks for one thread an item. Kernels stride, so any smaller grid is also right."""
+    return -(-items // THREADS_PER_BLOCK)
+
+
+def launch(kernel: Any, blocks: int, *args: Any) -> None:
+    """Run `kernel(*args)` on the device of its first argument, on CuPy's current stream."""
+    if blocks == 0:
+        return
+    cupy = sys.modules["cupy"]
+    with args[0].device:
+        pointer = cupy.cuda.get_current_stream().ptr
+        stream = cuda.external_stream(pointer) if pointer else 0
+        kernel[min(blocks, MAX_BLOCKS), THREADS_PER_BLOCK, stream](*args)
