@@ -1,0 +1,141 @@
+"""Choosing a device and moving arrays to it. CuPy is imported only when a GPU is asked for."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+
+import numpy as np
+import scipy.sparse
+
+from gpuad_kernels._arrays import Array, on_gpu
+
+_INSTALL_HINT = 'Install it with `pip install ".[cuda13]"`, or ".[cuda12]" for a CUDA 12 driver.'
+
+
+class DeviceError(RuntimeError):
+    """The device that was asked for cannot be used."""
+
+
+@cache
+def gpu_problem() -> str | None:
+    """Why no GPU can be used, or None if one works. Found out once, at the first call."""
+    # A broken CUDA install raises almost anything, hence the broad handlers.
+    try:
+        cupy = import_module("cupy")
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            return f"CuPy is not installed. {_INSTALL_HINT}"
+        return f"CuPy failed to import ({_describe(error)})."
+    try:
+        # The import succeeds even with no driver. Arithmetic also tries CuPy's compiler.
+        float((cupy.zeros(1) + 1)[0])
+    except Exception as error:
+        return f"CuPy failed at its first allocation ({_describe(error)})."
+    if find_spec("numba_cuda") is None:
+        return f"numba-cuda is not installed. {_INSTALL_HINT}"
+    try:
+        import_module("gpuad_kernels._cuda")
+    except Exception as error:
+        return f"numba-cuda failed to import ({_describe(error)})."
+    return None
+
+
+def gpu_names() -> dict[str, str]:
+    """The model of each working GPU, by device name."""
+    if gpu_problem():
+        return {}
+    runtime = sys.modules["cupy"].cuda.runtime
+    return {
+        f"cuda:{index}": runtime.getDeviceProperties(index)["name"].decode()
+        for index in range(runtime.getDeviceCount())
+    }
+
+
+def device_of(array: Array) -> str:
+    """Where a dense or sparse array lives: "cpu" or "cuda:N"."""
+    if _is_gpu_sparse(array):
+        array = array.data
+    return f"cuda:{array.device.id}" if on_gpu(array) else "cpu"
+
+
+def resolve_device(requested: str | None, array: Array) -> str:
+    """Turn a user's choice into "cpu" or "cuda:N".
+
+    None means where `array` lives. "cuda" is the GPU that holds `array`, else CuPy's current one.
+    "auto" is the same if a GPU works, else the CPU.
+    """
+    home = device_of(array)
+    if requested is None:
+        requested = home
+    if not isinstance(requested, str) or not re.fullmatch(r"auto|cpu|cuda(:\d+)?", requested):
+        raise ValueError(
+            f'device must be "auto", "cpu", "cuda" or a GPU such as "cuda:1", not {requested!r}.'
+        )
+    if requested == "cpu":
+        return "cpu"
+    if problem := gpu_problem():
+        if requested == "auto":
+            return "cpu"
+        raise DeviceError(f'Cannot use device "{requested}": {problem}')
+
+    runtime = sys.modules["cupy"].cuda.runtime
+    if requested in ("auto", "cuda"):
+        return f"cuda:{runtime.getDevice()}" if home == "cpu" else home
+    index, count = _gpu_index(requested), runtime.getDeviceCount()
+    if index >= count:
+        present = ", ".join(f'"cuda:{other}"' for other in range(count))
+        raise DeviceError(f'Cannot use device "{requested}": this machine has only {present}.')
+    return f"cuda:{index}"
+
+
+@contextmanager
+def using(device: str) -> Iterator[None]:
+    """Make `device` the one on which CuPy allocates and computes inside the block."""
+    if device == "cpu":
+        yield
+        return
+    with import_module("cupy").cuda.Device(_gpu_index(resolve_device(device, None))):
+        yield
+
+
+def to_device(array: Array, device: str) -> Array:
+    """Return `array` on `device`, copied only if it lives elsewhere. Sparse arrays become CSR."""
+    device = resolve_device(device, array)
+    if device == "cpu":
+        return to_host(array)
+    if device_of(array) == device:
+        with using(device):
+            return array.tocsr() if _is_gpu_sparse(array) else array
+    # Going through the host also works between GPUs that have no peer access.
+    host = to_host(array)
+    with using(device):
+        if not scipy.sparse.issparse(host):
+            return sys.modules["cupy"].asarray(host)
+        if host.dtype.kind in "iu":  # CuPy has no integer sparse matrices.
+            host = host.astype(np.float64)
+        return import_module("cupyx.scipy.sparse").csr_matrix(host)
+
+
+def to_host(array: Array) -> Array:
+    """Return `array` as a NumPy array, or in SciPy's CSR form if it is sparse."""
+    if on_gpu(array) or _is_gpu_sparse(array):
+        with using(device_of(array)):
+            array = array.get()
+    return array.tocsr() if scipy.sparse.issparse(array) else np.asarray(array)
+
+
+def _is_gpu_sparse(array: Array) -> bool:
+    sparse = sys.modules.get("cupyx.scipy.sparse")
+    return sparse is not None and sparse.issparse(array)
+
+
+def _gpu_index(device: str) -> int:
+    return int(device.removeprefix("cuda:"))
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"
