@@ -1,0 +1,1 @@
+"""Speed of gpuad, beside its peers in the same run."""

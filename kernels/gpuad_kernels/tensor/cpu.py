@@ -1,0 +1,81 @@
+"""Tensor kernels for the CPU. Arrays are C-ordered, and innermost loops run along their rows."""
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._cpu import jit, run_split
+
+# Elements in each temporary of a blocked contraction: a few megabytes, to stay in cache.
+BLOCK_ELEMENTS = 1 << 20
+
+
+def khatri_rao(a: Array, b: Array, out: Array) -> None:
+    """`out[n, i, j, r] = a[n, i, r] * b[n, j, r]`."""
+    run_split(_khatri_rao, a.shape[0] * a.shape[1], out.size, a, b, out)
+
+
+def pair_products(factor: Array, first_pair: int, out: Array) -> None:
+    """`out[i, r (r + 1) / 2 + s - first_pair] = factor[i, r] * factor[i, s]`, for `s <= r`."""
+    run_split(_pair_products, out.shape[0], out.size, factor, first_pair, out)
+
+
+def reduce_sides(partial: Array, left: Array, right: Array, offset: int, out: Array) -> None:
+    """`out[i, offset + c] = sum_jk left[j, c] * partial[j, i, k, c] * right[k, c]`."""
+    run_split(_reduce_sides, out.shape[0], partial.size, partial, left, right, offset, out)
+
+
+def unpack_symmetric(packed: Array, out: Array) -> None:
+    """`out[i, r, s] = out[i, s, r] = packed[i, r (r + 1) / 2 + s]`, for `s <= r`."""
+    run_split(_unpack_symmetric, out.shape[0], out.size, packed, out)
+
+
+@jit
+def _khatri_rao(start: int, stop: int, a: Array, b: Array, out: Array) -> None:
+    for row in range(start, stop):
+        n, i = divmod(row, a.shape[1])
+        a_row, b_rows, out_rows = a[n, i], b[n], out[n, i]
+        for j in range(b.shape[1]):
+            for r in range(b.shape[2]):
+                out_rows[j, r] = a_row[r] * b_rows[j, r]
+
+
+@jit
+def _pair_products(start: int, stop: int, factor: Array, first_pair: int, out: Array) -> None:
+    first_r, first_s = 0, first_pair
+    while first_s > first_r:
+        first_r += 1
+        first_s -= first_r
+    width = out.shape[1]
+    for i in range(start, stop):
+        r, s, column = first_r, first_s, 0
+        while column < width:
+            run = min(r + 1 - s, width - column)
+            # Slices make the indices below plainly non-negative, so that the loop vectorises.
+            scale, source, target = factor[i, r], factor[i, s:], out[i, column:]
+            for step in range(run):
+                target[step] = scale * source[step]
+            r, s, column = r + 1, 0, column + run
+
+
+@jit
+def _reduce_sides(
+    start: int, stop: int, partial: Array, left: Array, right: Array, offset: int, out: Array
+) -> None:
+    width = partial.shape[3]
+    for i in range(start, stop):
+        total = out[i, offset : offset + width]
+        total[:] = 0
+        for j in range(left.shape[0]):
+            rows = partial[j, i]
+            for k in range(right.shape[0]):
+                for c in range(width):
+                    total[c] += left[j, c] * rows[k, c] * right[k, c]
+
+
+@jit
+def _unpack_symmetric(start: int, stop: int, packed: Array, out: Array) -> None:
+    for i in range(start, stop):
+        matrix = out[i]
+        for r in range(out.shape[1]):
+            row = packed[i, r * (r + 1) // 2 :]
+            for s in range(r + 1):
+                matrix[r, s] = row[s]
+                matrix[s, r] = row[s]
