@@ -135,8 +135,8 @@ def build():
         _module("cupyx", errstate=linalg.errstate),
         _module("cupyx.scipy"),
         _module("cupyx.scipy.linalg", solve_triangular=linalg.solve_triangular),
-        _module("cupyx.scipy.ndimage", real.cupyx.scipy.ndimage, scipy.ndimage),
-        _module("cupyx.scipy.special", real.cupyx.scipy.special, scipy.special),
+        _module("cupyx.scipy.ndimage", real.ndimage, scipy.ndimage),
+        _module("cupyx.scipy.special", real.special, scipy.special),
         _module(
             "cupyx.scipy.sparse",
             spmatrix=sparse.spmatrix,

@@ -5,11 +5,9 @@ import re
 from functools import cache
 
 import cupy
-import cupyx.scipy.ndimage
-import cupyx.scipy.sparse
-import cupyx.scipy.special
+from cupyx.scipy import ndimage, sparse, special
 
-__all__ = ["check_call", "cupy", "cupyx"]
+__all__ = ["check_call", "cupy", "ndimage", "sparse", "special"]
 
 # These take **kwargs, or are compiled, and so do not show their keywords.
 _HIDDEN_KEYWORDS = {"einsum": {"dtype", "optimize"}, "meshgrid": {"copy", "indexing", "sparse"}}

@@ -32,8 +32,8 @@ class spmatrix:
         return self._matrix.copy()
 
     def __getattr__(self, name):
-        offered = getattr(real.cupyx.scipy.sparse, type(self).__name__)
-        if name.startswith("_") or not (name in _STORAGE or hasattr(offered, name)):
+        offered = getattr(real.sparse, type(self).__name__)
+        if name.startswith("_") or not (name in _STORAGE or name in dir(offered)):
             raise AttributeError(f"CuPy's {type(self).__name__} has no attribute {name!r}")
         value = getattr(self._matrix, name)
         if not callable(value):
