@@ -5,12 +5,13 @@ finite: the matrix is not positive definite at working precision, or it holds Na
 Results are float32 if every input is, else float64, and live on the device of the inputs.
 """
 
-from types import ModuleType
+from contextlib import nullcontext
 
 import numpy as np
 
-from gpuad_kernels._arrays import Array, as_floats, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
 from gpuad_kernels.spd import cpu
+from gpuad_kernels.spd._tasks import FACTOR, INVERT, SOLVE, SOLVE_FACTORED
 
 __all__ = ["factor_spd", "invert_spd", "solve_factored", "solve_spd"]
 
@@ -43,12 +44,7 @@ def solve_spd(gram: Array, rhs: Array, *, check: bool = True) -> Array:
     >>> solve_spd(gram, np.array([[8.0, 6.0]]))
     array([[1., 2.]])
     """
-    gram, rhs = as_floats(gram, rhs)
-    _require_square("gram", gram)
-    solution, failed = _engine(gram).solve(gram, _as_columns(rhs, gram))
-    if check:
-        _raise_if_any(failed)
-    return solution.reshape(rhs.shape)
+    return _run(SOLVE, gram, rhs, check=check)
 
 
 def invert_spd(gram: Array, *, check: bool = True) -> Array:
@@ -72,12 +68,7 @@ def invert_spd(gram: Array, *, check: bool = True) -> Array:
     array([[[ 0.5, -0.5],
             [-0.5,  1. ]]])
     """
-    (gram,) = as_floats(gram)
-    _require_square("gram", gram)
-    inverse, failed = _engine(gram).invert(gram)
-    if check:
-        _raise_if_any(failed)
-    return inverse
+    return _run(INVERT, gram, check=check)
 
 
 def factor_spd(gram: Array, *, check: bool = True) -> Array:
@@ -101,12 +92,7 @@ def factor_spd(gram: Array, *, check: bool = True) -> Array:
     array([[[2., 0.],
             [1., 1.]]])
     """
-    (gram,) = as_floats(gram)
-    _require_square("gram", gram)
-    factor, failed = _engine(gram).factor(gram)
-    if check:
-        _raise_if_any(failed)
-    return factor
+    return _run(FACTOR, gram, check=check)
 
 
 def solve_factored(factor: Array, rhs: Array) -> Array:
@@ -129,22 +115,36 @@ def solve_factored(factor: Array, rhs: Array) -> Array:
     >>> solve_factored(factor, np.array([[8.0, 6.0]]))
     array([[1., 2.]])
     """
-    factor, rhs = as_floats(factor, rhs)
-    _require_square("factor", factor)
-    return _engine(factor).solve_factored(factor, _as_columns(rhs, factor)).reshape(rhs.shape)
+    return _run(SOLVE_FACTORED, factor, rhs, check=False)
 
 
-def _engine(array: Array) -> ModuleType:
-    if on_gpu(array):
-        from gpuad_kernels.spd import cuda
-
-        return cuda
-    return cpu
-
-
-def _require_square(name: str, matrices: Array) -> None:
+def _run(task: int, *inputs: Array, check: bool) -> Array:
+    """Check `inputs`, the matrices and any right-hand sides, and hand them to their device."""
+    matrices, *given_rhs = as_floats(*inputs)
     if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2]:
+        name = "factor" if task == SOLVE_FACTORED else "gram"
         raise ValueError(f"{name} must have shape (batch, n, n), got {matrices.shape}.")
+    xp = namespace(matrices)
+    batch, n, _ = matrices.shape
+    gpu = on_gpu(matrices)
+    with matrices.device if gpu else nullcontext():
+        if given_rhs:
+            rhs = _as_columns(given_rhs[0], matrices)
+            out, shape = xp.empty_like(rhs), given_rhs[0].shape
+        else:
+            rhs = xp.empty((batch, n, 0), dtype=matrices.dtype)
+            out, shape = xp.empty_like(matrices), matrices.shape
+        if matrices.size:
+            failed = xp.empty(batch, dtype=bool)
+            if gpu:
+                from gpuad_kernels.spd import cuda
+
+                cuda.run(task, matrices, rhs, out, failed)
+            else:
+                cpu.run(task, matrices, rhs, out, failed)
+            if check:
+                _raise_if_any(failed)
+    return out.reshape(shape)
 
 
 def _as_columns(rhs: Array, matrices: Array) -> Array:
@@ -163,5 +163,5 @@ def _raise_if_any(failed: Array) -> None:
     if count:
         raise np.linalg.LinAlgError(
             f"{count} of {failed.size} systems could not be factored, the first being system "
-            f"{int(failed.argmax())}: its matrix is not positive definite, or holds NaN or infinity."
+            f"{int(failed.argmax())}: its matrix is not positive definite or not finite."
         )

@@ -1,0 +1,164 @@
+"""A SIMD vector type for Numba, holding the same entry of several systems.
+
+Left to itself, Numba unrolls a short loop over lanes into scalar code and keeps the sums in memory.
+Explicit LLVM vectors stay in registers; LLVM splits them to fit a processor with narrower ones.
+
+Numba's disk cache watches only `cpu.py`: delete `__pycache__` after editing this file.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from gpuad_kernels._arrays import Array
+
+VECTOR_BYTES = 64
+
+
+class Lanes(types.Type):
+    """As many numbers of type `real` as fill a vector."""
+
+    def __init__(self, real: Any) -> None:
+        self.real = real
+        self.count = 8 * VECTOR_BYTES // real.bitwidth
+        super().__init__(name=f"Lanes({real})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.real).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def empty_vectors(count: int, dtype: np.dtype) -> Array:
+    """Return an uninitialised (count, lanes) array whose rows are aligned for `as_vectors`."""
+    raw = np.empty((count + 1) * VECTOR_BYTES, np.uint8)
+    start = -raw.ctypes.data % VECTOR_BYTES
+    return raw[start : start + count * VECTOR_BYTES].view(dtype).reshape(count, -1)
+
+
+@intrinsic
+def as_vectors(typing_context: Any, array: Any) -> Any:
+    """Point at the rows of an array from `empty_vectors`, which the caller keeps alive."""
+    pointer = types.CPointer(Lanes(array.dtype))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.bitcast(data, context.get_value_type(pointer))
+
+    return pointer(array), generate
+
+
+def _filled(vector_type: Any, value: float) -> Any:
+    return ir.Constant(vector_type, [value] * vector_type.count)
+
+
+def _constant(value: float) -> Any:
+    @intrinsic
+    def constant(typing_context: Any, vectors: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _filled(context.get_value_type(vectors.dtype), value)
+
+        return vectors.dtype(vectors), generate
+
+    return constant
+
+
+zero_like = _constant(0.0)
+one_like = _constant(1.0)
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args, flags=("contract",))
+
+        return left(left, right), generate
+
+    @overload(function)
+    def choose(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if isinstance(left, Lanes) and left == right else None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+@intrinsic
+def root_or_nan(typing_context: Any, pivot: Any) -> Any:
+    """The square root in lanes that are positive and finite, NaN in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (value,) = args
+        name = f"llvm.sqrt.v{pivot.count}f{pivot.real.bitwidth}"
+        sqrt = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(value.type, [value.type]), name
+        )
+        usable = builder.and_(
+            builder.fcmp_ordered(">", value, _filled(value.type, 0.0)),
+            builder.fcmp_ordered("<", value, _filled(value.type, np.inf)),
+        )
+        return builder.select(usable, builder.call(sqrt, [value]), _filled(value.type, np.nan))
+
+    return pivot(pivot), generate
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose a square tile in registers: log2(lanes) perfect shuffles of its two halves."""
+    count, half = len(rows), len(rows) // 2
+    mask_type = ir.VectorType(ir.IntType(32), count)
+    masks = [
+        ir.Constant(mask_type, [start + lane // 2 + lane % 2 * count for lane in range(count)])
+        for start in (0, half)
+    ]
+    for _ in range(half.bit_length()):
+        rows = [
+            builder.shuffle_vector(rows[row], rows[row + half], mask)
+            for row in range(half)
+            for mask in masks
+        ]
+    return rows
+
+
+def _tile_mover(to_lanes: bool) -> Any:
+    @intrinsic
+    def move(typing_context: Any, table: Any, row: Any, column: Any, vectors: Any, at: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            array = context.make_array(table)(context, builder, args[0])
+            first_row, first_column, base, first_vector = args[1:]
+            height, width = cgutils.unpack_tuple(builder, array.shape)
+            last_row = builder.sub(height, height.type(1))
+            in_table, in_lanes = [], []
+            for lane in map(height.type, range(vectors.dtype.count)):
+                wanted = builder.add(first_row, lane)
+                clamped = builder.select(builder.icmp_signed("<", wanted, height), wanted, last_row)
+                offset = builder.add(builder.mul(clamped, width), first_column)
+                in_table.append(builder.bitcast(builder.gep(array.data, [offset]), base.type))
+                in_lanes.append(builder.gep(base, [builder.add(first_vector, lane)]))
+            sources, targets = (in_table, in_lanes) if to_lanes else (in_lanes, in_table)
+            tile = _transposed(builder, [builder.load(source, align=1) for source in sources])
+            for vector, target in zip(tile, targets, strict=True):
+                builder.store(vector, target, align=1)
+            return context.get_dummy_value()
+
+        return types.void(table, types.intp, types.intp, vectors, types.intp), generate
+
+    return move
+
+
+# Both take (table, row, column, vectors, at). They move a lanes x lanes tile between a C-ordered
+# table and the vectors from `at` on, a row to a lane. Rows past the end stand for the last row.
+load_tile = _tile_mover(to_lanes=True)
+store_tile = _tile_mover(to_lanes=False)
