@@ -4,6 +4,7 @@ Only the `cuda.py` modules import this, and only once a CuPy array has been seen
 """
 
 import sys
+import warnings
 from typing import Any
 
 from numba import cuda
@@ -12,6 +13,9 @@ __all__ = ["THREADS_PER_BLOCK", "blocks_for", "cuda", "launch"]
 
 THREADS_PER_BLOCK = 128
 MAX_BLOCKS = 65_535
+
+# Small inputs need small grids, and a user can do nothing about Numba's advice against them.
+warnings.filterwarnings("ignore", message=r".*Grid size \d+ will likely result in GPU under-util")
 
 
 def blocks_for(items: int) -> int:

@@ -1,0 +1,44 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from gpuad.cli.doctor import doctor
+from gpuad_kernels import _verify
+from tests.gpu.standin import replaced_cupy
+
+
+def run_doctor():
+    app = typer.Typer()
+    app.command()(doctor)
+    return CliRunner().invoke(app, env={"COLUMNS": "200"}, catch_exceptions=False)
+
+
+def test_with_no_gpu_it_says_why_and_checks_the_cpu():
+    with replaced_cupy({"cupy": None}):
+        result = run_doctor()
+    assert result.exit_code == 0, result.output
+    for words in ('pip install ".[cuda13]"', np.__version__, "BLAS", *_verify.families()):
+        assert words in result.output
+    assert "All checks passed on cpu." in result.output
+
+
+def test_it_checks_every_gpu(standin):
+    result = run_doctor()
+    assert "All checks passed on cpu, cuda:0, cuda:1." in result.output
+    assert standin.counts.launches > 0
+
+
+@pytest.mark.parametrize(
+    ("kernel", "reason"),
+    [(lambda x: x + 1, "the error is over"), (lambda x: x[5], "IndexError")],
+)
+def test_a_failed_check_is_named_and_exits_with_1(monkeypatch, kernel, reason):
+    plain = SimpleNamespace(cases=lambda dtype, rng: [("copy", kernel, [np.ones(2)], np.ones(2))])
+    monkeypatch.setattr(_verify, "families", lambda: ["broken"])
+    monkeypatch.setattr(_verify, "import_module", lambda name: plain)
+    result = run_doctor()
+    assert result.exit_code == 1
+    assert f"copy failed on cpu in float32: {reason}" in result.output
