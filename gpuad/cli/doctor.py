@@ -63,7 +63,7 @@ def _threads() -> dict[str, str]:
 
 
 def _facts(title: str, facts: dict[str, str]) -> Table:
-    table = Table(Text(title), "", box=None)
+    table = Table(title, "", box=None)
     table.columns[0].min_width = 12
     for name, value in facts.items():
         table.add_row(name, value)

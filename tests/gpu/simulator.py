@@ -1,7 +1,11 @@
 """Every kernel's cases in Numba's simulator. NUMBA_ENABLE_CUDASIM=1 must be set before import."""
 
 import json
+import math
 import sys
+from importlib import import_module
+
+import numpy as np
 
 from gpuad_kernels import _verify
 from tests.gpu import standin
@@ -11,6 +15,23 @@ from tests.gpu.standin.launches import Kernel
 BLOCKS, THREADS = 2, 4
 
 _configure = Kernel.__getitem__  # The stand-in replaces this while it is installed.
+
+
+class TypedMath:
+    """`math` with the result types of compiled code.
+
+    The simulator gets Python floats from `math`, and NumPy narrows those to float32 beside a
+    float32 constant, so a float64 kernel would lose digits that it keeps on a GPU.
+    """
+
+    def __getattr__(self, name):
+        member = getattr(math, name)
+
+        def typed(*args):
+            result = member(*args)
+            return np.result_type(*args, 1.0).type(result) if type(result) is float else result
+
+        return typed if callable(member) else member
 
 
 def main():
@@ -26,6 +47,7 @@ def main():
     with standin.installed(simulate):
         upload = sys.modules["cupy"].asarray
         for family in _verify.families():
+            import_module(f"gpuad_kernels.{family}.cuda").math = TypedMath()
             launched.clear()
             failed = [
                 repr(check)

@@ -78,4 +78,4 @@ def test_a_spill_is_caught(faults):
             x[i] = held[i]
 
     types = (numba.float64[::1], numba.int64)
-    assert "hoard spills on sm_80" in faults(hoard, types, "float64", "-maxrregcount=24")
+    assert "hoard spills on sm_75" in faults(hoard, types, "float64", "-maxrregcount=24")
