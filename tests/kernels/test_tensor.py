@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from tensorly.tenalg import unfolding_dot_khatri_rao
 
+from gpuad.backend.devices import to_device
 from gpuad_kernels import _cpu
+from gpuad_kernels import tensor as kernels
+from gpuad_kernels._verify import relative_error
 from gpuad_kernels.tensor import cpu, khatri_rao, mttkrp, plain, weighted_grams
 
 precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -45,6 +48,17 @@ def test_any_order_and_block_size_match_the_twin(contract, shape, rank, block):
         for mode in range(len(shape)):
             expected = twin(tensor, factors, mode)
             assert_allclose(contract(tensor, factors, mode), expected, atol=1e-10)
+
+
+@contractions
+@pytest.mark.parametrize("shape", [(4, 3), (3, 4, 2)])
+def test_several_blocks_on_each_device(contract, shape, device, monkeypatch):
+    tensor, factors = problem(shape, 5)
+    moved = to_device(tensor, device), [to_device(factor, device) for factor in factors]
+    monkeypatch.setattr(kernels._engine(moved[0]), "BLOCK_ELEMENTS", 13)
+    for mode in range(len(shape)):
+        expected = getattr(plain, contract.__name__)(tensor, factors, mode)
+        assert relative_error(contract(*moved, mode), expected) < 1e-12
 
 
 def test_khatri_rao_matches_scipy():
