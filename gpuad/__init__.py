@@ -1,0 +1,22 @@
+"""Find which flow misbehaved, when and by how much, in periodic many-series data."""
+
+from gpuad.api.batch import detect
+from gpuad.api.detection import Detection
+from gpuad.api.loading import load
+from gpuad.api.registry import methods
+from gpuad.backend.devices import DeviceError
+from gpuad.core.errors import InputError, Notice
+from gpuad.methods.bsca import TensorBSCA
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Detection",
+    "DeviceError",
+    "InputError",
+    "Notice",
+    "TensorBSCA",
+    "detect",
+    "load",
+    "methods",
+]

@@ -1,0 +1,1 @@
+"""Array libraries, devices and threads: the only layer that knows where the data lives."""

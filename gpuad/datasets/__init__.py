@@ -1,0 +1,1 @@
+"""Generated traffic, public traces, and anomalies planted in them."""

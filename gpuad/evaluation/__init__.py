@@ -1,0 +1,1 @@
+"""Measuring detectors against planted or listed anomalies, and tuning them on labels."""

@@ -1,0 +1,1 @@
+"""From residuals to scores, from scores to flags, and from flags to events."""

@@ -1,0 +1,21 @@
+"""Opening saved files."""
+
+import os
+from typing import Any
+
+from gpuad.api.detection import restore_detection
+from gpuad.core.errors import InputError
+from gpuad.io.archive import read_archive
+
+_RESTORERS = {"detection": restore_detection}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open what `save` wrote. Arrays come back on the CPU, as NumPy or pandas."""
+    archive = read_archive(path)
+    if archive.kind not in _RESTORERS:
+        raise InputError(f"{path} holds a {archive.kind!r}, which this gpuad cannot open.")
+    try:
+        return _RESTORERS[archive.kind](archive)
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it has no {error}.") from error

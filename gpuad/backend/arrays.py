@@ -1,0 +1,22 @@
+"""The array namespace that every equation is written against."""
+
+from types import ModuleType
+
+from array_api_compat import array_namespace, is_torch_array
+
+from gpuad_kernels import _arrays
+from gpuad_kernels._arrays import Array
+
+__all__ = ["Array", "divide_or_zero", "namespace"]
+
+
+def namespace(array: Array) -> ModuleType:
+    """Return the module whose functions work on `array`: NumPy, CuPy or a wrapped torch."""
+    return array_namespace(array) if is_torch_array(array) else _arrays.namespace(array)
+
+
+def divide_or_zero(numerator: Array, denominator: Array) -> Array:
+    """Divide by a non-negative array, giving 0 (and a finite gradient) where it is 0."""
+    xp = namespace(denominator)
+    positive = denominator > 0
+    return numerator * positive / xp.where(positive, denominator, 1)

@@ -1,0 +1,32 @@
+"""Sharing the cores between BLAS and the Numba kernels."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+from gpuad_kernels._cpu import limit_threads
+
+# Below this many cells, waking BLAS threads costs more than the products that they share.
+MIN_CELLS_FOR_THREADED_BLAS = 2_000_000
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def share_cores(cells: int) -> Iterator[None]:
+    """Give the cores to one pool while a method alternates between BLAS and kernels.
+
+    Idle BLAS threads spin, and stall a kernel's threads for whole time slices. So small
+    problems, where kernels dominate, get serial BLAS, and large ones get serial kernels.
+    """
+    if cells < MIN_CELLS_FOR_THREADED_BLAS:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
+    else:
+        with limit_threads(1):
+            yield

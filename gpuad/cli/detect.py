@@ -1,0 +1,69 @@
+"""`gpuad detect`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuad.api import batch
+from gpuad.api.detection import DEFAULT_FALSE_ALARM_RATE, require_rate
+from gpuad.api.registry import DEFAULT_METHOD, resolve_method
+from gpuad.cli import options
+from gpuad.cli.output import print_message, print_table
+from gpuad.core.errors import InputError
+from gpuad.io.tables import read_loads, read_routing
+
+EVENTS_IN_A_TABLE = 20
+
+
+def detect(
+    loads: Annotated[Path, typer.Argument(help="CSV: a time column, then a column per link.")],
+    routing: Annotated[
+        Path | None,
+        typer.Option(help="CSV: a link column, then a column per flow. Omit for direct series."),
+    ] = None,
+    period: Annotated[
+        str | None, typer.Option(help="Steps in a cycle: 96, or 24,7. By default, from the times.")
+    ] = None,
+    method: options.MethodOption = DEFAULT_METHOD,
+    settings: options.SettingsOption = None,
+    false_alarm_rate: Annotated[
+        float, typer.Option(help="The share of normal cells to flag.")
+    ] = DEFAULT_FALSE_ALARM_RATE,
+    form: options.FormatOption = options.Format.TABLE,
+    top: Annotated[
+        int | None,
+        typer.Option(min=1, help="Print only the worst N. By default 20 in a table, else all."),
+    ] = None,
+    save: Annotated[Path | None, typer.Option(help="Save the whole result as .npz.")] = None,
+    device: options.DeviceOption = "auto",
+    seed: options.SeedOption = 0,
+) -> None:
+    """List the anomalies in link loads or directly measured series, worst first."""
+    require_rate(false_alarm_rate)
+    _, chosen = resolve_method(method, options.parse_settings(settings))
+    if (
+        save
+        and save.exists()
+        and any(p and p.exists() and save.samefile(p) for p in (loads, routing))
+    ):
+        raise InputError(f"--save {save} would overwrite an input. Choose another name.")
+    result = batch.detect(
+        read_loads(loads),
+        routing=read_routing(routing) if routing else None,
+        period=options.parse_period(period),
+        method=chosen,
+        device=device,
+        seed=seed,
+        progress=sys.stderr.isatty(),
+    )
+    events = result.events(false_alarm_rate)
+    shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
+    print_table(events.head(shown), form)
+    if events.empty:
+        print_message(f"No events at a false alarm rate of {false_alarm_rate:g}.")
+    elif shown < len(events):
+        print_message(f"These are the worst {shown} of {len(events)} events. --top shows more.")
+    if save:
+        result.save(save)

@@ -1,0 +1,41 @@
+"""`gpuad evaluate`."""
+
+import sys
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from gpuad.api.registry import DEFAULT_METHOD, resolve_method
+from gpuad.cli import options
+from gpuad.cli.output import print_table
+from gpuad.evaluation import runner
+from gpuad.evaluation.protocols import PROTOCOLS
+
+
+def evaluate(
+    protocol: Annotated[str, typer.Argument(help=f"One of {', '.join(PROTOCOLS)}.")],
+    method: options.MethodOption = DEFAULT_METHOD,
+    settings: options.SettingsOption = None,
+    tune: Annotated[
+        int, typer.Option(metavar="TRIALS", help="First tune the method on other scenarios.")
+    ] = 0,
+    scenarios: Annotated[int | None, typer.Option(help="Score only the first N.")] = None,
+    form: options.FormatOption = options.Format.TABLE,
+    device: options.DeviceOption = "auto",
+    seed: options.SeedOption = 0,
+) -> None:
+    """Score a method on a protocol, beside a trivial baseline."""
+    figures = runner.evaluate(
+        protocol,
+        resolve_method(method, options.parse_settings(settings))[1],
+        tuning_trials=tune,
+        scenarios=scenarios,
+        seed=seed,
+        device=device,
+        progress=sys.stderr.isatty(),
+    )
+    figures.columns = pd.Index(
+        [name if statistic == "mean" else f"{name} error" for name, statistic in figures.columns]
+    )
+    print_table(figures.round(4).reset_index(), form)

@@ -1,0 +1,38 @@
+"""The `gpuad` command."""
+
+import sys
+import warnings
+
+import typer
+
+from gpuad.backend.devices import DeviceError
+from gpuad.cli.demo import demo
+from gpuad.cli.detect import detect
+from gpuad.cli.doctor import doctor
+from gpuad.cli.evaluate import evaluate
+from gpuad.cli.output import print_message
+from gpuad.core.errors import InputError, Notice
+
+BAD_INPUT = 2
+FAILED = 1
+
+app = typer.Typer(
+    help="Find which flow misbehaved, when and by how much.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (demo, detect, evaluate, doctor):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run a command, showing errors that users can act on without a traceback."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("once", Notice)
+        warnings.showwarning = lambda message, *_: print_message(f"notice: {message}")
+        try:
+            app()
+        except (InputError, DeviceError, ImportError, FloatingPointError) as error:
+            print_message(f"error: {error}")
+            sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

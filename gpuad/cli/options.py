@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+import json
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from gpuad.api.registry import methods
+from gpuad.core.errors import InputError
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+MethodOption = Annotated[str, typer.Option(help=f"One of {', '.join(methods())}.")]
+DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
+SeedOption = Annotated[int, typer.Option(help="The same seed gives the same answer.")]
+FormatOption = Annotated[Format, typer.Option("--format", help="What to print.")]
+SettingsOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A setting of the method. Repeatable."),
+]
+
+
+def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+    """Read `name=value` pairs. Values are numbers, booleans, lists, or else text."""
+    settings = {}
+    for assignment in assignments or []:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, such as rank=10, not {assignment!r}.")
+        try:
+            value = json.loads(text.lower())
+        except json.JSONDecodeError:
+            value = text
+        settings[name.strip().replace("-", "_")] = value
+    return settings
+
+
+def parse_period(text: str | None) -> tuple[int, ...] | None:
+    """Read `96` or `24,7`."""
+    try:
+        return None if text is None else tuple(int(cycle) for cycle in text.split(","))
+    except ValueError:
+        raise InputError(f"--period takes steps, such as 96 or 24,7, not {text!r}.") from None

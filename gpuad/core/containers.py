@@ -1,0 +1,78 @@
+"""Taking users' arrays and tables apart, and handing results back in the same kind."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from array_api_compat import is_torch_array
+from scipy import sparse
+
+from gpuad.backend import dlpack
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import device_of, to_device, to_host
+from gpuad.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Container:
+    """The kind of object that the user passed, and where it lived."""
+
+    kind: Literal["array", "torch", "pandas"] = "array"
+    device: str = "cpu"
+
+    @classmethod
+    def of(cls, data: Any, array: Array) -> "Container":
+        if isinstance(data, pd.DataFrame | pd.Series):
+            return cls("pandas")
+        return cls("torch" if is_torch_array(data) else "array", device_of(array))
+
+    def wrap(self, array: Array, times: pd.Index, columns: pd.Index | None) -> Any:
+        """Return `array`, whose first axis is `times`, as this kind of object."""
+        if self.kind == "pandas":
+            if array.ndim == 1:
+                name = None if columns is None else columns[0]
+                return pd.Series(to_host(array), index=times, name=name)
+            return pd.DataFrame(to_host(array), index=times, columns=columns)
+        array = to_device(array, self.device)
+        return dlpack.to_torch(array) if self.kind == "torch" else array
+
+
+def as_numbers(data: Any, argument: str) -> Array:
+    """Return `data` as a float32 or float64 array on its own device, masked entries as NaN."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return _table_numbers(pd.DataFrame(data), argument)
+    if is_torch_array(data):
+        half = data.is_floating_point() and data.element_size() < 4
+        data = dlpack.from_torch(data.float() if half else data)
+    if sparse.issparse(data):
+        data = data.toarray()
+    try:
+        array = namespace(data).asarray(data)
+    except ValueError as error:
+        raise InputError(f"{argument} is not a rectangular array: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(
+            f"{argument} must be an array or DataFrame of real numbers, with NaN for missing "
+            f"values. Got {type(data).__name__} holding {array.dtype}."
+        )
+    array = array.astype(_float_type([array.dtype]), copy=False)
+    if np.ma.isMaskedArray(data):
+        return np.where(np.ma.getmaskarray(data), np.nan, array)
+    return array
+
+
+def _float_type(dtypes: list[Any]) -> type:
+    single = all(dtype.kind == "f" and dtype.itemsize <= 4 for dtype in dtypes)
+    return np.float32 if single else np.float64
+
+
+def _table_numbers(table: pd.DataFrame, argument: str) -> np.ndarray:
+    table = table.infer_objects()
+    for name, dtype in table.dtypes.items():
+        if dtype.kind not in "biuf" and table[name].notna().to_numpy().any():
+            raise InputError(
+                f"{argument}: column {name!r} holds {dtype}, not numbers. If it holds the times "
+                f"or names, make it the index with set_index({name!r})."
+            )
+    return table.to_numpy(dtype=_float_type(list(table.dtypes)), na_value=np.nan)

@@ -1,0 +1,37 @@
+"""What a method returns, and what a method is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from gpuad.backend.arrays import Array
+from gpuad.core.loop import Run
+from gpuad.core.observation import Observation
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A method's answer as plain arrays, on the device that it ran on."""
+
+    scores: Array  # (T, flows)
+    anomalies: Array  # (T, flows), in the input's units
+    expected: Array  # (T, links), in the input's units
+    step_scores: Array | None = None  # (T,); by default, the sum of the step's scores
+    chosen: dict[str, Any] = field(default_factory=dict)  # settings that came from the data
+    info: dict[str, Any] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Method(ABC):
+    """A detector: a frozen dataclass of settings that can fit an observation."""
+
+    takes_routing: ClassVar[bool] = True
+
+    @abstractmethod
+    def fit(self, observation: Observation, run: Run) -> Estimate:
+        """Separate the observation into normal traffic and anomalies."""
+
+    def search_space(self) -> dict[str, tuple[float, float]]:
+        """Bounds of the settings worth tuning on labels, searched on a log scale."""
+        return {}

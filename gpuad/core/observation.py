@@ -1,0 +1,190 @@
+"""Checking, labelling and placing the input, once, so that methods see clean arrays only."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from array_api_compat import is_torch_array
+from scipy import sparse
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import device_of, resolve_device, to_device, to_host, using
+from gpuad.core.containers import Container, as_numbers
+from gpuad.core.errors import InputError
+from gpuad.core.labels import Labels, match_names, numbered, require_unique
+from gpuad.core.period import as_period, calendar_period, estimate_period
+from gpuad.core.routing import Routing
+from gpuad.core.timegrid import regularise
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Measurements on one device, with one float type and a flat series axis."""
+
+    values: Array  # (T, links), finite, and 0 where not observed
+    observed: Array  # (T, links), booleans
+    routing: Routing
+    period: tuple[int, ...]  # nested cycles from the shortest; () for none
+    labels: Labels
+    container: Container
+    notices: tuple[str, ...] = ()
+
+    @property
+    def steps(self) -> int:
+        return int(self.values.shape[0])
+
+    @property
+    def device(self) -> str:
+        return self.routing.device
+
+
+def observe(
+    data: Any,
+    *,
+    routing: Any = None,
+    period: Any = None,
+    mask: Any = None,
+    device: str | None = None,
+) -> Observation:
+    """Build an `Observation` from the arguments of `gpuad.detect`."""
+    values = as_numbers(data, "data")
+    if values.ndim == 0 or values.size == 0:
+        raise InputError(f"data has shape {values.shape}. It must be (steps, series), not empty.")
+    container = Container.of(data, values)
+    link_shape = tuple(values.shape[1:])
+    times, links = pd.RangeIndex(len(values)), numbered(link_shape)
+    named = container.kind == "pandas"
+    if named:
+        times, links = _as_times(data.index), pd.DataFrame(data).columns
+        require_unique(links, "data: column names")
+
+    with using(container.device):
+        if mask is not None:
+            values = _apply_mask(values, mask, data)
+        values = values.reshape(len(values), prod(link_shape))
+        _require_measurements(values, times, links)
+    notices: list[str] = []
+    if isinstance(times, pd.DatetimeIndex):
+        values, times, notices = regularise(values, times)
+
+    device = _resolve(device, values)
+    if routing is None:
+        operator = Routing.identity(len(links), values.dtype, device)
+        labels = Labels(times, links, links, link_shape, link_shape)
+    else:
+        if len(link_shape) != 1:
+            raise InputError(
+                f"data has shape {(len(values), *link_shape)}, but with routing it must be "
+                "(steps, links). Series that are measured directly need no routing."
+            )
+        matrix, links, flows = read_routing(routing, links, by_name=named)
+        operator = Routing(matrix.astype(values.dtype), device)
+        labels = Labels(times, links, flows, link_shape, (len(flows),))
+
+    with using(device):
+        values = to_device(values, device)
+        xp = namespace(values)
+        observed = xp.ascontiguousarray(~xp.isnan(values))
+        values = xp.ascontiguousarray(xp.where(observed, values, 0))
+        if period is not None:
+            cycles = as_period(period)
+        else:
+            from_calendar = calendar_period(times) if isinstance(times, pd.DatetimeIndex) else ()
+            cycles = from_calendar or estimate_period(values, observed)
+    cycles = _cycles_seen_twice(cycles, len(values), notices)
+    return Observation(values, observed, operator, cycles, labels, container, tuple(notices))
+
+
+def read_routing(
+    routing: Any, links: pd.Index, *, by_name: bool
+) -> tuple[sparse.csr_array, pd.Index, pd.Index]:
+    """Return a checked host matrix whose rows follow `links`, with link and flow names."""
+    if is_torch_array(routing) and "sparse" in str(routing.layout):
+        routing = routing.to_dense()
+    matrix = to_host(routing if hasattr(routing, "tocsr") else as_numbers(routing, "routing"))
+    if matrix.ndim != 2 or matrix.shape[1] == 0:
+        raise InputError(f"routing has shape {matrix.shape}. It must be (links, flows).")
+    matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    flows = numbered(matrix.shape[1:])
+    if isinstance(routing, pd.DataFrame):
+        flows = routing.columns
+        require_unique(flows, "routing: flow names")
+        if by_name:
+            if set(flows) == set(links) != set(routing.index):
+                raise InputError("routing has a column per link. Transpose it to a row per link.")
+            matrix = matrix[match_names(links, routing.index, "routing")]
+        elif len(routing) == len(links):
+            links = routing.index
+    if matrix.shape[0] != len(links):
+        remedy = "Transpose it." if matrix.shape[1] == len(links) else "Time is data's first axis."
+        raise InputError(
+            f"routing has shape {matrix.shape}, but data has {len(links)} links, so it must be "
+            f"({len(links)}, flows). {remedy}"
+        )
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    entries = matrix.tocoo()
+    for bad in np.flatnonzero(~np.isfinite(entries.data) | (entries.data < 0))[:1]:
+        raise InputError(
+            f"routing is {entries.data[bad]} for link {links[entries.row[bad]]!r} and flow "
+            f"{flows[entries.col[bad]]!r}. Give the share of the flow on the link, or 0."
+        )
+    if matrix.nnz == 0:
+        raise InputError("routing is all zeros: no flow crosses any link.")
+    return matrix, links, flows
+
+
+def _as_times(index: pd.Index) -> pd.Index:
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+
+
+def _resolve(device: str | None, values: Array) -> str:
+    try:
+        return resolve_device(device, values)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def _apply_mask(values: Array, mask: Any, data: Any) -> Array:
+    if isinstance(mask, pd.DataFrame) and isinstance(data, pd.DataFrame):
+        mask = mask.iloc[:, match_names(data.columns, mask.columns, "mask")]
+        if not mask.index.equals(data.index):
+            raise InputError("mask has another index than data. Give both the same rows.")
+    mask = to_device(as_numbers(mask, "mask"), device_of(values))
+    if mask.shape != values.shape:
+        raise InputError(f"mask has shape {mask.shape}, but it must have data's, {values.shape}.")
+    xp = namespace(values)
+    if not bool(xp.all((mask == 0) | (mask == 1))):
+        raise InputError("mask must hold booleans: True where a value was observed.")
+    return xp.where(mask == 1, values, xp.nan)
+
+
+def _require_measurements(values: Array, times: pd.Index, links: pd.Index) -> None:
+    xp = namespace(values)
+    infinite = xp.isinf(values)
+    if bool(xp.any(infinite)):
+        cells = np.argwhere(to_host(infinite))
+        step, link = cells[0]
+        raise InputError(
+            f"data holds {len(cells)} infinite value(s), the first at step {times[step]} of "
+            f"series {links[link]!r}. Replace them with NaN, which means missing."
+        )
+    if bool(xp.all(xp.isnan(values))):
+        raise InputError(
+            "data has no observed value: every entry is missing (NaN or masked). "
+            "Note that mask is True where a value was observed."
+        )
+
+
+def _cycles_seen_twice(cycles: tuple[int, ...], steps: int, notices: list[str]) -> tuple[int, ...]:
+    kept = cycles
+    while kept and steps < 2 * prod(kept):
+        kept = kept[:-1]
+    if kept != cycles:
+        notices.append(
+            f"{steps} steps are fewer than two periods of {prod(cycles[: len(kept) + 1])} steps, "
+            "so that cycle was not used."
+        )
+    return kept

@@ -1,0 +1,106 @@
+"""The routing matrix as an operator between flows and links."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gpuad.backend.arrays import Array
+from gpuad.backend.devices import to_device
+
+# A dense product is this much faster per entry than a sparse one.
+DENSE_ADVANTAGE = 30
+ALWAYS_DENSE_ENTRIES = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """R, of shape (links, flows): the share of each flow that crosses each link.
+
+    The matrix is held on the host, and copied to `device` in the form that multiplies fastest.
+    `direct` marks series that are measured directly, for which R is diagonal.
+    """
+
+    matrix: sparse.csr_array
+    device: str = "cpu"
+    direct: bool = False
+
+    @classmethod
+    def identity(cls, size: int, dtype: Any, device: str = "cpu") -> "Routing":
+        """The routing of `size` directly measured series."""
+        return cls(sparse.eye_array(size, dtype=dtype, format="csr"), device, direct=True)
+
+    @property
+    def links(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def flows(self) -> int:
+        return int(self.matrix.shape[1])
+
+    def to_links(self, flows: Array) -> Array:
+        """R x for each step: (T, flows) -> (T, links)."""
+        if self.direct:
+            return flows * self._diagonal
+        if self._is_dense:
+            return flows @ self.dense.T
+        return (self._sparse @ flows.T).T
+
+    def to_flows(self, loads: Array) -> Array:
+        """R' y for each step: (T, links) -> (T, flows)."""
+        if self.direct:
+            return loads * self._diagonal
+        if self._is_dense:
+            return loads @ self.dense
+        return (self._sparse_transposed @ loads.T).T
+
+    def visible(self, observed: Array) -> Array:
+        """Which flows cross an observed link: booleans (T, links) -> (T, flows)."""
+        return observed if self.direct else self.to_flows(observed.astype(self.matrix.dtype)) > 0
+
+    def scale_links(self, factors: np.ndarray) -> "Routing":
+        """The routing for loads whose links were multiplied by `factors`, of shape (links,)."""
+        return self._with(sparse.diags_array(factors) @ self.matrix)
+
+    @cached_property
+    def squared(self) -> "Routing":
+        """The operator of the squared entries, which carries variances and curvatures."""
+        return self._with(self.matrix.power(2))
+
+    @cached_property
+    def dense(self) -> Array:
+        """R as a dense array on the device."""
+        return to_device(self.matrix.toarray(), self.device)
+
+    @cached_property
+    def paths(self) -> tuple[Array, Array, Array]:
+        """R by columns on the device: where each flow starts, its links, and its shares."""
+        columns = self.matrix.tocsc()
+        starts, links = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
+        return (
+            to_device(starts, self.device),
+            to_device(links, self.device),
+            to_device(columns.data, self.device),
+        )
+
+    def _with(self, matrix: sparse.sparray) -> "Routing":
+        return Routing(sparse.csr_array(matrix, dtype=self.matrix.dtype), self.device, self.direct)
+
+    @property
+    def _is_dense(self) -> bool:
+        entries = self.links * self.flows
+        return entries <= max(ALWAYS_DENSE_ENTRIES, DENSE_ADVANTAGE * int(self.matrix.nnz))
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        return to_device(self.matrix.diagonal(), self.device)
+
+    @cached_property
+    def _sparse(self) -> Any:
+        return to_device(self.matrix, self.device)
+
+    @cached_property
+    def _sparse_transposed(self) -> Any:
+        return to_device(self.matrix.T.tocsr(), self.device)

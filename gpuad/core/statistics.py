@@ -1,0 +1,57 @@
+"""Statistics over the observed entries of each series, without leaving the device."""
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+
+MAD_TO_DEVIATION = 1.4826
+# A series is never taken to be steadier than this share of its level.
+MIN_RELATIVE_NOISE = 0.01
+MIN_SERIES_FOR_COMMON_LEVEL = 8
+
+
+def masked_mean(values: Array, observed: Array) -> Array:
+    """Mean over the first axis, and 0 where nothing was observed."""
+    xp = namespace(values)
+    counts = xp.sum(observed, axis=0).astype(values.dtype)
+    return divide_or_zero(xp.sum(xp.where(observed, values, 0), axis=0), counts)
+
+
+def masked_median(values: Array, observed: Array) -> Array:
+    """Median over the first axis, and 0 where nothing was observed."""
+    xp = namespace(values)
+    if values.shape[0] == 0:
+        return xp.zeros(values.shape[1:], dtype=values.dtype)
+    ordered = xp.sort(xp.where(observed, values, xp.inf), axis=0)
+    counts = xp.sum(observed, axis=0, keepdims=True)
+    lower = xp.take_along_axis(ordered, xp.maximum(counts - 1, 0) // 2, axis=0)
+    upper = xp.take_along_axis(ordered, counts // 2, axis=0)
+    return xp.where(counts > 0, lower / 2 + upper / 2, 0)[0]
+
+
+def step_noise(values: Array, observed: Array) -> Array:
+    """Robust standard deviation of each series' step-to-step noise: (T, n) -> (n,)."""
+    xp = namespace(values)
+    jumps = xp.abs(values[1:] - values[:-1])
+    return masked_median(jumps, observed[1:] & observed[:-1]) * (MAD_TO_DEVIATION / 2**0.5)
+
+
+def noise_scale(values: Array, observed: Array) -> Array:
+    """A positive, rough size of each series' noise before any fit: (T, n) -> (n,).
+
+    It is the smaller of two robust errors: that of predicting a value from the step before, and
+    that of predicting it from the other series' level at the same step.
+    """
+    xp = namespace(values)
+    level = masked_mean(xp.abs(values), observed)
+    noise = step_noise(values, observed)
+    if values.shape[1] >= MIN_SERIES_FOR_COMMON_LEVEL:
+        common = masked_median(divide_or_zero(values, level).T, (observed & (level > 0)).T)
+        error = masked_median(xp.abs(values - common[:, None] * level), observed)
+        noise = xp.minimum(noise, MAD_TO_DEVIATION * error)
+    return fill_zeros(xp.maximum(noise, MIN_RELATIVE_NOISE * level))
+
+
+def fill_zeros(scales: Array) -> Array:
+    """Give idle series the smallest scale among the others, or 1 if all are idle."""
+    xp = namespace(scales)
+    smallest = xp.min(xp.where(scales > 0, scales, xp.inf))
+    return xp.where(scales > 0, scales, xp.where(xp.isfinite(smallest), smallest, 1))

@@ -1,0 +1,71 @@
+"""Running a method, and the trivial baseline, through a protocol."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from gpuad.api.progress import progress_bar
+from gpuad.api.registry import DEFAULT_METHOD, resolve_method
+from gpuad.core.errors import InputError, require_count
+from gpuad.core.estimate import Method
+from gpuad.evaluation.protocols import Protocol, find_protocol
+from gpuad.evaluation.tuning import score_scenario, tune
+
+GENERATED_TUNING_SCENARIOS = 10
+
+
+def evaluate(
+    protocol: str,
+    method: str | Method = DEFAULT_METHOD,
+    *,
+    tuning_trials: int = 0,
+    scenarios: int | None = None,
+    seed: int = 0,
+    device: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Score a method on a protocol: a row for it and one for the trivial baseline.
+
+    Each figure is a mean over scenarios, with its standard error. With `tuning_trials`, settings
+    are tuned on scenarios other than those that they are scored on. `scenarios` scores only the
+    first few.
+    """
+    plan = find_protocol(protocol)
+    name, settings = resolve_method(method, {})
+    require_count("tuning_trials", tuning_trials, least=0)
+    require_count("seed", seed, least=0)
+    count = plan.count if scenarios is None else scenarios
+    require_count("scenarios", count)
+    if count > plan.count and not plan.generated:
+        raise InputError(f"scenarios is {count}, but {protocol} has only {plan.count}.")
+
+    how = "tuned on other scenarios" if tuning_trials else "untuned"
+    rows = []
+    with progress_bar(f"{name} on {protocol}", progress) as advance:
+        for training, scored in splits(plan, count) if tuning_trials else [((), range(count))]:
+            fitted = settings
+            if tuning_trials:
+                examples = [plan.scenario(number, seed) for number in training]
+                fitted = tune(
+                    settings, examples, trials=tuning_trials, measure=plan.measure, device=device
+                )
+            for number in scored:
+                scenario = plan.scenario(number, seed)
+                own = plan.measure(score_scenario(fitted, scenario, device), scenario)
+                trivial = plan.measure(plan.baseline(scenario), scenario)
+                rows.append({"method": name, "settings": how, **own})
+                rows.append({"method": plan.baseline.__name__, "settings": "trivial", **trivial})
+                advance(len(rows) // 2, count)
+    figures = pd.DataFrame(rows).groupby(["method", "settings"], sort=False)
+    return figures.agg(["mean", "sem"])
+
+
+def splits(plan: Protocol, count: int) -> Iterator[tuple[range, range]]:
+    """Scenario numbers to tune on, and those then scored. The two never overlap."""
+    if plan.generated:
+        yield range(count, count + GENERATED_TUNING_SCENARIOS), range(count)
+    elif plan.count < 2:
+        raise InputError("This protocol has one scenario, so there is nothing else to tune on.")
+    else:
+        for parity in range(min(2, count)):
+            yield range(1 - parity, plan.count, 2), range(parity, count, 2)

@@ -1,0 +1,183 @@
+"""`tbsca`, `tbsca-aug`, `bsca` and `bbcd` as settings of one solver."""
+
+from dataclasses import dataclass
+from math import prod, sqrt
+from typing import Any, Literal
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_device, to_host
+from gpuad.core.containers import as_numbers
+from gpuad.core.errors import InputError, require_count, require_positive
+from gpuad.core.estimate import Estimate, Method
+from gpuad.core.folding import Folding
+from gpuad.core.loop import Run, iterate, relative_change
+from gpuad.core.observation import Observation
+from gpuad.core.statistics import noise_scale
+from gpuad.methods.bsca import steps
+
+DEFAULT_TENSOR_RANK = 48
+DEFAULT_MATRIX_RANK = 12
+
+_STEPS = {
+    "augmented": steps.augmented_step,
+    "weighted": steps.weighted_step,
+    "coordinate": steps.coordinate_step,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class TensorBSCA(Method):
+    """A low-rank CP model of the link loads, plus sparse anomalies in the flows.
+
+    With loads Y, routing R and squared data weights w (0 where missing), it minimises
+
+        1/2 sum w (Y - X - R A)^2 + nu/2 ||X - C||^2 + lambda/2 sum ||factor||^2 + sum M |A|
+
+    over the normal loads X, the CP model C of (cycle, phase, link) and the anomalies A. X is kept
+    non-negative if the data is. The score is |A|. Y is first divided by its noise, so no setting
+    depends on the data's units. Schynol and Pesavento, "Adaptive Anomaly Detection in Network
+    Flows with Low-Rank Tensor Decompositions and Deep Unrolling", Algorithms 1 and 2.
+
+    Parameters
+    ----------
+    rank : int, optional
+        Of the CP model. By default up to 48 (12 for a matrix), less for small inputs.
+    ridge : float
+        lambda, relative to the value that would remove components as weak as the noise.
+    sparsity : float
+        M, in standard deviations of the noise.
+    coupling : float
+        nu. Only the augmented algorithm has it; in the others, X = C.
+    algorithm : {"augmented", "weighted", "coordinate"}
+        Algorithm 2, Algorithm 1, or Algorithm 1 with one flow updated at a time (the BBCD of
+        Mardani, Mateos and Giannakis).
+    fold : bool
+        Fold time by the shortest period. If False, the model is a matrix.
+    balance : bool
+        Give each link its own noise scale, and each flow the threshold that follows from it.
+        If False there is one scale and one threshold, as in the paper.
+    weights : (T, links), optional
+        Per-cell data weights W, so that w = W^2.
+    thresholds : (T, flows), optional
+        Per-cell factors on M.
+    max_iterations, tolerance
+        Stop when a step changes C and A by less than `tolerance`, relative to their size.
+    """
+
+    rank: int | None = None
+    ridge: float = 0.1
+    sparsity: float = 0.3
+    coupling: float = 0.3
+    algorithm: Literal["augmented", "weighted", "coordinate"] = "augmented"
+    fold: bool = True
+    balance: bool = True
+    weights: Any = None
+    thresholds: Any = None
+    max_iterations: int = 100
+    tolerance: float = 1e-2
+
+    def fit(self, observation: Observation, run: Run) -> Estimate:
+        self._check()
+        folding = Folding(observation.steps, observation.period[:1] if self.fold else ())
+        shape = (*folding.shape, observation.routing.links)
+        rank = self.rank or _default_rank(shape)
+        problem, link_units, flow_unit = self._scaled_problem(observation, folding)
+        xp = namespace(problem.loads)
+        level = float(xp.sum(xp.abs(problem.loads)) / xp.sum(observation.observed))
+
+        def step(state: steps.State, iteration: int) -> steps.State:
+            first = iteration == 0 and self.algorithm == "augmented"
+            return _STEPS["weighted" if first else self.algorithm](state, problem)
+
+        outcome = iterate(
+            step,
+            steps.start(problem.loads, level, shape, rank, problem.routing.flows, run.seed),
+            change=lambda old, new: relative_change(
+                (old.model, old.anomalies), (new.model, new.anomalies)
+            ),
+            max_iterations=self.max_iterations,
+            tolerance=self.tolerance,
+            run=run,
+        )
+        anomalies = outcome.state.anomalies[: observation.steps]
+        return Estimate(
+            scores=xp.abs(anomalies),
+            anomalies=anomalies * flow_unit,
+            expected=outcome.state.model[: observation.steps] * link_units,
+            chosen={"rank": rank},
+            info=outcome.info,
+        )
+
+    def search_space(self) -> dict[str, tuple[float, float]]:
+        space = {
+            "rank": (4, 128),
+            "ridge": (1e-3, 1e1),
+            "sparsity": (1e-2, 3.0),
+            "max_iterations": (3, 100),
+        }
+        return space | ({"coupling": (3e-2, 3e1)} if self.algorithm == "augmented" else {})
+
+    def _check(self) -> None:
+        if self.algorithm not in _STEPS:
+            raise InputError(f"algorithm must be one of {list(_STEPS)}, not {self.algorithm!r}.")
+        if self.rank is not None:
+            require_count("rank", self.rank)
+        require_count("max_iterations", self.max_iterations)
+        require_positive("tolerance", self.tolerance, or_zero=True)
+        for name in ("ridge", "sparsity", "coupling"):
+            require_positive(name, getattr(self, name))
+
+    def _scaled_problem(
+        self, observation: Observation, folding: Folding
+    ) -> tuple[steps.Problem, Array, Array]:
+        """The problem in units of the noise, and the units of its loads and anomalies."""
+        values, observed, routing = observation.values, observation.observed, observation.routing
+        xp = namespace(values)
+        noise = noise_scale(values, observed)
+        flow_unit = xp.median(noise)
+        link_units = noise if self.balance else xp.broadcast_to(flow_unit, noise.shape)
+        routing = routing.scale_links(to_host(flow_unit / link_units))
+
+        weights = observed.astype(values.dtype)
+        if self.weights is not None:
+            weights = weights * _per_cell(self.weights, "weights", routing.links, observation) ** 2
+        weights = folding.pad(weights)
+        curvature = routing.squared.to_flows(weights)
+        thresholds = xp.asarray(self.sparsity, dtype=values.dtype)
+        if self.balance:
+            thresholds = thresholds * xp.sqrt(curvature)
+        if self.thresholds is not None:
+            factors = _per_cell(self.thresholds, "thresholds", routing.flows, observation)
+            thresholds = thresholds * folding.pad(factors)
+
+        # Components about as weak as the noise should be the ones that the ridge removes.
+        shape = (*folding.shape, routing.links)
+        noise_norm = sum(sqrt(size) for size in shape)
+        ridge = self.ridge * noise_norm ** (2 - 2 / len(shape))
+        problem = steps.Problem(
+            loads=folding.pad(values / link_units),
+            routing=routing,
+            weights=weights,
+            curvature=curvature,
+            thresholds=thresholds,
+            ridge=float(ridge),
+            coupling=float(self.coupling),
+            nonnegative=bool(xp.min(values) >= 0),
+        )
+        return problem, link_units, flow_unit
+
+
+def _default_rank(shape: tuple[int, ...]) -> int:
+    """High enough for real traffic, with at least three cells for each parameter."""
+    most = DEFAULT_TENSOR_RANK if len(shape) > 2 else DEFAULT_MATRIX_RANK
+    return max(1, min(most, prod(shape) // (3 * sum(shape)), prod(shape) // max(shape)))
+
+
+def _per_cell(given: Any, name: str, series: int, observation: Observation) -> Array:
+    cells = to_device(as_numbers(given, name), observation.device)
+    xp = namespace(cells)
+    if len(cells.shape) < 2 or (len(cells), prod(cells.shape[1:])) != (observation.steps, series):
+        raise InputError(f"{name} has shape {cells.shape}, not {(observation.steps, series)}.")
+    if not bool(xp.all(xp.isfinite(cells) & (cells >= 0))):
+        raise InputError(f"{name} must be finite and not negative.")
+    return cells.reshape(observation.steps, series).astype(observation.values.dtype)

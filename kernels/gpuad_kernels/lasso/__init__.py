@@ -1,0 +1,43 @@
+"""Coordinate descent for one sparse regression a time step."""
+
+from gpuad_kernels._arrays import Array, as_floats, on_gpu
+
+
+def sweep_lasso(
+    residual: Array,
+    weights: Array,
+    anomalies: Array,
+    thresholds: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+) -> Array:
+    """Minimise over each flow in turn, once, at every step; return the new anomalies.
+
+    The objective of a step is 1/2 sum w (y - R a)^2 + sum m |a|.
+
+    Parameters
+    ----------
+    residual, weights : (T, links)
+        y - R a at the given anomalies, and w.
+    anomalies, thresholds : (T, flows)
+        a and m.
+    starts, links, shares
+        R by columns: flow f has `shares[k]` on `links[k]` for k in `starts[f]:starts[f + 1]`.
+        The indices are int64.
+    """
+    residual, weights, anomalies, thresholds, shares = as_floats(
+        residual, weights, anomalies, thresholds, shares
+    )
+    steps = len(residual)
+    if weights.shape != residual.shape or not (
+        anomalies.shape == thresholds.shape == (steps, len(starts) - 1)
+    ):
+        raise ValueError("Expected residual and weights (T, links), and the others (T, flows).")
+    if on_gpu(residual):
+        from gpuad_kernels.lasso.cuda import sweep
+    else:
+        from gpuad_kernels.lasso.cpu import sweep
+    anomalies = anomalies.copy()
+    sweep(residual.copy(), weights, anomalies, thresholds, starts, links, shares)
+    return anomalies

@@ -1,0 +1,35 @@
+"""A thread a time step: the flows of one step depend on each other, the steps do not."""
+
+from typing import Any
+
+from numba import int64
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels.lasso.step import sweep_step
+
+_sweep_step = cuda.jit(sweep_step, device=True, inline="always")
+
+
+@cuda.jit
+def _sweep_steps(
+    residual: Array,
+    weights: Array,
+    sizes: Array,
+    thresholds: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+) -> None:
+    for t in range(cuda.grid(1), len(residual), cuda.gridsize(1)):
+        _sweep_step(residual[t], weights[t], sizes[t], thresholds[t], starts, links, shares)
+
+
+def sweep(*arrays: Array) -> None:
+    """Sweep in place; the arguments are those of `sweep_lasso`."""
+    launch(_sweep_steps, blocks_for(len(arrays[0])), *arrays)
+
+
+def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
+    """Each kernel with its argument types."""
+    return [(_sweep_steps, (*[real[:, ::1]] * 4, int64[::1], int64[::1], real[::1]))]

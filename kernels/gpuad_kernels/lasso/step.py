@@ -1,0 +1,31 @@
+"""The sweep over one time step, compiled for both the CPU and the GPU."""
+
+from gpuad_kernels._arrays import Array
+
+
+def sweep_step(
+    residual: Array,
+    weights: Array,
+    anomalies: Array,
+    thresholds: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+) -> None:
+    """Update one step's anomalies and residual in place."""
+    zero = weights[0] - weights[0]  # of the arrays' own type, which a literal is not
+    for flow in range(len(anomalies)):
+        curvature = pull = zero
+        for entry in range(starts[flow], starts[flow + 1]):
+            weighted = weights[links[entry]] * shares[entry]
+            curvature += weighted * shares[entry]
+            pull += weighted * residual[links[entry]]
+        pull += curvature * anomalies[flow]
+        excess = abs(pull) - thresholds[flow]
+        size = zero
+        if curvature > zero and excess > zero:
+            size = excess / curvature if pull > zero else -excess / curvature
+        if size != anomalies[flow]:
+            for entry in range(starts[flow], starts[flow + 1]):
+                residual[links[entry]] -= shares[entry] * (size - anomalies[flow])
+            anomalies[flow] = size
