@@ -16,7 +16,7 @@ from gpuad.core.labels import Labels
 from gpuad.core.routing import Routing
 from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
-from gpuad.scoring.events import find_events
+from gpuad.scoring.events import Cells, find_events
 from gpuad.scoring.flags import threshold
 
 DEFAULT_FALSE_ALARM_RATE = 1e-4
@@ -85,7 +85,8 @@ class Detection:
         """
         flags = self._flags(false_alarm_rate)
         host = self._host
-        return find_events(flags, host["scores"], host["anomalies"], self._routing, self._labels)
+        cells = Cells(flags, host["scores"], host["anomalies"], ~np.isnan(host["observed"]))
+        return find_events(cells, self._routing, self._labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one `.npz` file, which `gpuad.load` opens."""

@@ -41,7 +41,7 @@ class Container:
 def as_numbers(data: Any, argument: str) -> Array:
     """Return `data` as a float32 or float64 array on its own device, masked entries as NaN."""
     if isinstance(data, pd.DataFrame | pd.Series):
-        return _table_numbers(pd.DataFrame(data), argument)
+        return _table_numbers(pd.DataFrame(data), argument).reshape(data.shape)
     if is_torch_array(data):
         half = data.is_floating_point() and data.element_size() < 4
         data = dlpack.from_torch(data.float() if half else data)

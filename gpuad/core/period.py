@@ -30,7 +30,7 @@ def calendar_period(times: pd.DatetimeIndex) -> tuple[int, ...]:
     if len(times) < 2:
         return ()
     step = pd.Series(times).diff().median()
-    if step > DAY or DAY % step or times.inferred_freq == "B":
+    if step > DAY or DAY % step or times[-1] - times[0] > step * len(times):
         return ()
     day = DAY // step
     if len(times) >= MIN_WEEKS_FOR_WEEKLY_CYCLE * 7 * day:

@@ -34,20 +34,32 @@ def step_noise(values: Array, observed: Array) -> Array:
     return masked_median(jumps, observed[1:] & observed[:-1]) * (MAD_TO_DEVIATION / 2**0.5)
 
 
+def typical_size(values: Array, observed: Array) -> Array:
+    """Each series' median magnitude, or its mean magnitude if it is mostly idle: (T, n) -> (n,)."""
+    xp = namespace(values)
+    median = masked_median(xp.abs(values), observed)
+    return xp.where(median > 0, median, masked_mean(xp.abs(values), observed))
+
+
+def rough_fit(values: Array, observed: Array) -> Array:
+    """Each series' median, times the level that most series share at each step: (T, n)."""
+    xp = namespace(values)
+    median = masked_median(values, observed)
+    if values.shape[1] < MIN_SERIES_FOR_COMMON_LEVEL:
+        return xp.broadcast_to(median, values.shape)
+    common = masked_median(divide_or_zero(values, median).T, (observed & (median > 0)).T)
+    return xp.where(median > 0, common[:, None] * median, median)
+
+
 def noise_scale(values: Array, observed: Array) -> Array:
     """A positive, rough size of each series' noise before any fit: (T, n) -> (n,).
 
-    It is the smaller of two robust errors: that of predicting a value from the step before, and
-    that of predicting it from the other series' level at the same step.
+    It is the smaller of two robust errors: that of the step before, and that of `rough_fit`.
     """
     xp = namespace(values)
-    level = masked_mean(xp.abs(values), observed)
-    noise = step_noise(values, observed)
-    if values.shape[1] >= MIN_SERIES_FOR_COMMON_LEVEL:
-        common = masked_median(divide_or_zero(values, level).T, (observed & (level > 0)).T)
-        error = masked_median(xp.abs(values - common[:, None] * level), observed)
-        noise = xp.minimum(noise, MAD_TO_DEVIATION * error)
-    return fill_zeros(xp.maximum(noise, MIN_RELATIVE_NOISE * level))
+    error = masked_median(xp.abs(values - rough_fit(values, observed)), observed)
+    noise = xp.minimum(step_noise(values, observed), MAD_TO_DEVIATION * error)
+    return fill_zeros(xp.maximum(noise, MIN_RELATIVE_NOISE * typical_size(values, observed)))
 
 
 def fill_zeros(scales: Array) -> Array:

@@ -1,5 +1,7 @@
 """Putting timestamped rows on a regular grid, so that a row's position gives its phase."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from gpuad.core.errors import InputError
 # A grid may be this many times longer than the rows that fill it, or this long in any case.
 MAX_STEPS_PER_ROW = 20
 ALWAYS_ALLOWED_STEPS = 10_000
+HALF_A_DAY = pd.Timedelta(hours=12)
 
 _ROUND_SECONDS = np.array(
     [1, 2, 5, 10, 15, 20, 30]
@@ -62,7 +65,10 @@ def regularise(
 
 def _follows_calendar(times: pd.DatetimeIndex) -> bool:
     """Months, working days and local days are regular without being equally long."""
-    return len(times) > 2 and times.is_monotonic_increasing and times.inferred_freq is not None
+    if len(times) < 3 or not times.is_monotonic_increasing or times[1] - times[0] < HALF_A_DAY:
+        return False
+    with warnings.catch_warnings(action="ignore"):  # The type of the answer is about to change.
+        return pd.infer_freq(times) is not None
 
 
 def _polling_step(ticks: np.ndarray) -> int:

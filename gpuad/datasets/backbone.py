@@ -35,7 +35,7 @@ class Backbone:
         peak = rng.normal(0.65, 0.04, len(CITIES))[pairs[:, 0]]
         day = np.arange(len(times))[:, None] / STEPS_PER_DAY
         daily = 1 + 0.5 * np.cos(2 * np.pi * (day - peak))
-        weekly = np.where(times.dayofweek >= 5, 0.8, 1.0)[:, None]
+        weekly = np.where(times.day_of_week >= 5, 0.8, 1.0)[:, None]
         drift = lfilter([0.004], [1, -0.97], rng.normal(size=shape), axis=0)
         noise = rng.normal(0, 0.03, shape)
         flows = 200 * size[pairs].prod(axis=1) * daily * weekly * np.exp(drift + noise)

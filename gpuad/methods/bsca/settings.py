@@ -1,6 +1,6 @@
 """`tbsca`, `tbsca-aug`, `bsca` and `bbcd` as settings of one solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod, sqrt
 from typing import Any, Literal
 
@@ -14,8 +14,9 @@ from gpuad.core.loop import Run, iterate, relative_change
 from gpuad.core.observation import Observation
 from gpuad.core.statistics import noise_scale
 from gpuad.methods.bsca import steps
+from gpuad.methods.bsca.outliers import gross_anomalies
 
-DEFAULT_TENSOR_RANK = 48
+DEFAULT_TENSOR_RANK = 64
 DEFAULT_MATRIX_RANK = 12
 
 _STEPS = {
@@ -41,7 +42,7 @@ class TensorBSCA(Method):
     Parameters
     ----------
     rank : int, optional
-        Of the CP model. By default up to 48 (12 for a matrix), less for small inputs.
+        Of the CP model. By default up to 64 (12 for a matrix), less for small inputs.
     ridge : float
         lambda, relative to the value that would remove components as weak as the noise.
     sparsity : float
@@ -56,6 +57,9 @@ class TensorBSCA(Method):
     balance : bool
         Give each link its own noise scale, and each flow the threshold that follows from it.
         If False there is one scale and one threshold, as in the paper.
+    robust_start : bool
+        Start with the gross outliers already in A, so that C does not absorb them. If False, A
+        starts at 0, as in the paper.
     weights : (T, links), optional
         Per-cell data weights W, so that w = W^2.
     thresholds : (T, flows), optional
@@ -65,12 +69,13 @@ class TensorBSCA(Method):
     """
 
     rank: int | None = None
-    ridge: float = 0.1
-    sparsity: float = 0.3
-    coupling: float = 0.3
+    ridge: float = 0.15
+    sparsity: float = 0.45
+    coupling: float = 1.0
     algorithm: Literal["augmented", "weighted", "coordinate"] = "augmented"
     fold: bool = True
     balance: bool = True
+    robust_start: bool = True
     weights: Any = None
     thresholds: Any = None
     max_iterations: int = 100
@@ -89,9 +94,12 @@ class TensorBSCA(Method):
             first = iteration == 0 and self.algorithm == "augmented"
             return _STEPS["weighted" if first else self.algorithm](state, problem)
 
+        start = steps.start(problem.loads, level, shape, rank, problem.routing.flows, run.seed)
+        if self.robust_start:
+            start = replace(start, anomalies=gross_anomalies(problem))
         outcome = iterate(
             step,
-            steps.start(problem.loads, level, shape, rank, problem.routing.flows, run.seed),
+            start,
             change=lambda old, new: relative_change(
                 (old.model, old.anomalies), (new.model, new.anomalies)
             ),
@@ -114,6 +122,7 @@ class TensorBSCA(Method):
             "ridge": (1e-3, 1e1),
             "sparsity": (1e-2, 3.0),
             "max_iterations": (3, 100),
+            "robust_start": (False, True),
         }
         return space | ({"coupling": (3e-2, 3e1)} if self.algorithm == "augmented" else {})
 

@@ -1,0 +1,39 @@
+"""A first guess at the gross anomalies.
+
+Started from no anomalies, the low-rank model spends a component on each very large one, and the
+iterations never take it back.
+"""
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.statistics import MAD_TO_DEVIATION, masked_median, rough_fit
+from gpuad.methods.bsca.steps import Problem
+from gpuad_kernels.lasso import sweep_lasso
+
+GROSS_DEVIATIONS = 8
+SWEEPS = 24
+THRESHOLD_DECAY = 0.75
+
+
+def gross_anomalies(problem: Problem) -> Array:
+    """The few flows (T, flows) that explain loads far from a rough, robust fit."""
+    xp = namespace(problem.loads)
+    routing, observed = problem.routing, problem.weights > 0
+    residual = problem.loads - rough_fit(problem.loads, observed)
+    # The loads are in units of their noise, so no spread is below 1.
+    spread = xp.maximum(MAD_TO_DEVIATION * masked_median(xp.abs(residual), observed), 1)
+    gross = xp.any(observed & (xp.abs(residual) > GROSS_DEVIATIONS * spread), axis=1, keepdims=True)
+    weights = problem.weights * gross / spread**2
+    deviations = xp.sqrt(routing.squared.to_flows(weights))
+    evidence = divide_or_zero(xp.abs(routing.to_flows(weights * residual)), deviations)
+
+    # Lowering the threshold slowly lets the best flow of a step claim the anomaly first.
+    level = xp.max(evidence, axis=1, keepdims=True)
+    anomalies = xp.zeros_like(evidence)
+    for _ in range(SWEEPS):
+        level = xp.maximum(level * THRESHOLD_DECAY, GROSS_DEVIATIONS / 2)
+        unexplained = residual - routing.to_links(anomalies)
+        anomalies = sweep_lasso(unexplained, weights, anomalies, level * deviations, *routing.paths)
+    # The flows are chosen; now give them their full size.
+    frozen = xp.where(anomalies == 0, xp.inf, xp.zeros_like(anomalies))
+    unexplained = residual - routing.to_links(anomalies)
+    return sweep_lasso(unexplained, weights, anomalies, frozen, *routing.paths)

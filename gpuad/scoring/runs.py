@@ -1,0 +1,34 @@
+"""Merging flagged cells over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# A run survives this many unflagged steps. Unobserved steps do not count.
+MAX_GAP = 1
+MAX_UNOBSERVED_GAP = 12
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Stretches of flagged steps in one flow each, ordered by their first step."""
+
+    flow: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    peak_score: np.ndarray
+
+
+def find_runs(flags: np.ndarray, scores: np.ndarray) -> Runs:
+    """The runs of `flags` (T, flows); `scores` is NaN where nothing was observed."""
+    flow, step = np.nonzero(flags.T)
+    gap = np.diff(step) - 1
+    continues = (np.diff(flow) == 0) & (gap <= MAX_UNOBSERVED_GAP)
+    for cell in np.flatnonzero(continues & (gap > MAX_GAP)):
+        between = scores[step[cell] + 1 : step[cell + 1], flow[cell]]
+        continues[cell] = np.isfinite(between).sum() <= MAX_GAP
+    opens = np.flatnonzero(np.append(True, ~continues))[: len(step)]
+    closes = np.append(opens[1:], len(step))[: len(opens)] - 1
+    order = np.argsort(step[opens], kind="stable")
+    peaks = np.maximum.reduceat(scores[step, flow], opens)
+    return Runs(flow[opens][order], step[opens][order], step[closes][order], peaks[order])
