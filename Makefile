@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+ASV := $(abspath $(BIN))/asv
 
 .PHONY: demo test lint bench
 
@@ -15,7 +16,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	cd asv_bench && $(abspath $(BIN))/asv check --python=same
+	cd asv_bench && $(ASV) check --python=same
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -27,3 +28,8 @@ $(VENV)/.core: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@
+
+# The two variables pin OpenBLAS to an older kernel, which would slow the peers.
+bench: $(VENV)/.dev
+	cd asv_bench && $(ASV) machine --yes && env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE \
+		$(ASV) run --python=same --set-commit-hash $$(git rev-parse HEAD) $(BENCH)

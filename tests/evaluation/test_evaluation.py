@@ -32,7 +32,7 @@ def test_no_scenario_is_scored_with_settings_tuned_on_it(name):
 
 
 def test_tuning_rescues_bad_settings_on_a_fresh_scenario():
-    training, fresh = (PROTOCOLS["s1"].scenario(number, seed=0) for number in (0, 1))
+    training, fresh = (PROTOCOLS["s2"].scenario(number, seed=0) for number in (0, 1))
     bad = gpuad.TensorBSCA(sparsity=1e3)
     tuned = tune(bad, [training], trials=8)
     assert metrics.auc(score_scenario(bad, fresh), fresh.labels) == 0.5
