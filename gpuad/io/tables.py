@@ -56,7 +56,9 @@ def _read_numbers(path: str | os.PathLike[str]) -> pd.DataFrame:
             f"{text[cell]!r} is not a number. Leave missing values empty."
         )
     index = pd.Index([name.strip() for name in cells[:, 0]], name=header[0])
-    return pd.DataFrame(numbers.reshape(len(index), -1), index=index, columns=header[1:])
+    table = pd.DataFrame(numbers.reshape(len(index), -1), index=index, columns=header[1:])
+    # A separator at the end of each line is not a series.
+    return table.loc[:, (table.columns != "") | table.notna().any().to_numpy()]
 
 
 def _parse_times(text: pd.Index, path: str | os.PathLike[str]) -> pd.Index:
@@ -66,7 +68,7 @@ def _parse_times(text: pd.Index, path: str | os.PathLike[str]) -> pd.Index:
             if 1e8 <= np.median(numbers) / per_second < 1e10:
                 return pd.to_datetime(numbers, unit=unit)
         gaps = np.diff(np.sort(numbers))
-        if len(gaps) and not (gaps[0] > 0 and np.allclose(gaps, gaps[0])):
+        if (numbers % 1).any() or (gaps == 0).any() or len(set(gaps)) > 1:
             raise InputError(
                 f"{path}: the first column, {text.name!r}, must hold times or evenly spaced step "
                 "numbers. Add a time column, and keep missing steps as rows with empty values."

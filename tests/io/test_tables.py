@@ -21,7 +21,7 @@ def read(tmp_path, text):
     ],
 )
 def test_reads_times_names_and_gaps(tmp_path, times):
-    table = read(tmp_path, "\ufefftime, NA,007\r\n\r\n{}, 1.5 ,\r\n{},N/A,2e3\r\n".format(*times))
+    table = read(tmp_path, "\ufefftime, NA,007,\r\n\r\n{}, 1.5 ,,\r\n{},N/A,2e3,\r\n".format(*times))
     assert list(table.columns) == ["NA", "007"]
     assert [time.tz_localize(None) for time in table.index] == [
         pd.Timestamp("2026-01-01 00:00"),
@@ -39,6 +39,7 @@ def test_reads_times_names_and_gaps(tmp_path, times):
         ("time,a\n0,1\n1,oops\n", "line 3, column 'a': 'oops' is not a number"),
         ("time,a\nsoon,1\n", "'soon' in the first column"),
         ("a,b\n5.1,1\n3.7,1\n9.4,2\n", "Add a time column"),
+        ("time,a\n46083.0,1\n46083.25,1\n", "must hold times"),
         ("time,a\n2026-01-01 00:00Z,1\n2026-01-01 00:05,1\n", "some times have a zone"),
     ],
 )
