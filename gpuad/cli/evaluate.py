@@ -38,4 +38,4 @@ def evaluate(
     figures.columns = pd.Index(
         [name if statistic == "mean" else f"{name} error" for name, statistic in figures.columns]
     )
-    print_table(figures.round(4).reset_index(), form)
+    print_table(figures.dropna(axis=1, how="all").round(4).reset_index(), form)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuad.datasets.injection import draw_events
 from gpuad.datasets.scenario import Scenario, measure_links
 from gpuad.datasets.traces import load_trace
 
@@ -40,4 +41,11 @@ class AbileneWindows:
         flows = self.flows[window]
         anomalies = (rng.random(flows.shape) < 0.005) * 0.5 * flows.max(axis=0)
         loads = measure_links(flows + anomalies, self.routing, 0.95, rng)
+        return Scenario(loads, self.routing, PERIOD, anomalies)
+
+    def with_events(self, window: int, rng: np.random.Generator, observed_share: float) -> Scenario:
+        """Add 60 surges and outages of 2 to 12 steps."""
+        flows = self.flows[window]
+        anomalies = draw_events(flows, self.routing, self.pairs[:, 1], 60, (2, 12), rng)
+        loads = measure_links(flows + anomalies, self.routing, observed_share, rng)
         return Scenario(loads, self.routing, PERIOD, anomalies)

@@ -13,7 +13,7 @@ class Scenario:
     data: np.ndarray  # (T, links), or directly measured series; NaN where missing
     routing: Any  # (links, flows), or None
     period: int | tuple[int, ...]
-    anomalies: np.ndarray  # shaped like the scores: the planted sizes, 0 in normal cells
+    anomalies: np.ndarray  # like the scores: planted sizes, or any mark; 0 in normal cells
 
     @property
     def labels(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gpuad.backend.arrays import divide_or_zero
 from gpuad.datasets.scenario import Scenario
 
 MEDIAN_WINDOW = 7
@@ -21,6 +22,23 @@ def rank_one(scenario: Scenario) -> np.ndarray:
     observed = ~np.isnan(scenario.data)
     level = np.nansum(scenario.data, axis=1) / (observed @ link_means)
     return _distance_by_flow(scenario.data - np.outer(level, link_means), scenario)
+
+
+def seasonal_median(scenario: Scenario) -> np.ndarray:
+    """Distance from the median of the same phase in all cycles."""
+    series = pd.DataFrame(scenario.data)
+    phases = np.arange(len(series)) % np.prod(scenario.period)
+    return _distance_by_flow(
+        (series - series.groupby(phases).transform("median")).to_numpy(), scenario
+    )
+
+
+def robust_z(scenario: Scenario) -> np.ndarray:
+    """A step's sum of distances from each series' median, in units of its usual distance."""
+    distance = np.abs(scenario.data - np.median(scenario.data, axis=0))
+    usual = np.median(distance, axis=0)
+    usual = np.where(usual > 0, usual, distance.mean(axis=0))
+    return divide_or_zero(distance, usual).sum(axis=1)
 
 
 def _distance_by_flow(residual: np.ndarray, scenario: Scenario) -> np.ndarray:

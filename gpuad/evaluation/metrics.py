@@ -19,6 +19,22 @@ def average_precision(scores: np.ndarray, labels: np.ndarray) -> float:
     return float(np.mean(hits / flagged))
 
 
+def top_hit_rate(scores: np.ndarray, labels: np.ndarray) -> float:
+    """The true positive rate among as many top cells as there are anomalous ones."""
+    return float(labels.ravel()[top_cells(scores, int(labels.sum()))].mean())
+
+
+def events_found(scores: np.ndarray, event_numbers: np.ndarray, share: float) -> int:
+    """How many numbered events have a cell among the top `share` of cells. 0 is no event."""
+    found = event_numbers.ravel()[top_cells(scores, int(share * scores.size))]
+    return len(np.unique(found[found > 0]))
+
+
+def top_cells(scores: np.ndarray, count: int) -> np.ndarray:
+    """Flat positions of the `count` highest scores."""
+    return np.argpartition(-fill_unscored(scores), count)[:count]
+
+
 def fill_unscored(scores: np.ndarray) -> np.ndarray:
     """The scores as a flat array with no NaN."""
     flat = np.asarray(scores).ravel()

@@ -7,18 +7,35 @@ from functools import cache
 import numpy as np
 
 from gpuad.core.errors import InputError
-from gpuad.datasets import lowrank
+from gpuad.datasets import labelled, lowrank
 from gpuad.datasets.abilene import AbileneWindows
+from gpuad.datasets.matrices import TrafficMatrices
 from gpuad.datasets.scenario import Scenario
 from gpuad.evaluation import baselines, metrics
 
 Figures = dict[str, float]
+
+TOP_PERCENTAGES = (0.014, 0.07, 0.14, 0.3, 0.7, 1, 2, 3)
 
 
 def ranking_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
     """AUC and average precision over all cells."""
     labels = scenario.labels
     return {"AUC": metrics.auc(scores, labels), "AP": metrics.average_precision(scores, labels)}
+
+
+def top_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
+    """The true positive rate among as many top cells as were planted."""
+    return {"TPR": metrics.top_hit_rate(scores, scenario.labels)}
+
+
+def recall_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
+    """Listed events found among the top cells, at each of several shares and summed."""
+    found = {
+        f"{percent:g}%": float(metrics.events_found(scores, scenario.anomalies, percent / 100))
+        for percent in TOP_PERCENTAGES
+    }
+    return {"sum": sum(found.values()), **found}
 
 
 @dataclass(frozen=True)
@@ -40,7 +57,27 @@ def _generated(traffic: lowrank.LowRankTraffic) -> Protocol:
     return Protocol(lambda _, rng: traffic.draw(rng), 100, baselines.rank_one, generated=True)
 
 
+def _abilene_events(observed_share: float) -> Protocol:
+    return Protocol(
+        lambda window, rng: _abilene().with_events(window, rng, observed_share),
+        11,
+        baselines.running_median,
+    )
+
+
+def _matrices(
+    trace: str, plant: Callable[[TrafficMatrices, np.random.Generator], Scenario]
+) -> Protocol:
+    return Protocol(
+        lambda _, rng: plant(_traffic_matrices(trace), rng),
+        3,
+        baselines.running_median,
+        top_figures,
+    )
+
+
 _abilene = cache(AbileneWindows.load)
+_traffic_matrices = cache(TrafficMatrices.load)
 
 PROTOCOLS = {
     "s1": _generated(lowrank.S1),
@@ -48,6 +85,19 @@ PROTOCOLS = {
     "sa": _generated(lowrank.SA),
     "abilene": Protocol(
         lambda window, rng: _abilene().with_spikes(window, rng), 11, baselines.running_median
+    ),
+    "abilene-events": _abilene_events(0.95),
+    "abilene-events-50": _abilene_events(0.5),
+    "abilene-events-30": _abilene_events(0.3),
+    "tm-random": _matrices("abilene", TrafficMatrices.gaussian),
+    "tm-random-exponential": _matrices("abilene", TrafficMatrices.exponential),
+    "tm-random-week": _matrices("abilene", TrafficMatrices.week_long),
+    "tm-random-geant": _matrices("geant", TrafficMatrices.gaussian),
+    "tm-structured": _matrices("abilene", TrafficMatrices.structured),
+    "tm-structured-geant": _matrices("geant", TrafficMatrices.structured),
+    "smd": Protocol(lambda machine, _: labelled.server_machine(machine), 13, baselines.robust_z),
+    "nyc": Protocol(
+        lambda *_: labelled.taxi_arrivals(), 1, baselines.seasonal_median, recall_figures
     ),
 }
 

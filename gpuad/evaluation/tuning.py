@@ -15,7 +15,7 @@ from gpuad.evaluation.protocols import Figures, ranking_figures
 
 
 def score_scenario(method: Method, scenario: Scenario, device: str | None = None) -> np.ndarray:
-    """Run a method on a scenario, which shows it no labels."""
+    """Run a method on a scenario, unlabelled; return scores per cell or per step, like the labels."""
     result = detect(
         scenario.data,
         routing=scenario.routing,
@@ -23,7 +23,7 @@ def score_scenario(method: Method, scenario: Scenario, device: str | None = None
         method=method,
         device=device,
     )
-    return result.scores
+    return result.scores if scenario.anomalies.shape == result.scores.shape else result.step_scores
 
 
 def tune(

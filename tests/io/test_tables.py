@@ -21,7 +21,9 @@ def read(tmp_path, text):
     ],
 )
 def test_reads_times_names_and_gaps(tmp_path, times):
-    table = read(tmp_path, "\ufefftime, NA,007,\r\n\r\n{}, 1.5 ,,\r\n{},N/A,2e3,\r\n".format(*times))
+    table = read(
+        tmp_path, "\ufefftime, NA,007,\r\n\r\n{}, 1.5 ,,\r\n{},N/A,2e3,\r\n".format(*times)
+    )
     assert list(table.columns) == ["NA", "007"]
     assert [time.tz_localize(None) for time in table.index] == [
         pd.Timestamp("2026-01-01 00:00"),
