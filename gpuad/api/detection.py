@@ -17,7 +17,7 @@ from gpuad.core.routing import Routing
 from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
 from gpuad.scoring.events import Cells, find_events
-from gpuad.scoring.flags import threshold
+from gpuad.scoring.flags import Tail, fit_tail
 
 DEFAULT_FALSE_ALARM_RATE = 1e-4
 
@@ -106,10 +106,14 @@ class Detection:
     def _host(self) -> dict[str, np.ndarray]:
         return {name: to_host(array) for name, array in self._arrays.items()}
 
+    @cached_property
+    def _tail(self) -> Tail:
+        return fit_tail(self._host["scores"])
+
     def _flags(self, false_alarm_rate: float) -> np.ndarray:
         require_rate(false_alarm_rate)
-        scores = self._host["scores"]
-        return scores > threshold(scores, false_alarm_rate)
+        # As a NumPy double, a threshold beyond float32's range does not overflow.
+        return self._host["scores"] > np.float64(self._tail.threshold(float(false_alarm_rate)))
 
     def _by_flow(self, cells: Array) -> Any:
         labels = self._labels

@@ -1,7 +1,8 @@
 """Merging runs across flows, where one incident explains them."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -14,9 +15,12 @@ ENDPOINT_SEPARATORS = ("->", "→", ">", "_", "-", ":")
 SLACK_SHARE = 0.25
 # A weak part of an incident is flagged near its peak only, so its times need not match.
 WEAK_SHARE = 0.3
-# Unrelated flows are merged when at least this many move together, and chance is this unlikely.
-MIN_COINCIDENT_RUNS = 3
+# Unrelated groups of flows merge if this many move together, and chance is this unlikely.
+MIN_COINCIDENT = 3
 COINCIDENCE_LEVEL = 1e-3
+NETWORK_WIDE_SHARE = 0.5
+# A flow is left to another cause that explains this many times more flows.
+BETTER_CAUSE_FACTOR = 2
 
 
 def group_runs(runs: Runs, steps: int, routing: Routing, labels: Labels) -> Iterator[list[int]]:
@@ -28,9 +32,11 @@ def group_runs(runs: Runs, steps: int, routing: Routing, labels: Labels) -> Iter
     paths = routing.matrix.tocsc()
     ends = _endpoints(labels)
 
-    def causes(flow: int) -> list[Hashable]:
+    @cache
+    def causes(flow: int) -> frozenset[Hashable]:
         links = paths.indices[paths.indptr[flow] : paths.indptr[flow + 1]].tolist()
-        return links + ([("from", ends[flow][0]), ("to", ends[flow][1])] if ends else [])
+        nodes = [("from", ends[flow][0]), ("to", ends[flow][1])] if ends else []
+        return frozenset(links + nodes)
 
     free = np.ones(len(runs.flow), dtype=bool)
     for seed in np.argsort(-runs.peak_score, kind="stable"):
@@ -39,13 +45,11 @@ def group_runs(runs: Runs, steps: int, routing: Routing, labels: Labels) -> Iter
         near = _moving_with(runs, seed)
         near = near[free[near]]
         near = near[np.argsort(-runs.peak_score[near], kind="stable")]
-        if not _beyond_chance(runs, near, seed, steps):
-            own = causes(runs.flow[seed])
-            shared = [[c for c in causes(runs.flow[run]) if c in own] for run in near]
-            # Ties all count, so that the order of the links does not matter.
-            votes = Counter(cause for of_run in shared for cause in of_run)
-            best = {cause for cause, count in votes.items() if count == max(votes.values())}
-            near = near[[not best.isdisjoint(of_run) for of_run in shared]]
+        flows = list(dict.fromkeys(runs.flow[near].tolist()))
+        groups = _by_common_cause(flows, causes)
+        own = next(groups)
+        if len(own) < len(flows) and not _all_related(runs, near, groups, steps, routing.flows):
+            near = near[np.isin(runs.flow[near], own)]
         free[near] = False
         yield near.tolist()
 
@@ -61,14 +65,42 @@ def _moving_with(runs: Runs, seed: int) -> np.ndarray:
     return window[within & (aligned | weak)]
 
 
-def _beyond_chance(runs: Runs, near: np.ndarray, seed: int, steps: int) -> bool:
-    others = len(np.unique(runs.flow[near])) - 1
-    by_chance = (len(runs.flow) - len(near)) / steps * (runs.last[seed] - runs.first[seed] + 1)
-    # gammainc(k, mean) is the chance of k or more Poisson arrivals.
-    return bool(
-        others + 1 >= MIN_COINCIDENT_RUNS
-        and special.gammainc(others, by_chance) < COINCIDENCE_LEVEL
-    )
+def _by_common_cause(
+    flows: list[int], causes: Callable[[int], frozenset[Hashable]]
+) -> Iterator[list[int]]:
+    """Split flows into groups: the first that is left, with those that share its best cause."""
+    while flows:
+        first, *others = flows
+        votes = Counter(cause for flow in flows for cause in causes(flow))
+        most = max((votes[cause] for cause in causes(first)), default=0)
+        # Ties all count, so that the order of the links does not matter.
+        best = {cause for cause in causes(first) if votes[cause] == most}
+        better = {cause for cause, count in votes.items() if count > BETTER_CAUSE_FACTOR * most}
+        group, flows = [first], []
+        for flow in others:
+            joins = best & causes(flow) and not better & causes(flow)
+            (group if joins else flows).append(flow)
+        yield group
+
+
+def _all_related(
+    runs: Runs, near: np.ndarray, other_groups: Iterator[list[int]], steps: int, flows: int
+) -> bool:
+    """Whether more moves with the seed, the first of `near`, than chance explains."""
+    duration = runs.last[near[0]] - runs.first[near[0]] + 1
+    by_chance = (len(runs.flow) - len(near)) / steps * duration
+
+    def too_many(count: int) -> bool:
+        # gammainc(k, mean) is the chance of k or more Poisson arrivals.
+        return (
+            count >= MIN_COINCIDENT and special.gammainc(count - 1, by_chance) < COINCIDENCE_LEVEL
+        )
+
+    moving = len(np.unique(runs.flow[near]))
+    if moving > NETWORK_WIDE_SHARE * flows and too_many(moving):
+        return True
+    # Flows with a common cause are one coincidence, however many they are.
+    return any(too_many(count) for count, _ in enumerate(other_groups, start=2))
 
 
 def _endpoints(labels: Labels) -> list[tuple[Hashable, ...]] | None:
