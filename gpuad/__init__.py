@@ -6,11 +6,13 @@ from gpuad.api.loading import load
 from gpuad.api.registry import methods
 from gpuad.backend.devices import DeviceError
 from gpuad.core.errors import InputError, Notice
+from gpuad.methods.auto import Auto
 from gpuad.methods.bsca import TensorBSCA
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Auto",
     "Detection",
     "DeviceError",
     "InputError",

@@ -6,11 +6,13 @@ from typing import Any
 
 from gpuad.core.errors import InputError
 from gpuad.core.estimate import Method
+from gpuad.methods.auto import Auto
 from gpuad.methods.bsca import TensorBSCA
 
-DEFAULT_METHOD = "tbsca-aug"
+DEFAULT_METHOD = "auto"
 
 METHODS: dict[str, Method] = {
+    "auto": Auto(),
     "tbsca": TensorBSCA(algorithm="weighted"),
     "tbsca-aug": TensorBSCA(),
     "bsca": TensorBSCA(algorithm="weighted", fold=False),

@@ -70,6 +70,11 @@ class Routing:
         return self._with(self.matrix.power(2))
 
     @cached_property
+    def pattern(self) -> "Routing":
+        """The operator with a 1 wherever a flow crosses a link."""
+        return self._with(self.matrix > 0)
+
+    @cached_property
     def dense(self) -> Array:
         """R as a dense array on the device."""
         return to_device(self.matrix.toarray(), self.device)

@@ -6,6 +6,9 @@ MAD_TO_DEVIATION = 1.4826
 # A series is never taken to be steadier than this share of its level.
 MIN_RELATIVE_NOISE = 0.01
 MIN_SERIES_FOR_COMMON_LEVEL = 8
+# In units of `noise_scale`: less is rounding, and more would overflow float32 when squared.
+MIN_SPREAD = 0.02
+MAX_DEVIATIONS = 1e9
 
 
 def masked_mean(values: Array, observed: Array) -> Array:
@@ -67,3 +70,21 @@ def fill_zeros(scales: Array) -> Array:
     xp = namespace(scales)
     smallest = xp.min(xp.where(scales > 0, scales, xp.inf))
     return xp.where(scales > 0, scales, xp.where(xp.isfinite(smallest), smallest, 1))
+
+
+def spread(residual: Array, observed: Array) -> Array:
+    """Robust standard deviation of each series' residual, in units of `noise_scale`: (n,).
+
+    A series that is mostly exact, such as an error counter, gets its root mean square instead, so
+    that routine blips are not infinitely surprising.
+    """
+    xp = namespace(residual)
+    size = xp.abs(residual)
+    deviation = MAD_TO_DEVIATION * masked_median(size, observed)
+    mean_square = masked_mean(xp.minimum(size, MAX_DEVIATIONS) ** 2, observed)
+    return xp.where(deviation > MIN_SPREAD, deviation, xp.maximum(xp.sqrt(mean_square), MIN_SPREAD))
+
+
+def student_weights(residual: Array, scale: Array, observed: Array) -> Array:
+    """Least squares weights that make a fit maximise a Student t likelihood of 4 degrees."""
+    return observed * (5 / (4 * scale**2 + residual**2))

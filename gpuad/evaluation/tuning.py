@@ -15,7 +15,7 @@ from gpuad.evaluation.protocols import Figures, ranking_figures
 
 
 def score_scenario(method: Method, scenario: Scenario, device: str | None = None) -> np.ndarray:
-    """Run a method on a scenario, unlabelled; return scores per cell or per step, like the labels."""
+    """A method's scores per cell or per step, like the labels, which it does not see."""
     result = detect(
         scenario.data,
         routing=scenario.routing,

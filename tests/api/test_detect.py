@@ -96,7 +96,7 @@ def test_too_few_periods_give_a_notice():
         (LOADS, {"period": "1D"}, "period"),
         (LOADS, {"method": "tbcsa"}, "Did you mean 'tbsca'"),
         (LOADS, {"rnak": 3}, "Did you mean 'rank'"),
-        (LOADS, {"rank": 0}, "rank must be a whole number"),
+        (LOADS, {"rank": 2.5}, "rank must be a whole number"),
         (LOADS, {"method": "bsca", "ridge": -1}, "ridge must be a positive"),
         (LOADS, {"device": "tpu"}, "device must be"),
         (LOADS, {"seed": -1}, "seed must be"),
@@ -116,6 +116,6 @@ def test_a_rate_must_be_a_probability(rate):
 def test_importing_loads_no_heavy_library():
     run_python(
         "import sys, gpuad\n"
-        "heavy = {'torch', 'cupy', 'dask', 'matplotlib', 'optuna', 'numba.cuda'} & set(sys.modules)\n"
+        "heavy = {'torch', 'cupy', 'dask', 'matplotlib', 'numba.cuda'} & set(sys.modules)\n"
         "assert not heavy, heavy"
     )

@@ -1,0 +1,135 @@
+"""The settings of `auto`, and the order of its stages."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_host
+from gpuad.core.errors import InputError, require_count
+from gpuad.core.estimate import Estimate, Method
+from gpuad.core.folding import Folding
+from gpuad.core.loop import Run
+from gpuad.core.observation import Observation
+from gpuad.core.statistics import MAX_DEVIATIONS, noise_scale
+from gpuad.methods.auto import durations, smoothing, transform
+from gpuad.methods.auto.seasonal import fit_seasonal
+from gpuad.scoring import evidence, pooling
+from gpuad.scoring.evidence import Backdrop, Evidence, Residual
+from gpuad.scoring.silence import silence_evidence
+from gpuad.scoring.steps import score_steps
+
+STAGES = ("smoothing", "local-noise", "explaining-away", "durations", "silence")
+SILENCE_KNEE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Auto(Method):
+    """The default detector, for hidden and directly measured flows alike. It needs no labels.
+
+    A robust CP model and each series' other cells give the expected loads. With e the residual
+    of a step, S = R diag(v) R' its covariance from the learned flow variances v, and r a flow's
+    route, the flow deviates by r' inv(S) e / r' inv(S) r. The score is sqrt(2 log(1 + L)), where L
+    is the likelihood ratio of an anomaly against noise, summed over three durations; a clear
+    spike scores about its size in standard deviations. docs/auto.md has the whole model.
+
+    Parameters
+    ----------
+    rank : int, optional
+        Of the seasonal model; 0 for none. By default, held-out cells choose it.
+    power : {0.5, 1}, optional
+        0.5 takes a square root first, which suits counts. Link loads are never transformed, since
+        they would no longer add up. By default, the likelihood chooses.
+    without : tuple of str
+        Stages to leave out, for ablation: "smoothing", "local-noise", "explaining-away",
+        "durations", "silence".
+    """
+
+    rank: int | None = None
+    power: float | None = None
+    without: tuple[str, ...] = ()
+
+    def fit(self, observation: Observation, run: Run) -> Estimate:
+        self._check(observation)
+        values, observed, routing = observation.values, observation.observed, observation.routing
+        xp = namespace(values)
+        power = self.power or (transform.choose_power(values, observed) if routing.direct else 1.0)
+        loads = transform.signed_power(values, power)
+        link_units = flow_units = noise_scale(loads, observed)
+        loads = xp.clip(loads / link_units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+        if not routing.direct:
+            flow_units = xp.median(link_units)
+            routing = routing.scale_links(to_host(flow_units / link_units))
+
+        period = observation.period
+        folding = Folding(observation.steps, (prod(period),) if period else ())
+        seasonal = fit_seasonal(loads, observed, folding, self.rank, run.seed)
+        residual = (loads - seasonal.expected) * observed
+        busyness = transform.fit_busyness(residual, observed, seasonal.cyclic)
+        backdrop = Backdrop(routing, folding, busyness, xp.mean(xp.abs(seasonal.cyclic), axis=0))
+        residual = residual / busyness
+        run.on_progress(1, len(durations.LASTING) + 3)
+
+        cycle = period[0] if period else 1
+        hypotheses = self._hypotheses(residual, observed, backdrop, cycle)
+        pooled = next(hypotheses)
+        for done, other in enumerate(hypotheses, start=3):
+            pooled = pooling.either(pooled, other)
+            run.on_progress(done, len(durations.LASTING) + 3)
+        if not routing.direct and "silence" not in self.without:
+            silence = silence_evidence(loads, seasonal.expected, observed, routing)
+            tempered = pooling.temper(silence.log_ratio, SILENCE_KNEE, cycle)
+            pooled = pooling.either(pooled, Evidence(tempered, silence.size))
+        scores = pooling.as_score(pooled.log_ratio)
+        if not bool(xp.all(xp.isfinite(scores))):
+            raise FloatingPointError("A covariance could not be factored. Use float64 input.")
+
+        cleaned = residual - routing.to_links(pooled.size) / busyness
+        short_term, coefficients = smoothing.predict_from_neighbours(cleaned, observed, folding)
+        expected = (seasonal.expected + short_term * busyness) * link_units
+        anomalies = pooled.size * flow_units
+        if power != 1:
+            normal = transform.signed_power(values, power) - anomalies
+            anomalies = values - transform.signed_power(normal, 1 / power)
+        return Estimate(
+            scores=scores,
+            anomalies=anomalies,
+            expected=transform.signed_power(expected, 1 / power),
+            step_scores=score_steps(values, observed, cycle),
+            chosen={"rank": seasonal.rank, "power": power},
+            info={
+                "smoothing": smoothing.describe(coefficients),
+                "iterations": evidence.DIRECT_ROUNDS if routing.direct else evidence.ROUTED_ROUNDS,
+                "converged": True,
+            },
+        )
+
+    def _hypotheses(
+        self, values: Array, observed: Array, backdrop: Backdrop, cycle: int
+    ) -> Iterator[Evidence]:
+        """The evidence for a spike, then for each longer duration, weighted by its prior."""
+
+        def test(residual: Residual) -> Evidence:
+            return evidence.gather_evidence(
+                residual,
+                backdrop,
+                explain_away="explaining-away" not in self.without,
+                local_noise="local-noise" not in self.without,
+            )
+
+        prediction: Array = 0.0
+        if "smoothing" not in self.without:
+            prediction, _ = smoothing.predict_from_neighbours(values, observed, backdrop.folding)
+        yield test(durations.spike_residual(values, observed, prediction, backdrop))
+        for duration in () if "durations" in self.without else durations.LASTING:
+            found = test(durations.lasting_residual(values, observed, duration, backdrop))
+            log_ratio = pooling.temper(found.log_ratio, duration.knee, cycle)
+            yield Evidence(log_ratio + duration.log_prior, found.size)
+
+    def _check(self, observation: Observation) -> None:
+        if self.rank is not None:
+            require_count("rank", self.rank, least=0)
+        if self.power not in (None, 1) and (self.power != 0.5 or not observation.routing.direct):
+            raise InputError(f"power must be 1, or 0.5 if there is no routing, not {self.power!r}.")
+        if isinstance(self.without, str) or not set(self.without) <= set(STAGES):
+            raise InputError(f"without must be a list from {STAGES}, not {self.without!r}.")

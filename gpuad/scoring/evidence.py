@@ -1,0 +1,112 @@
+"""Learning the noise and explaining away, in turn, until each cell has its own evidence."""
+
+from dataclasses import dataclass
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.core.folding import Folding
+from gpuad.core.routing import Routing
+from gpuad.core.statistics import spread
+from gpuad.scoring.likelihood import weigh
+from gpuad.scoring.noise import Noise, learn_flows, learn_local, learn_steps
+from gpuad.scoring.whitening import Reading, read_flows
+
+# More rounds harden the choice between flows that share links, and rank no better.
+ROUTED_ROUNDS = 8
+DIRECT_ROUNDS = 4
+# All flows move at once, and would take turns explaining each other away at a full step.
+EXPLAINING_RATE = 0.4
+MAX_SIGN_PREFERENCE = 0.8
+
+
+@dataclass(frozen=True)
+class Residual:
+    """Link loads less their expectation, at one duration."""
+
+    values: Array  # (T, links), 0 where not observed
+    observed: Array
+    reach: int  # steps on each side that were merged into each value
+    doubt: Array | float  # (T, links): variance of the expectation, where it is far from usual
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """What is known about the traffic before any residual is weighed."""
+
+    routing: Routing
+    folding: Folding
+    busyness: Array  # (T, 1): the noise's rise and fall with the traffic, as a deviation
+    levels: Array  # (links,): mean loads, along which all flows may move together
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays (T, flows), 0 where a flow was not visible."""
+
+    log_ratio: Array
+    size: Array
+
+
+def gather_evidence(
+    residual: Residual, backdrop: Backdrop, *, explain_away: bool = True, local_noise: bool = True
+) -> Evidence:
+    """Test every flow at every step.
+
+    A cell that looks anomalous gets a larger variance, so that in the next round it no longer
+    lights up the flows that share its links. Its own reading does not depend on that variance.
+    """
+    xp, routing = namespace(residual.values), backdrop.routing
+    visible = routing.visible(residual.observed)
+    link_spread = spread(residual.values / backdrop.busyness, residual.observed)
+    noise = Noise.guess(link_spread, backdrop.busyness**2, routing)
+    together = backdrop.levels / xp.maximum(xp.median(backdrop.levels / link_spread), 1e-9)
+
+    def read(variances: Array) -> Reading:
+        by_link = noise.by_link * noise.by_step + residual.doubt
+        common = backdrop.busyness * together
+        return read_flows(residual.values, residual.observed, routing, variances, by_link, common)
+
+    inflation: Array = 1.0
+    for remaining in reversed(range(DIRECT_ROUNDS if routing.direct else ROUTED_ROUNDS)):
+        variances = noise.usual * noise.local
+        reading = read(variances * inflation)
+        verdict = weigh(reading, variances, noise.usual)
+        if remaining == 0:
+            break
+        if explain_away and not routing.direct:
+            inflation = inflation * (verdict.variance / (variances * inflation)) ** EXPLAINING_RATE
+        if remaining > 1 or routing.direct:
+            moments = verdict.seen_noise * visible, verdict.expected_noise * visible
+            noise = learn_flows(noise, *moments, residual.reach)
+            if residual.reach == 0 and backdrop.folding.period:
+                noise = learn_steps(noise, *moments, backdrop.folding)
+            if local_noise:
+                noise = learn_local(noise, *moments, residual.reach)
+            del moments
+        del reading, verdict  # Otherwise two rounds' arrays are alive at once.
+
+    deviations = reading.deviation / xp.sqrt(reading.interference + variances)
+    log_ratio = verdict.log_ratio + sign_evidence(deviations, visible & (verdict.log_ratio > 2))
+    if not routing.direct:
+        log_ratio = credit_shared_blame(log_ratio, verdict.size, read(variances), variances)
+    return Evidence(log_ratio * visible, verdict.size * visible)
+
+
+def sign_evidence(deviations: Array, suspect: Array) -> Array:
+    """Favour rises or falls as far as the clear anomalies do. The other sign loses log 5 at most."""
+    xp = namespace(deviations)
+    balance = xp.sum(xp.sign(deviations) * suspect) / (
+        xp.sum(suspect).astype(deviations.dtype) + 20
+    )
+    preference = xp.clip(balance, -MAX_SIGN_PREFERENCE, MAX_SIGN_PREFERENCE)
+    # tanh(0.85 z) is close to 2 Phi(z) - 1.
+    return xp.log1p(preference * xp.tanh(0.85 * deviations))
+
+
+def credit_shared_blame(log_ratio: Array, size: Array, alone: Reading, variances: Array) -> Array:
+    """Score a flow at least by its part of an anomaly, as read with nothing explained away.
+
+    Flows that look alike explain each other away, however large the anomaly that they share.
+    """
+    xp = namespace(size)
+    square = size**2 / (alone.interference + variances)
+    return xp.where(square > 9, xp.maximum(log_ratio, square / 4 - 2), log_ratio)

@@ -1,0 +1,40 @@
+"""Pooling the evidence of several durations into one score."""
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.core.folding import Folding
+from gpuad.scoring.evidence import Evidence
+
+# A flow is habitually restless if a quarter of its cycles hold a log ratio above this.
+CALM_LOG_RATIO = 4
+MIN_HABIT_BLOCK = 24
+MIN_HABIT_BLOCKS = 5
+# Past the knee, evidence counts at this share: a long event must be 3 times as large as a spike.
+FAR_SHARE = 1 / 9
+
+
+def temper(log_ratio: Array, knee: float, cycle: int) -> Array:
+    """Discount strong evidence of a long event, for tails that are far heavier than Gaussian.
+
+    Traffic drifts and bursts for many steps all the time, some flows much more than others.
+    """
+    xp = namespace(log_ratio)
+    excess = xp.maximum(log_ratio, 0)
+    rest = log_ratio - excess
+    blocks = Folding(len(excess), (max(cycle, MIN_HABIT_BLOCK),))
+    if blocks.shape[0] >= MIN_HABIT_BLOCKS:
+        habit = xp.quantile(blocks.fold(excess).max(axis=1), 0.75, axis=0).astype(excess.dtype)
+        excess = excess / xp.maximum(habit / CALM_LOG_RATIO, 1)
+    return rest + knee * xp.log1p(excess / knee) + FAR_SHARE * excess
+
+
+def either(first: Evidence, second: Evidence) -> Evidence:
+    """The evidence that one of two hypotheses holds, with the size that the likelier gives."""
+    xp = namespace(first.size)
+    size = xp.where(first.log_ratio >= second.log_ratio, first.size, second.size)
+    return Evidence(xp.logaddexp(first.log_ratio, second.log_ratio), size)
+
+
+def as_score(log_ratio: Array) -> Array:
+    """sqrt(2 log(1 + ratio)): positive, in the ratio's order, and near |z| when it is large."""
+    xp = namespace(log_ratio)
+    return xp.sqrt(2 * xp.logaddexp(log_ratio, xp.zeros_like(log_ratio)))

@@ -1,0 +1,25 @@
+"""A link that falls silent has silenced all of its flows, however small they are."""
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.routing import Routing
+from gpuad.core.statistics import spread
+from gpuad.scoring.evidence import Evidence
+
+SILENT_SHARE = 0.02
+MIN_DEVIATIONS = 4
+NO_EVIDENCE = -1e3
+
+
+def silence_evidence(loads: Array, expected: Array, observed: Array, routing: Routing) -> Evidence:
+    """Give the flows of a silent link that link's own evidence, and equal parts of its loss."""
+    xp = namespace(loads)
+    deviations = expected / spread(loads - expected, observed)
+    silent = observed & (xp.abs(loads) < SILENT_SHARE * expected) & (deviations > MIN_DEVIATIONS)
+    silent = silent.astype(loads.dtype)
+    crossings = routing.pattern.to_flows(silent)
+    log_ratio = divide_or_zero(routing.pattern.to_flows(silent * deviations**2 / 2), crossings)
+    carried = routing.to_links(xp.ones((1, routing.flows), dtype=loads.dtype))
+    losses = routing.pattern.to_flows(silent * divide_or_zero(loads - expected, carried))
+    return Evidence(
+        xp.where(crossings > 0, log_ratio, NO_EVIDENCE), divide_or_zero(losses, crossings)
+    )
