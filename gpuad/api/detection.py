@@ -18,6 +18,7 @@ from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
 from gpuad.scoring.events import Cells, find_events
 from gpuad.scoring.flags import Tail, fit_tail
+from gpuad.scoring.runs import prolong
 
 DEFAULT_FALSE_ALARM_RATE = 1e-4
 
@@ -80,11 +81,12 @@ class Detection:
         DataFrame
             `start`, `end`: the first and the last step. `series`: a list of the flows, strongest
             first. `size`: their signed total at the event's peak, in the input's units. `score`:
-            the highest of the cells. `links`: the links that show it. `alternatives`: flows that
-            the routing cannot tell apart from it.
+            the root sum of squares of its cells'. `links`: the links that show it.
+            `alternatives`: flows that the routing cannot tell apart from it.
         """
-        flags = self._flags(false_alarm_rate)
         host = self._host
+        flags = self._flags(false_alarm_rate)
+        flags = prolong(flags, host["scores"], self._threshold(false_alarm_rate))
         cells = Cells(flags, host["scores"], host["anomalies"], ~np.isnan(host["observed"]))
         return find_events(cells, self._routing, self._labels)
 
@@ -110,10 +112,13 @@ class Detection:
     def _tail(self) -> Tail:
         return fit_tail(self._host["scores"])
 
-    def _flags(self, false_alarm_rate: float) -> np.ndarray:
+    def _threshold(self, false_alarm_rate: float) -> np.float64:
         require_rate(false_alarm_rate)
         # As a NumPy double, a threshold beyond float32's range does not overflow.
-        return self._host["scores"] > np.float64(self._tail.threshold(float(false_alarm_rate)))
+        return np.float64(self._tail.threshold(float(false_alarm_rate)))
+
+    def _flags(self, false_alarm_rate: float) -> np.ndarray:
+        return self._host["scores"] > self._threshold(false_alarm_rate)
 
     def _by_flow(self, cells: Array) -> Any:
         labels = self._labels

@@ -38,16 +38,17 @@ def find_events(cells: Cells, routing: Routing, labels: Labels) -> pd.DataFrame:
         strengths = runs.peak_score[members]
         named = routing.direct | (strengths >= SPILL_SHARE * strengths[0])
         flows = list(dict.fromkeys(runs.flow[members][named].tolist()))
-        seen = cells.observed[during].any(axis=0)
+        seen = cells.observed[during].sum(axis=0) > 0
         series, alternatives = routes.tell_apart(flows, seen)
-        totals = np.where(cells.flags[during, flows], cells.anomalies[during, flows], 0).sum(axis=1)
+        flagged = cells.flags[during, flows]
+        totals = np.where(flagged, cells.anomalies[during, flows], 0).sum(axis=1)
         rows.append(
             (
                 first,
                 last,
                 [flow_names[flow] for flow in series],
                 float(totals[np.abs(totals).argmax()]),
-                float(strengths[0]),
+                float(np.linalg.norm(cells.scores[during, flows][flagged].astype(float))),
                 [link_names[link] for link in routes.showing(series, seen)],
                 [flow_names[flow] for flow in alternatives],
             )
@@ -55,7 +56,7 @@ def find_events(cells: Cells, routing: Routing, labels: Labels) -> pd.DataFrame:
     events = pd.DataFrame(rows, columns=COLUMNS).astype({"size": float, "score": float})
     for column in ("start", "end"):
         events[column] = labels.times[events[column].to_numpy(int)].to_flat_index()
-    return events
+    return events.sort_values("score", ascending=False, kind="stable", ignore_index=True)
 
 
 class _Routes:

@@ -36,6 +36,7 @@ class Backdrop:
     folding: Folding
     busyness: Array  # (T, 1): the noise's rise and fall with the traffic, as a deviation
     levels: Array  # (links,): mean loads, along which all flows may move together
+    max_drop: Array | None = None  # (T, flows): hidden flows cannot fall below zero
 
 
 @dataclass(frozen=True)
@@ -63,36 +64,44 @@ def gather_evidence(
     def read(variances: Array) -> Reading:
         by_link = noise.by_link * noise.by_step + residual.doubt
         common = backdrop.busyness * together
-        return read_flows(residual.values, residual.observed, routing, variances, by_link, common)
+        reading = read_flows(
+            residual.values, residual.observed, routing, variances, by_link, common
+        )
+        if backdrop.max_drop is None:
+            return reading
+        return Reading(xp.maximum(reading.deviation, -backdrop.max_drop), reading.interference)
 
     inflation: Array = 1.0
-    for remaining in reversed(range(DIRECT_ROUNDS if routing.direct else ROUTED_ROUNDS)):
+    rounds = DIRECT_ROUNDS if routing.direct else ROUTED_ROUNDS
+    for remaining in reversed(range(1, rounds)):
         variances = noise.usual * noise.local
-        reading = read(variances * inflation)
-        verdict = weigh(reading, variances, noise.usual)
-        if remaining == 0:
-            break
+        verdict = weigh(read(variances * inflation), variances, noise.usual)
         if explain_away and not routing.direct:
             inflation = inflation * (verdict.variance / (variances * inflation)) ** EXPLAINING_RATE
+        moments = verdict.seen_noise * visible, verdict.expected_noise * visible
+        del verdict  # Otherwise two rounds' arrays are alive at once.
         if remaining > 1 or routing.direct:
-            moments = verdict.seen_noise * visible, verdict.expected_noise * visible
             noise = learn_flows(noise, *moments, residual.reach)
             if residual.reach == 0 and backdrop.folding.period:
                 noise = learn_steps(noise, *moments, backdrop.folding)
             if local_noise:
                 noise = learn_local(noise, *moments, residual.reach)
-            del moments
-        del reading, verdict  # Otherwise two rounds' arrays are alive at once.
+        del moments
 
+    variances = noise.usual * noise.local
+    reading = read(variances * inflation)
+    log_ratio, size = weigh(reading, variances, noise.usual)[:2]
     deviations = reading.deviation / xp.sqrt(reading.interference + variances)
-    log_ratio = verdict.log_ratio + sign_evidence(deviations, visible & (verdict.log_ratio > 2))
+    found = Evidence(log_ratio + sign_evidence(deviations, visible & (log_ratio > 2)), size)
     if not routing.direct:
-        log_ratio = credit_shared_blame(log_ratio, verdict.size, read(variances), variances)
-    return Evidence(log_ratio * visible, verdict.size * visible)
+        claimed = variances * (inflation - 1)
+        part = reading.deviation * claimed / (reading.interference + variances + claimed)
+        found = credit_shared_blame(found, part, read(variances).interference + variances)
+    return Evidence(found.log_ratio * visible, found.size * visible)
 
 
 def sign_evidence(deviations: Array, suspect: Array) -> Array:
-    """Favour rises or falls as far as the clear anomalies do. The other sign loses log 5 at most."""
+    """Favour rises or falls as far as the clear anomalies do. The others lose log 5 at most."""
     xp = namespace(deviations)
     balance = xp.sum(xp.sign(deviations) * suspect) / (
         xp.sum(suspect).astype(deviations.dtype) + 20
@@ -102,11 +111,15 @@ def sign_evidence(deviations: Array, suspect: Array) -> Array:
     return xp.log1p(preference * xp.tanh(0.85 * deviations))
 
 
-def credit_shared_blame(log_ratio: Array, size: Array, alone: Reading, variances: Array) -> Array:
-    """Score a flow at least by its part of an anomaly, as read with nothing explained away.
+def credit_shared_blame(found: Evidence, part: Array, calm_variance: Array) -> Evidence:
+    """Score a flow at least by its `part` of an anomaly, as if nothing were explained away.
 
     Flows that look alike explain each other away, however large the anomaly that they share.
     """
-    xp = namespace(size)
-    square = size**2 / (alone.interference + variances)
-    return xp.where(square > 9, xp.maximum(log_ratio, square / 4 - 2), log_ratio)
+    xp = namespace(part)
+    part = xp.where(xp.abs(part) > xp.abs(found.size), part, found.size)
+    square = part**2 / calm_variance
+    credited = (square > 9) & (square / 4 - 2 > found.log_ratio)
+    return Evidence(
+        xp.where(credited, square / 4 - 2, found.log_ratio), xp.where(credited, part, found.size)
+    )

@@ -10,6 +10,8 @@ MIN_HABIT_BLOCK = 24
 MIN_HABIT_BLOCKS = 5
 # Past the knee, evidence counts at this share: a long event must be 3 times as large as a spike.
 FAR_SHARE = 1 / 9
+BURST_LOG_RATIO = 50
+QUIET_SHARE = 0.1
 
 
 def temper(log_ratio: Array, knee: float, cycle: int) -> Array:
@@ -20,11 +22,28 @@ def temper(log_ratio: Array, knee: float, cycle: int) -> Array:
     xp = namespace(log_ratio)
     excess = xp.maximum(log_ratio, 0)
     rest = log_ratio - excess
-    blocks = Folding(len(excess), (max(cycle, MIN_HABIT_BLOCK),))
-    if blocks.shape[0] >= MIN_HABIT_BLOCKS:
-        habit = xp.quantile(blocks.fold(excess).max(axis=1), 0.75, axis=0).astype(excess.dtype)
+    peaks = _peaks_by_cycle(excess, cycle)
+    if len(peaks) >= MIN_HABIT_BLOCKS:
+        habit = xp.quantile(peaks, 0.75, axis=0).astype(excess.dtype)
         excess = excess / xp.maximum(habit / CALM_LOG_RATIO, 1)
     return rest + knee * xp.log1p(excess / knee) + FAR_SHARE * excess
+
+
+def discount_bursts(log_ratio: Array, noise: Array, cycle: int) -> Array:
+    """Keep nearly idle series, which are far off whenever they carry anything, from ranking first.
+
+    Past ten deviations, evidence is judged against the series' other bursts, and against the
+    `noise` (flows,) of the typical series. It still grows, as a logarithm at least.
+    """
+    xp = namespace(log_ratio)
+    excess = xp.maximum(log_ratio - BURST_LOG_RATIO, 0)
+    share = xp.minimum(noise / (QUIET_SHARE * xp.median(noise)), 1) ** 2
+    peaks = _peaks_by_cycle(excess, cycle)
+    if len(peaks) >= MIN_HABIT_BLOCKS:
+        habit = xp.sort(peaks, axis=0)[-max(3, len(peaks) // 20)]
+        share = share / (1 + habit / BURST_LOG_RATIO)
+    least = BURST_LOG_RATIO * xp.log1p(excess / BURST_LOG_RATIO)
+    return xp.minimum(log_ratio, BURST_LOG_RATIO) + xp.maximum(share * excess, least)
 
 
 def either(first: Evidence, second: Evidence) -> Evidence:
@@ -38,3 +57,7 @@ def as_score(log_ratio: Array) -> Array:
     """sqrt(2 log(1 + ratio)): positive, in the ratio's order, and near |z| when it is large."""
     xp = namespace(log_ratio)
     return xp.sqrt(2 * xp.logaddexp(log_ratio, xp.zeros_like(log_ratio)))
+
+
+def _peaks_by_cycle(values: Array, cycle: int) -> Array:
+    return Folding(len(values), (max(cycle, MIN_HABIT_BLOCK),)).fold(values).max(axis=1)

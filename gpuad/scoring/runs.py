@@ -8,6 +8,10 @@ import numpy as np
 MAX_GAP = 1
 MAX_UNOBSERVED_GAP = 12
 
+# On heavy tails the threshold is so high that it may flag only the edges of a long surge.
+LASTING_SHARE = 0.2
+MIN_LASTING_SCORE = 5
+
 
 @dataclass(frozen=True)
 class Runs:
@@ -32,3 +36,14 @@ def find_runs(flags: np.ndarray, scores: np.ndarray) -> Runs:
     order = np.argsort(step[opens], kind="stable")
     peaks = np.maximum.reduceat(scores[step, flow], opens)
     return Runs(flow[opens][order], step[opens][order], step[closes][order], peaks[order])
+
+
+def prolong(flags: np.ndarray, scores: np.ndarray, threshold: float) -> np.ndarray:
+    """Extend flags (T, flows) through adjoining steps that are still clearly anomalous."""
+    level = np.float64(max(LASTING_SHARE * threshold, MIN_LASTING_SCORE))
+    flow, step = np.nonzero((flags | (scores > level)).T)
+    stretch = np.cumsum((np.diff(flow, prepend=-1) != 0) | (np.diff(step, prepend=-1) != 1))
+    kept = np.isin(stretch, stretch[flags[step, flow]])
+    prolonged = np.zeros_like(flags)
+    prolonged[step[kept], flow[kept]] = True
+    return prolonged

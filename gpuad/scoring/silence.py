@@ -1,4 +1,4 @@
-"""A link that falls silent has silenced all of its flows, however small they are."""
+"""What follows from flows being unable to fall below zero."""
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
@@ -7,7 +7,19 @@ from gpuad.scoring.evidence import Evidence
 
 SILENT_SHARE = 0.02
 MIN_DEVIATIONS = 4
+DROP_MARGIN = 1.5
 NO_EVIDENCE = -1e3
+
+
+def max_drop(expected: Array, routing: Routing) -> Array:
+    """(T, flows): a generous bound on each flow, from the quietest link that it crosses.
+
+    Without it, two surges can be explained as well by a third surge and an impossible fall.
+    """
+    xp = namespace(expected)
+    # The fourth powers make a smooth minimum, which needs no kernel of its own.
+    tightness = routing.squared.squared.to_flows(xp.maximum(expected, MIN_DEVIATIONS) ** -4.0)
+    return DROP_MARGIN * xp.maximum(tightness, 1e-36) ** -0.25
 
 
 def silence_evidence(loads: Array, expected: Array, observed: Array, routing: Routing) -> Evidence:

@@ -66,7 +66,7 @@ def test_events_cover_every_flag_and_come_worst_first(seed):
         assert sizes[[event.start, event.end]].any(axis=1).all()
     assert covered[sizes.any(axis=1)].all()
     assert events["score"].is_monotonic_decreasing
-    assert events["score"][0] == np.abs(sizes).max()
+    assert events["score"][0] >= np.abs(sizes).max() * (1 - 1e-12)
 
 
 @every_seed

@@ -16,7 +16,7 @@ from gpuad.methods.auto import durations, smoothing, transform
 from gpuad.methods.auto.seasonal import fit_seasonal
 from gpuad.scoring import evidence, pooling
 from gpuad.scoring.evidence import Backdrop, Evidence, Residual
-from gpuad.scoring.silence import silence_evidence
+from gpuad.scoring.silence import max_drop, silence_evidence
 from gpuad.scoring.steps import score_steps
 
 STAGES = ("smoothing", "local-noise", "explaining-away", "durations", "silence")
@@ -58,7 +58,7 @@ class Auto(Method):
         link_units = flow_units = noise_scale(loads, observed)
         loads = xp.clip(loads / link_units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
         if not routing.direct:
-            flow_units = xp.median(link_units)
+            flow_units = xp.median(link_units, keepdims=True)
             routing = routing.scale_links(to_host(flow_units / link_units))
 
         period = observation.period
@@ -66,7 +66,14 @@ class Auto(Method):
         seasonal = fit_seasonal(loads, observed, folding, self.rank, run.seed)
         residual = (loads - seasonal.expected) * observed
         busyness = transform.fit_busyness(residual, observed, seasonal.cyclic)
-        backdrop = Backdrop(routing, folding, busyness, xp.mean(xp.abs(seasonal.cyclic), axis=0))
+        bounded = not routing.direct and "silence" not in self.without and bool(xp.min(loads) >= 0)
+        backdrop = Backdrop(
+            routing,
+            folding,
+            busyness,
+            levels=xp.mean(xp.abs(seasonal.cyclic), axis=0),
+            max_drop=max_drop(seasonal.expected, routing) if bounded else None,
+        )
         residual = residual / busyness
         run.on_progress(1, len(durations.LASTING) + 3)
 
@@ -76,11 +83,11 @@ class Auto(Method):
         for done, other in enumerate(hypotheses, start=3):
             pooled = pooling.either(pooled, other)
             run.on_progress(done, len(durations.LASTING) + 3)
-        if not routing.direct and "silence" not in self.without:
+        if bounded:
             silence = silence_evidence(loads, seasonal.expected, observed, routing)
             tempered = pooling.temper(silence.log_ratio, SILENCE_KNEE, cycle)
             pooled = pooling.either(pooled, Evidence(tempered, silence.size))
-        scores = pooling.as_score(pooled.log_ratio)
+        scores = pooling.as_score(pooling.discount_bursts(pooled.log_ratio, flow_units, cycle))
         if not bool(xp.all(xp.isfinite(scores))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
 

@@ -27,7 +27,8 @@ def predict_from_neighbours(
     xp = namespace(values)
     scale = xp.maximum(step_noise(values, observed), MIN_SPREAD)
     trust = _trust(values - window_median(values, observed, 2)[0], scale, observed)
-    means, wider = [], 0
+    means: list[Array] = []
+    wider = 0
     for reach in reversed(REACHES):
         total = flank_sum(trust * values, reach) + FALLBACK_WEIGHT * wider
         wider = total / (flank_sum(trust, reach) + FALLBACK_WEIGHT)
