@@ -11,7 +11,7 @@ from gpuad_kernels._arrays import Array
 __all__ = ["Array", "divide_or_zero", "namespace", "row_blocks"]
 
 # Cells at a time in a long elementwise formula: within the cache, or enough to fill a GPU.
-CPU_BLOCK_CELLS = 2**15
+CPU_BLOCK_CELLS = 2**13
 GPU_BLOCK_CELLS = 2**23
 
 

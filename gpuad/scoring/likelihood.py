@@ -50,11 +50,12 @@ def _weigh(reading: Reading, noise: Array, usual: Array) -> Verdict:
     totals[-1] = xp.maximum(totals[-1], square)
     precisions = [1 / total for total in totals]
     # Densities are relative to the widest, which is never far from the largest.
-    logs = [
-        (square * (precisions[-1] - precision) + xp.log(totals[-1] * precision)) / 2
-        for precision in precisions[:-1]
-    ]
-    densities = [xp.exp(xp.maximum(log, MIN_LOG_DENSITY)) for log in logs] + [1.0]
+    exponents = [square * (precisions[-1] - precision) / 2 for precision in precisions[:-1]]
+    widths = [xp.sqrt(totals[-1] * precision) for precision in precisions[:-1]]
+    densities = [
+        width * xp.exp(xp.maximum(exponent, MIN_LOG_DENSITY))
+        for width, exponent in zip(widths, exponents, strict=True)
+    ] + [1.0]
     anomalous = sum(share * density for share, density in zip(SHARES, densities[1:], strict=True))
 
     weights = [r * density for r, density in zip((1 - sum(RATES), *RATES), densities, strict=True)]
@@ -63,7 +64,7 @@ def _weigh(reading: Reading, noise: Array, usual: Array) -> Verdict:
     mean_precision = sum(weighted) / whole
     surprise = sum(w * (square * p) for w, p in zip(weighted, precisions, strict=True)) / whole
     return Verdict(
-        log_ratio=xp.log(anomalous) - logs[0],
+        log_ratio=xp.log(anomalous / widths[0]) - exponents[0],
         size=reading.deviation * (1 - calm * mean_precision),
         variance=xp.maximum(1 / mean_precision - reading.interference, noise),
         seen_noise=noise * surprise,

@@ -4,12 +4,8 @@ from dataclasses import dataclass
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.routing import Routing
-from gpuad_kernels.covariance import flow_precisions, link_covariances
-from gpuad_kernels.spd import invert_spd
+from gpuad_kernels.covariance import whiten
 
-MAX_COVARIANCE_ENTRIES = 2**19
-# Keeps the covariance factorable in float32 beside one flow of enormous variance.
-DIAGONAL_MARGIN = 1e-5
 MIN_INTERFERENCE = 1e-3
 
 
@@ -40,21 +36,10 @@ def read_flows(
     if routing.direct:
         return Reading(residual, link_variances)
     present = observed.astype(residual.dtype)
-    pull, precision = xp.empty_like(residual), xp.empty_like(flow_variances)
-    diagonal = xp.arange(routing.links)
-    chunk = max(16, MAX_COVARIANCE_ENTRIES // routing.links**2)
-    for first in range(0, len(residual), chunk):
-        steps = slice(first, first + chunk)
-        seen = present[steps]
-        covariance = link_covariances(flow_variances[steps], seen, *routing.paths)
-        if common is not None:
-            shared = common[steps] * seen
-            covariance += shared[:, :, None] * shared[:, None, :]
-        own = covariance[:, diagonal, diagonal] * (1 + DIAGONAL_MARGIN)
-        covariance[:, diagonal, diagonal] = own + link_variances[steps]
-        inverse = invert_spd(covariance, check=False)
-        pull[steps] = (inverse @ (residual[steps] * seen)[:, :, None])[:, :, 0]
-        precision[steps] = flow_precisions(inverse, seen, *routing.paths)
+    common = xp.zeros_like(residual) if common is None else common
+    pull, precision = whiten(
+        residual, present, link_variances, common, flow_variances, *routing.paths
+    )
     variance = 1 / xp.where(precision <= 0, 1, precision)
     interference = xp.maximum(variance - flow_variances, MIN_INTERFERENCE * flow_variances)
     return Reading(routing.to_flows(pull) * variance, interference)

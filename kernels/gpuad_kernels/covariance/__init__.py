@@ -1,43 +1,72 @@
-"""Carrying variances from flows to links, and precisions back, through sparse routing.
-
-R is given by columns, as in `sweep_lasso`. Both kernels cost the sum of the squared path lengths
-a step, where dense products would cost flows x links^2.
-"""
+"""Whitening link residuals by the covariance that the flows give them, through sparse routing."""
 
 from importlib import import_module
-from types import ModuleType
 
 from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
+from gpuad_kernels.covariance import lanes
+from gpuad_kernels.spd import invert_spd
+
+MAX_COVARIANCE_ENTRIES = 2**19
+# Keeps the covariance factorable in float32 beside one flow of enormous variance.
+DIAGONAL_MARGIN = 1e-5
 
 
-def link_covariances(
-    variances: Array, present: Array, starts: Array, links: Array, shares: Array
-) -> Array:
-    """R diag(v) R' at each step: `variances` (T, flows) -> (T, links, links).
+def whiten(
+    residual: Array,
+    present: Array,
+    link_variances: Array,
+    common: Array,
+    flow_variances: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+) -> tuple[Array, Array]:
+    """At each step, inv(S) e (T, links) and each flow's r' inv(S) r (T, flows).
 
-    `present` (T, links) is 1 or 0. The rows and columns of absent links are 0.
+    S = R diag(flow_variances) R' + diag(link_variances) + common common', over the present links,
+    with `DIAGONAL_MARGIN` added to the diagonal in proportion. A step that cannot be factored
+    gives NaN.
+
+    Parameters
+    ----------
+    residual, present, link_variances, common : (T, links)
+        `present` is 1 or 0, and `link_variances` is positive.
+    flow_variances : (T, flows)
+    starts, links, shares
+        R by columns, as in `sweep_lasso`.
     """
-    variances, present, shares = as_floats(variances, present, shares)
-    steps, size = present.shape
-    if variances.shape != (steps, len(starts) - 1):
-        raise ValueError("Expected variances (T, flows) and present (T, links).")
-    out = namespace(present).zeros((steps, size, size), dtype=present.dtype)
-    _engine(out).scatter(variances, present, starts, links, shares, out)
-    return out
+    *cells, shares = as_floats(residual, present, link_variances, common, flow_variances, shares)
+    steps, size = cells[0].shape
+    if [array.shape for array in cells] != [(steps, size)] * 4 + [(steps, len(starts) - 1)]:
+        raise ValueError("Expected flow_variances (T, flows), and the others (T, links).")
+    if not on_gpu(shares) and size <= lanes.MAX_LINKS:
+        return lanes.whiten(tuple(cells), (starts, links, shares), DIAGONAL_MARGIN)
+    return whiten_in_chunks(*cells, starts, links, shares)
 
 
-def flow_precisions(
-    precisions: Array, present: Array, starts: Array, links: Array, shares: Array
-) -> Array:
-    """r' P r over the present links of each flow: (T, links, links) -> (T, flows)."""
-    precisions, present, shares = as_floats(precisions, present, shares)
-    steps, size = present.shape
-    if precisions.shape != (steps, size, size):
-        raise ValueError("Expected precisions (T, links, links) and present (T, links).")
-    out = namespace(present).zeros((steps, len(starts) - 1), dtype=present.dtype)
-    _engine(out).gather(precisions, present, starts, links, shares, out)
-    return out
-
-
-def _engine(array: Array) -> ModuleType:
-    return import_module(".cuda" if on_gpu(array) else ".cpu", __name__)
+def whiten_in_chunks(
+    residual: Array,
+    present: Array,
+    link_variances: Array,
+    common: Array,
+    flow_variances: Array,
+    *paths: Array,
+) -> tuple[Array, Array]:
+    """`whiten` for any size and device, holding the covariances of a few steps at a time."""
+    xp = namespace(residual)
+    engine = import_module(".cuda" if on_gpu(residual) else ".cpu", __name__)
+    pull, precision = xp.empty_like(residual), xp.zeros_like(flow_variances)
+    diagonal = xp.arange(residual.shape[1])
+    chunk = max(4, MAX_COVARIANCE_ENTRIES // len(diagonal) ** 2)
+    for first in range(0, len(residual), chunk):
+        steps = slice(first, first + chunk)
+        seen = present[steps]
+        shared = common[steps] * seen
+        covariance = shared[:, :, None] * shared[:, None, :]
+        engine.scatter(flow_variances[steps], seen, *paths, covariance)
+        own = covariance[:, diagonal, diagonal] * (1 + DIAGONAL_MARGIN)
+        covariance[:, diagonal, diagonal] = own + link_variances[steps]
+        inverse = invert_spd(covariance, check=False)
+        pull[steps] = (inverse @ (residual[steps] * seen)[:, :, None])[:, :, 0]
+        engine.gather(inverse, seen, *paths, precision[steps])
+    return pull, precision

@@ -31,12 +31,12 @@ def _gather_range(start: int, stop: int, arrays: tuple[Array, ...]) -> None:
 
 
 def scatter(*arrays: Array) -> None:
-    """`link_covariances` into its last argument, which holds zeros."""
+    """Add R diag(variances) R', over the present links, to the last argument."""
     run_split(_scatter_range, len(arrays[0]), _work(arrays), arrays)
 
 
 def gather(*arrays: Array) -> None:
-    """`flow_precisions` into its last argument, which holds zeros."""
+    """Add each flow's r' P r, over its present links, to the last argument."""
     run_split(_gather_range, len(arrays[0]), _work(arrays), arrays)
 
 

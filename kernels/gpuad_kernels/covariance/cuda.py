@@ -38,12 +38,12 @@ def _gather(
 
 
 def scatter(*arrays: Array) -> None:
-    """`link_covariances` into its last argument, which holds zeros."""
+    """Add R diag(variances) R', over the present links, to the last argument."""
     launch(_scatter, blocks_for(arrays[0].size), *arrays)
 
 
 def gather(*arrays: Array) -> None:
-    """`flow_precisions` into its last argument, which holds zeros."""
+    """Add each flow's r' P r, over its present links, to the last argument."""
     launch(_gather, blocks_for(arrays[-1].size), *arrays)
 
 

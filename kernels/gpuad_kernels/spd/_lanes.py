@@ -74,6 +74,20 @@ zero_like = _constant(0.0)
 one_like = _constant(1.0)
 
 
+@intrinsic
+def repeated(typing_context: Any, number: Any) -> Any:
+    """`number` in every lane."""
+    lanes = Lanes(number)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+        first = builder.insert_element(vector, args[0], ir.IntType(32)(0))
+        mask = _filled(ir.VectorType(ir.IntType(32), lanes.count), 0)
+        return builder.shuffle_vector(first, vector, mask)
+
+    return lanes(number), generate
+
+
 def _define_operator(function: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing_context: Any, left: Any, right: Any) -> Any:

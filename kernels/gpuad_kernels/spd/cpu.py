@@ -87,25 +87,25 @@ def _run_groups(
     lanes = scratch.shape[1]
     work = as_vectors(scratch)
     for first in range(start * lanes, stop * lanes, lanes):
-        _load(matrices, first, scratch, 0)
+        load_lanes(matrices, first, scratch, 0)
         if task != SOLVE_FACTORED:
-            _factor(work, n)
+            factor_lanes(work, n)
         for lane in range(min(lanes, len(failed) - first)):
             failed[first + lane] = np.isnan(scratch[n * n - 1, lane])
         answer = 0
         if task == FACTOR:
             _finish_factor(work, n)
         elif task == INVERT:
-            _invert_factored(work, n)
+            invert_factored_lanes(work, n)
         else:
             answer = n * n
-            _load(rhs, first, scratch, answer)
+            load_lanes(rhs, first, scratch, answer)
             _substitute(work, n, k)
-        _store(out, first, scratch, answer)
+        store_lanes(out, first, scratch, answer)
 
 
 @jit
-def _load(table: Array, first: int, scratch: Array, at: int) -> None:
+def load_lanes(table: Array, first: int, scratch: Array, at: int) -> None:
     """Copy rows of `table` into the lanes of `scratch[at:]`. Spare lanes repeat the last row."""
     (batch, width), lanes = table.shape, scratch.shape[1]
     if width < lanes:
@@ -119,8 +119,8 @@ def _load(table: Array, first: int, scratch: Array, at: int) -> None:
 
 
 @jit
-def _store(table: Array, first: int, scratch: Array, at: int) -> None:
-    """The reverse of `_load`."""
+def store_lanes(table: Array, first: int, scratch: Array, at: int) -> None:
+    """The reverse of `load_lanes`."""
     (batch, width), lanes = table.shape, scratch.shape[1]
     if width < lanes:
         for lane in range(min(lanes, batch - first)):
@@ -175,7 +175,7 @@ def _eliminate(
 
 
 @jit
-def _factor(work: Any, n: int) -> None:
+def factor_lanes(work: Any, n: int) -> None:
     """Overwrite the lower triangle with its Cholesky factor L, a column at a time."""
     one = one_like(work)
     for j in range(n):
@@ -208,7 +208,7 @@ def _substitute(work: Any, n: int, k: int) -> None:
 
 
 @jit
-def _invert_factored(work: Any, n: int) -> None:
+def invert_factored_lanes(work: Any, n: int) -> None:
     """Overwrite L with Z = inv(L L'), growing it from the bottom right corner.
 
     L' Z = inv(L) is zero above the diagonal, so that row j of Z follows from the rows below it
