@@ -7,7 +7,7 @@ from gpuad.core.folding import Folding
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import spread
 from gpuad.scoring.likelihood import weigh
-from gpuad.scoring.noise import Noise, learn_flows, learn_local, learn_steps
+from gpuad.scoring.noise import Noise, learn_flows, learn_steps
 from gpuad.scoring.whitening import Reading, read_flows
 
 # More rounds harden the choice between flows that share links, and rank no better.
@@ -36,6 +36,7 @@ class Backdrop:
     folding: Folding
     busyness: Array  # (T, 1): the noise's rise and fall with the traffic, as a deviation
     levels: Array  # (links,): mean loads, along which all flows may move together
+    floor: Array  # (links,): the variance that is there however small the residuals look
     max_drop: Array | None = None  # (T, flows): hidden flows cannot fall below zero
 
 
@@ -47,9 +48,7 @@ class Evidence:
     size: Array
 
 
-def gather_evidence(
-    residual: Residual, backdrop: Backdrop, *, explain_away: bool = True, local_noise: bool = True
-) -> Evidence:
+def gather_evidence(residual: Residual, backdrop: Backdrop, explain_away: bool = True) -> Evidence:
     """Test every flow at every step.
 
     A cell that looks anomalous gets a larger variance, so that in the next round it no longer
@@ -62,7 +61,7 @@ def gather_evidence(
     together = backdrop.levels / xp.maximum(xp.median(backdrop.levels / link_spread), 1e-9)
 
     def read(variances: Array) -> Reading:
-        by_link = noise.by_link * noise.by_step + residual.doubt
+        by_link = noise.by_link * noise.by_step + backdrop.floor + residual.doubt
         common = backdrop.busyness * together
         reading = read_flows(
             residual.values, residual.observed, routing, variances, by_link, common
@@ -74,8 +73,8 @@ def gather_evidence(
     inflation: Array = 1.0
     rounds = DIRECT_ROUNDS if routing.direct else ROUTED_ROUNDS
     for remaining in reversed(range(1, rounds)):
-        variances = noise.usual * noise.local
-        verdict = weigh(read(variances * inflation), variances, noise.usual)
+        variances = noise.by_cell
+        verdict = weigh(read(variances * inflation), variances)
         if explain_away and not routing.direct:
             inflation = inflation * (verdict.variance / (variances * inflation)) ** EXPLAINING_RATE
         moments = verdict.seen_noise * visible, verdict.expected_noise * visible
@@ -84,13 +83,11 @@ def gather_evidence(
             noise = learn_flows(noise, *moments, residual.reach)
             if residual.reach == 0 and backdrop.folding.period:
                 noise = learn_steps(noise, *moments, backdrop.folding)
-            if local_noise:
-                noise = learn_local(noise, *moments, residual.reach)
         del moments
 
-    variances = noise.usual * noise.local
+    variances = noise.by_cell
     reading = read(variances * inflation)
-    log_ratio, size = weigh(reading, variances, noise.usual)[:2]
+    log_ratio, size = weigh(reading, variances)[:2]
     deviations = reading.deviation / xp.sqrt(reading.interference + variances)
     found = Evidence(log_ratio + sign_evidence(deviations, visible & (log_ratio > 2)), size)
     if not routing.direct:

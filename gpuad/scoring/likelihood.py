@@ -26,27 +26,27 @@ class Verdict(NamedTuple):
     expected_noise: Array
 
 
-def weigh(reading: Reading, noise: Array, usual: Array) -> Verdict:
+def weigh(reading: Reading, noise: Array) -> Verdict:
     """Compare N(0, c + v) with a mixture of N(0, c + v + s), for interference c and noise v.
 
-    The anomaly variances s are multiples of `usual`, which does not follow bursts as v does.
+    The anomaly variances s are multiples of v.
     """
     xp = namespace(noise)
-    inputs = xp.broadcast_arrays(reading.deviation, reading.interference, noise, usual)
+    inputs = xp.broadcast_arrays(reading.deviation, reading.interference, noise)
     verdict = Verdict(*(xp.empty_like(noise) for _ in Verdict._fields))
     for steps in row_blocks(noise):
-        deviation, interference, *variances = (array[steps] for array in inputs)
-        block = _weigh(Reading(deviation, interference), *variances)
+        deviation, interference, variance = (array[steps] for array in inputs)
+        block = _weigh(Reading(deviation, interference), variance)
         for whole, part in zip(verdict, block, strict=True):
             whole[steps] = part
     return verdict
 
 
-def _weigh(reading: Reading, noise: Array, usual: Array) -> Verdict:
+def _weigh(reading: Reading, noise: Array) -> Verdict:
     xp = namespace(noise)
     square = reading.deviation**2
     calm = reading.interference + noise
-    totals = [calm, *(calm + size * usual for size in SIZES)]
+    totals = [calm, *(calm + size * noise for size in SIZES)]
     totals[-1] = xp.maximum(totals[-1], square)
     precisions = [1 / total for total in totals]
     # Densities are relative to the widest, which is never far from the largest.

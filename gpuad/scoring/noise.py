@@ -8,16 +8,12 @@ from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_device, to_host
 from gpuad.core.folding import Folding
 from gpuad.core.routing import Routing
-from gpuad.core.windows import flank_sum
 
 # Each factor is pulled towards its start, as if by this many ordinary cells.
 FLOW_PRIOR_CELLS = 5
 STEP_PRIOR_CELLS = 20
-LOCAL_PRIOR_CELLS = 5
 # The phase and the cycle are updated together, so a full step would overshoot.
 STEP_RATE = 0.7
-# Reach and weight of the windows that tell whether a flow is restless at the moment.
-NEAR_WINDOW, FAR_WINDOW = (1, 2.0), (12, 0.2)
 # The share of a link's variance that belongs to no flow.
 ROUTED_LINK_SHARE = 0.04
 DIRECT_LINK_SHARE = 1e-4
@@ -25,11 +21,10 @@ DIRECT_LINK_SHARE = 1e-4
 
 @dataclass(frozen=True)
 class Noise:
-    """A flow's variance is `by_flow * by_step * local`; a link's own is `by_link * by_step`."""
+    """A flow's variance is `by_flow * by_step`; a link's own is `by_link * by_step`."""
 
     by_flow: Array  # (flows,)
     by_step: Array  # (T, 1)
-    local: Array | float  # (T, flows)
     by_link: Array  # (links,)
     start: Array  # the first `by_flow`
 
@@ -38,18 +33,18 @@ class Noise:
         """Give each flow an equal share of the quietest link that it crosses."""
         variances = link_spread**2
         if routing.direct:
-            return cls(variances, by_step, 1.0, DIRECT_LINK_SHARE * variances, variances)
+            return cls(variances, by_step, DIRECT_LINK_SHARE * variances, variances)
         entries = routing.squared.matrix.tocoo()
         shares = to_host(variances) / np.maximum(np.diff(routing.matrix.indptr), 1)
         least = np.full(routing.flows, np.inf)
         np.minimum.at(least, entries.col, shares[entries.row] / entries.data)
         by_flow = np.where(np.isfinite(least), least, 1).astype(variances.dtype)
         by_flow = to_device(by_flow, routing.device)
-        return cls(by_flow, by_step, 1.0, ROUTED_LINK_SHARE * variances, by_flow)
+        return cls(by_flow, by_step, ROUTED_LINK_SHARE * variances, by_flow)
 
     @property
-    def usual(self) -> Array:
-        """(T, flows), without the local factor."""
+    def by_cell(self) -> Array:
+        """(T, flows)."""
         return self.by_flow * self.by_step
 
 
@@ -73,15 +68,3 @@ def learn_steps(noise: Noise, seen: Array, expected: Array, folding: Folding) ->
     )
     factor = folding.unfold(by_cycle[:, None] * by_phase)
     return replace(noise, by_step=noise.by_step * factor[:, None] ** STEP_RATE)
-
-
-def learn_local(noise: Noise, seen: Array, expected: Array, reach: int) -> Noise:
-    """The same for each cell, from the flow's nearby steps that its own anomaly cannot touch."""
-
-    def nearby(cells: Array) -> Array:
-        if reach:
-            return flank_sum(cells, FAR_WINDOW[0] * reach, gap=2 * reach + 2) / (2 * reach)
-        return sum(weight * flank_sum(cells, far) for far, weight in (NEAR_WINDOW, FAR_WINDOW))
-
-    local = nearby(seen * noise.local) + LOCAL_PRIOR_CELLS
-    return replace(noise, local=local / (nearby(expected) + LOCAL_PRIOR_CELLS))

@@ -1,5 +1,7 @@
 """Pooling the evidence of several durations into one score."""
 
+from functools import reduce
+
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.folding import Folding
 from gpuad.scoring.evidence import Evidence
@@ -12,6 +14,12 @@ MIN_HABIT_BLOCKS = 5
 FAR_SHARE = 1 / 9
 BURST_LOG_RATIO = 50
 QUIET_SHARE = 0.1
+# Few rounds, so that weak evidence leaves the rates near their start.
+RATE_ROUNDS = 8
+RATE_PRIOR_CELLS = 2000
+MAX_RATE_LOG_RATIO = 20
+# No duration is ruled out because the others were commoner.
+MIN_RELATIVE_RATE = 0.01
 
 
 def temper(log_ratio: Array, knee: float, cycle: int) -> Array:
@@ -44,6 +52,25 @@ def discount_bursts(log_ratio: Array, noise: Array, cycle: int) -> Array:
         share = share / (1 + habit / BURST_LOG_RATIO)
     least = BURST_LOG_RATIO * xp.log1p(excess / BURST_LOG_RATIO)
     return xp.minimum(log_ratio, BURST_LOG_RATIO) + xp.maximum(share * excess, least)
+
+
+def learn_rates(hypotheses: list[Evidence], start: list[float]) -> Array:
+    """The share of cells that each hypothesis explains, by expectation maximisation."""
+    xp = namespace(hypotheses[0].size)
+    ratios = xp.stack([hypothesis.log_ratio.ravel() for hypothesis in hypotheses])
+    ratios = xp.exp(xp.clip(ratios, -MAX_RATE_LOG_RATIO, MAX_RATE_LOG_RATIO))
+    rates = guess = xp.asarray(start, dtype=ratios.dtype)
+    for _ in range(RATE_ROUNDS):
+        explained = rates * (ratios @ (1 / (1 - rates.sum() + rates @ ratios)))
+        rates = (explained + RATE_PRIOR_CELLS * guess) / (ratios.shape[1] + RATE_PRIOR_CELLS)
+    return xp.maximum(rates, MIN_RELATIVE_RATE * rates.max())
+
+
+def pool(hypotheses: list[Evidence], rates: Array) -> Evidence:
+    """The evidence for any of the hypotheses, each weighted by its rate."""
+    shares = namespace(rates).log(rates / rates.max())
+    weighted = (Evidence(h.log_ratio + shares[i], h.size) for i, h in enumerate(hypotheses))
+    return reduce(either, weighted)
 
 
 def either(first: Evidence, second: Evidence) -> Evidence:

@@ -10,7 +10,7 @@ MAX_UNOBSERVED_GAP = 12
 
 # On heavy tails the threshold is so high that it may flag only the edges of a long surge.
 LASTING_SHARE = 0.2
-MIN_LASTING_SCORE = 5
+MIN_LASTING_SCORE = 4
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def main():
     launched = set()
 
     def simulate(kernel, *args):
-        launched.add(kernel.__name__)
+        launched.add(kernel)
         _configure(kernel, (BLOCKS, THREADS))(*args)
 
     report = {}
@@ -48,6 +48,7 @@ def main():
         upload = sys.modules["cupy"].asarray
         for family in _verify.families():
             import_module(f"gpuad_kernels.{family}.cuda").math = TypedMath()
+        for family in _verify.families():
             launched.clear()
             failed = [
                 repr(check)
@@ -55,5 +56,6 @@ def main():
                 for check in _verify.check_family(family, precision, upload)
                 if not check.passed
             ]
-            report[family] = {"failed": failed, "launched": sorted(launched)}
+            own = sorted({kernel.__name__ for kernel in launched if family in kernel.fn.__module__})
+            report[family] = {"failed": failed, "launched": own}
     print(json.dumps(report))

@@ -10,8 +10,11 @@ from gpuad.core.windows import flank_sum
 from gpuad.datasets.backbone import Backbone
 from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.evaluation.tuning import score_scenario
+from gpuad.methods.auto.common import fit_common
 from gpuad.methods.auto.seasonal import fit_seasonal
 from gpuad.methods.auto.smoothing import predict_from_neighbours
+from gpuad.scoring.evidence import Evidence
+from gpuad.scoring.pooling import learn_rates
 from gpuad.scoring.runs import prolong
 from gpuad.scoring.whitening import read_flows
 from tests.traffic import PERIOD, SPIKE, periodic_flows, small_network, spiked_loads
@@ -154,3 +157,37 @@ def test_an_impossible_value_is_the_top_event_and_leaves_the_rest_alone(data_dir
 def test_bad_settings_are_named(settings):
     with pytest.raises(gpuad.InputError, match=next(iter(settings))):
         gpuad.detect(np.ones((10, 2)), **settings)
+
+
+def test_a_shared_wander_is_removed_and_a_lone_spike_is_not():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(0, 3, (500, 2)) @ rng.normal(size=(2, 40))
+    residual = shared + rng.normal(size=shared.shape)
+    residual[100, 5] += 50
+    observed = np.ones(shared.shape, bool)
+    common, count = fit_common(residual, observed)
+    assert count == 2
+    assert np.std(common - shared) < 0.15 * np.std(shared)
+    assert (residual - common)[100, 5] == pytest.approx(50, abs=4)
+    assert fit_common(rng.normal(size=shared.shape), observed) == (0, 0)
+
+
+def test_rates_are_those_of_a_planted_mixture():
+    rng = np.random.default_rng(0)
+    means = rng.choice([0, 6, -6], (50_000, 1), p=[0.97, 0.02, 0.01])
+    readings = means + rng.normal(size=means.shape)
+    hypotheses = [Evidence(mean * readings - mean**2 / 2, readings) for mean in (6, -6)]
+    np.testing.assert_allclose(learn_rates(hypotheses, [1e-3, 1e-3]), [0.02, 0.01], rtol=0.1)
+
+
+def test_a_nearly_idle_counter_is_not_anomalous_for_counting_one():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.r_[0.02, np.full(11, 80)], (100 * PERIOD, 12))
+    assert gpuad.detect(counts, period=PERIOD).scores[:, 0].max() < 5
+
+
+@pytest.mark.parametrize("shape", [(10, 1), (53, 1), (100, 1), (53, 5)])
+@pytest.mark.filterwarnings("ignore::gpuad.Notice")
+def test_a_little_pure_noise_seldom_holds_an_event(shape):
+    draws = np.random.default_rng(0).normal(size=(20, *shape))
+    assert sum(len(gpuad.detect(draw, period=PERIOD).events()) for draw in draws) <= 3

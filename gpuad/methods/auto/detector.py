@@ -1,6 +1,5 @@
 """The settings of `auto`, and the order of its stages."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import prod
 
@@ -11,15 +10,16 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import MAX_DEVIATIONS, noise_scale
+from gpuad.core.statistics import MAX_DEVIATIONS, MIN_SPREAD, noise_scale
 from gpuad.methods.auto import durations, smoothing, transform
+from gpuad.methods.auto.common import fit_common
 from gpuad.methods.auto.seasonal import fit_seasonal
 from gpuad.scoring import evidence, pooling
 from gpuad.scoring.evidence import Backdrop, Evidence, Residual
 from gpuad.scoring.silence import max_drop, silence_evidence
 from gpuad.scoring.steps import score_steps
 
-STAGES = ("smoothing", "local-noise", "explaining-away", "durations", "silence")
+STAGES = ("common", "smoothing", "explaining-away", "durations", "silence")
 SILENCE_KNEE = 2.0
 
 
@@ -41,8 +41,8 @@ class Auto(Method):
         0.5 takes a square root first, which suits counts. Link loads are never transformed, since
         they would no longer add up. By default, the likelihood chooses.
     without : tuple of str
-        Stages to leave out, for ablation: "smoothing", "local-noise", "explaining-away",
-        "durations", "silence".
+        Stages to leave out, for ablation: "common", "smoothing", "explaining-away", "durations",
+        "silence".
     """
 
     rank: int | None = None
@@ -66,34 +66,38 @@ class Auto(Method):
         seasonal = fit_seasonal(loads, observed, folding, self.rank, run.seed)
         residual = (loads - seasonal.expected) * observed
         busyness = transform.fit_busyness(residual, observed, seasonal.cyclic)
+        residual = residual / busyness
+        common, components = 0.0, 0
+        if routing.direct and "common" not in self.without:
+            common, components = fit_common(residual, observed)
+            residual = (residual - common) * observed
         bounded = not routing.direct and "silence" not in self.without and bool(xp.min(loads) >= 0)
+        rounding = transform.rounding_error(values, observed, power) / link_units
         backdrop = Backdrop(
             routing,
             folding,
             busyness,
             levels=xp.mean(xp.abs(seasonal.cyclic), axis=0),
+            floor=rounding**2 + seasonal.uncertainty,
             max_drop=max_drop(seasonal.expected, routing) if bounded else None,
         )
-        residual = residual / busyness
         run.on_progress(1, len(durations.LASTING) + 3)
 
         cycle = period[0] if period else 1
-        hypotheses = self._hypotheses(residual, observed, backdrop, cycle)
-        pooled = next(hypotheses)
-        for done, other in enumerate(hypotheses, start=3):
-            pooled = pooling.either(pooled, other)
-            run.on_progress(done, len(durations.LASTING) + 3)
+        pooled, rates = self._weigh_durations(residual, observed, backdrop, cycle, run)
         if bounded:
             silence = silence_evidence(loads, seasonal.expected, observed, routing)
             tempered = pooling.temper(silence.log_ratio, SILENCE_KNEE, cycle)
             pooled = pooling.either(pooled, Evidence(tempered, silence.size))
         scores = pooling.as_score(pooling.discount_bursts(pooled.log_ratio, flow_units, cycle))
+        # Where nothing deviates at all, the scores would only mirror how visible each flow is.
+        scores = scores * (xp.max(xp.abs(residual), axis=1, keepdims=True) > MIN_SPREAD)
         if not bool(xp.all(xp.isfinite(scores))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
 
         cleaned = residual - routing.to_links(pooled.size) / busyness
         short_term, coefficients = smoothing.predict_from_neighbours(cleaned, observed, folding)
-        expected = (seasonal.expected + short_term * busyness) * link_units
+        expected = (seasonal.expected + (common + short_term) * busyness) * link_units
         anomalies = pooled.size * flow_units
         if power != 1:
             normal = transform.signed_power(values, power) - anomalies
@@ -105,33 +109,34 @@ class Auto(Method):
             step_scores=score_steps(values, observed, cycle),
             chosen={"rank": seasonal.rank, "power": power},
             info={
+                "common_components": components,
+                "duration_rates": rates.tolist(),
                 "smoothing": smoothing.describe(coefficients),
                 "iterations": evidence.DIRECT_ROUNDS if routing.direct else evidence.ROUTED_ROUNDS,
                 "converged": True,
             },
         )
 
-    def _hypotheses(
-        self, values: Array, observed: Array, backdrop: Backdrop, cycle: int
-    ) -> Iterator[Evidence]:
-        """The evidence for a spike, then for each longer duration, weighted by its prior."""
+    def _weigh_durations(
+        self, values: Array, observed: Array, backdrop: Backdrop, cycle: int, run: Run
+    ) -> tuple[Evidence, Array]:
+        """The pooled evidence for a spike and for each longer duration, and their rates."""
 
         def test(residual: Residual) -> Evidence:
-            return evidence.gather_evidence(
-                residual,
-                backdrop,
-                explain_away="explaining-away" not in self.without,
-                local_noise="local-noise" not in self.without,
-            )
+            explain_away = "explaining-away" not in self.without
+            return evidence.gather_evidence(residual, backdrop, explain_away=explain_away)
 
         prediction: Array = 0.0
         if "smoothing" not in self.without:
             prediction, _ = smoothing.predict_from_neighbours(values, observed, backdrop.folding)
-        yield test(durations.spike_residual(values, observed, prediction, backdrop))
-        for duration in () if "durations" in self.without else durations.LASTING:
-            found = test(durations.lasting_residual(values, observed, duration, backdrop))
-            log_ratio = pooling.temper(found.log_ratio, duration.knee, cycle)
-            yield Evidence(log_ratio + duration.log_prior, found.size)
+        found = [test(durations.spike_residual(values, observed, prediction, backdrop))]
+        lasting = () if "durations" in self.without else durations.LASTING
+        for duration in lasting:
+            run.on_progress(len(found) + 1, len(durations.LASTING) + 3)
+            raw = test(durations.lasting_residual(values, observed, duration, backdrop))
+            found.append(Evidence(pooling.temper(raw.log_ratio, duration.knee, cycle), raw.size))
+        rates = pooling.learn_rates(found, [durations.SPIKE_RATE, *(d.rate for d in lasting)])
+        return pooling.pool(found, rates), rates
 
     def _check(self, observation: Observation) -> None:
         if self.rank is not None:

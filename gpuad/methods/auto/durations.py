@@ -21,11 +21,12 @@ class Duration:
 
     reach: int
     background: int | None
-    log_prior: float  # relative to that of a spike
+    rate: float  # a first guess at the share of cells
     knee: float  # see `temper`
 
 
-LASTING = (Duration(1, 24, -1.8, 4.0), Duration(6, None, -3.3, 2.0))
+SPIKE_RATE = 5e-3
+LASTING = (Duration(1, 24, 8e-4, 4.0), Duration(6, None, 2e-4, 2.0))
 
 
 def spike_residual(

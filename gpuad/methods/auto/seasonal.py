@@ -33,6 +33,12 @@ class Seasonal:
     expected: Array
     cyclic: Array
     rank: int
+    parameter_share: float = 0.0  # parameters per cell
+
+    @property
+    def uncertainty(self) -> float:
+        """A variance in units of the noise, by which a fit to few cells flatters its residual."""
+        return min(20 * self.parameter_share**2, 0.6) + 3 / len(self.expected)
 
 
 def fit_seasonal(
@@ -62,6 +68,8 @@ def fit_seasonal(
     model, scale, error = rough_fit(values, training), None, np.inf
     for candidate in ranks:
         grown = _refine(_grow(factors, candidate, rng), model, values, training, folding)
+        if candidate == 1:  # Or the next rank would win by merely finishing this fit.
+            grown = _refine(*grown, values, training, folding)
         if choosing:
             residual = values - _follow_common_level(values, training, grown[1])
             scale = spread(residual, observed) if scale is None else scale
@@ -73,13 +81,17 @@ def fit_seasonal(
             error = its_error
         factors, model = grown
     factors, model = _refine(factors, model, values, observed, folding)
-    return Seasonal(_follow_common_level(values, observed, model), model, factors[0].shape[1])
+    rank = factors[0].shape[1]
+    share = min(rank * sum(shape) / values.size, 1)
+    return Seasonal(_follow_common_level(values, observed, model), model, rank, share)
 
 
 def _hold_out(values: Array, rng: np.random.Generator) -> Array:
     """Random cells that stay with their series if the series are reordered."""
     xp = namespace(values)
-    places = np.argsort(np.argsort(to_host(xp.sum(values, axis=0, dtype=xp.float64))))
+    # Ranked by median first, so that one wild value does not redraw them all.
+    keys = xp.stack([xp.sum(values, axis=0, dtype=xp.float64), xp.median(values, axis=0)])
+    places = np.argsort(np.lexsort(to_host(keys)))
     return xp.asarray((rng.random(values.shape, dtype=np.float32) < HELD_OUT_SHARE)[:, places])
 
 

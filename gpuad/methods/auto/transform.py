@@ -8,6 +8,7 @@ MIN_NONNEGATIVE_SHARE = 0.9
 MIN_LIKELIHOOD_GAIN = 0.003
 MAX_JUMP_MEDIANS = 10
 MIN_BUSYNESS = 0.05
+MIN_SMALLEST_JUMPS = 10
 
 
 def signed_power(values: Array, power: float) -> Array:
@@ -36,6 +37,23 @@ def choose_power(values: Array, observed: Array) -> float:
     gains = gains - masked_mean(xp.log(slopes), pairs)
     varied = masked_median(root_jumps, pairs) > 0
     return 0.5 if float(masked_mean(gains, varied)) > MIN_LIKELIHOOD_GAIN else 1.0
+
+
+def rounding_error(values: Array, observed: Array, power: float) -> Array:
+    """(series,): the deviation that rounding alone gives each series, after the transform.
+
+    The smallest jump in the data, if it recurs, is the unit of counting. A nearly idle series is
+    not anomalous for counting one.
+    """
+    xp = namespace(values)
+    jumps = xp.abs(values[1:] - values[:-1])
+    jumps = xp.where(observed[1:] & observed[:-1] & (jumps > 0), jumps, xp.inf)
+    if jumps.size == 0:
+        return xp.zeros_like(values[0])
+    unit = xp.min(jumps)
+    recurs = xp.isfinite(unit) & (xp.sum(jumps <= 1.01 * unit) >= MIN_SMALLEST_JUMPS)
+    level = masked_median(xp.abs(values), observed)
+    return ((level + xp.where(recurs, unit, 0)) ** power - level**power) / 12**0.5
 
 
 def fit_busyness(residual: Array, observed: Array, cyclic: Array) -> Array:
