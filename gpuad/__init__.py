@@ -4,10 +4,12 @@ from gpuad.api.batch import detect
 from gpuad.api.detection import Detection
 from gpuad.api.loading import load
 from gpuad.api.registry import methods
+from gpuad.api.training import train
 from gpuad.backend.devices import DeviceError
 from gpuad.core.errors import InputError, Notice
 from gpuad.methods.auto import Auto
 from gpuad.methods.bsca import TensorBSCA
+from gpuad.methods.unrolled import Unrolled
 
 __version__ = "0.1.0"
 
@@ -18,7 +20,9 @@ __all__ = [
     "InputError",
     "Notice",
     "TensorBSCA",
+    "Unrolled",
     "detect",
     "load",
     "methods",
+    "train",
 ]

@@ -6,8 +6,9 @@ from typing import Any
 from gpuad.api.detection import restore_detection
 from gpuad.core.errors import InputError
 from gpuad.io.archive import read_archive
+from gpuad.methods.unrolled import Weights
 
-_RESTORERS = {"detection": restore_detection}
+_RESTORERS = {"detection": restore_detection, "weights": Weights.from_archive}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -8,6 +8,7 @@ from gpuad.core.errors import InputError
 from gpuad.core.estimate import Method
 from gpuad.methods.auto import Auto
 from gpuad.methods.bsca import TensorBSCA
+from gpuad.methods.unrolled import Unrolled
 
 DEFAULT_METHOD = "auto"
 
@@ -17,6 +18,7 @@ METHODS: dict[str, Method] = {
     "tbsca-aug": TensorBSCA(),
     "bsca": TensorBSCA(algorithm="weighted", fold=False),
     "bbcd": TensorBSCA(algorithm="coordinate", fold=False),
+    "unrolled": Unrolled(),
 }
 
 

@@ -1,9 +1,10 @@
 """The array namespace that every equation is written against."""
 
+import sys
 from collections.abc import Iterator
 from types import ModuleType
 
-from array_api_compat import array_namespace, is_torch_array
+from array_api_compat import is_torch_array
 
 from gpuad_kernels import _arrays
 from gpuad_kernels._arrays import Array
@@ -16,8 +17,8 @@ GPU_BLOCK_CELLS = 2**23
 
 
 def namespace(array: Array) -> ModuleType:
-    """Return the module whose functions work on `array`: NumPy, CuPy or a wrapped torch."""
-    return array_namespace(array) if is_torch_array(array) else _arrays.namespace(array)
+    """Return the module whose functions work on `array`: NumPy, CuPy or torch."""
+    return sys.modules["torch"] if is_torch_array(array) else _arrays.namespace(array)
 
 
 def divide_or_zero(numerator: Array, denominator: Array) -> Array:

@@ -1,6 +1,8 @@
 """Sharing memory between torch and NumPy or CuPy."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -24,3 +26,18 @@ def to_torch(array: Array) -> Any:
     if read_only or any(stride < 0 for stride in array.strides):
         array = array.copy()
     return torch.from_dlpack(array)
+
+
+@contextmanager
+def torch_stream(tensor: Any) -> Iterator[None]:
+    """Make CuPy, and so our kernels, work on the device and stream that torch uses for `tensor`.
+
+    DLPack orders streams only at the hand-over. On one stream, nothing needs ordering.
+    """
+    if not tensor.is_cuda:
+        yield
+        return
+    cupy, torch = importlib.import_module("cupy"), importlib.import_module("torch")
+    stream = torch.cuda.current_stream(tensor.device)
+    with cupy.cuda.Device(tensor.device.index), cupy.cuda.Stream.from_external(stream):
+        yield

@@ -11,7 +11,7 @@ from gpuad.api.detection import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
 from gpuad.cli import options
 from gpuad.cli.output import print_message, print_table
-from gpuad.core.errors import InputError
+from gpuad.io.atomic import require_outputs
 from gpuad.io.tables import read_loads, read_routing
 
 EVENTS_IN_A_TABLE = 20
@@ -19,13 +19,8 @@ EVENTS_IN_A_TABLE = 20
 
 def detect(
     loads: Annotated[Path, typer.Argument(help="CSV: a time column, then a column per link.")],
-    routing: Annotated[
-        Path | None,
-        typer.Option(help="CSV: a link column, then a column per flow. Omit for direct series."),
-    ] = None,
-    period: Annotated[
-        str | None, typer.Option(help="Steps in a cycle: 96, or 24,7. By default, from the times.")
-    ] = None,
+    routing: options.RoutingOption = None,
+    period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
     false_alarm_rate: Annotated[
@@ -43,12 +38,7 @@ def detect(
     """List the anomalies in link loads or directly measured series, worst first."""
     require_rate(false_alarm_rate)
     _, chosen = resolve_method(method, options.parse_settings(settings))
-    if (
-        save
-        and save.exists()
-        and any(p and p.exists() and save.samefile(p) for p in (loads, routing))
-    ):
-        raise InputError(f"--save {save} would overwrite an input. Choose another name.")
+    require_outputs([save], [loads, routing])
     result = batch.detect(
         read_loads(loads),
         routing=read_routing(routing) if routing else None,

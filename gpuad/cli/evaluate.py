@@ -20,6 +20,9 @@ def evaluate(
     tune: Annotated[
         int, typer.Option(metavar="TRIALS", help="First tune the method on other scenarios.")
     ] = 0,
+    train: Annotated[
+        int, typer.Option(metavar="STEPS", help="First train unrolled on other scenarios.")
+    ] = 0,
     scenarios: Annotated[int | None, typer.Option(help="Score only the first N.")] = None,
     form: options.FormatOption = options.Format.TABLE,
     device: options.DeviceOption = "auto",
@@ -30,6 +33,7 @@ def evaluate(
         protocol,
         resolve_method(method, options.parse_settings(settings))[1],
         tuning_trials=tune,
+        training_steps=train,
         scenarios=scenarios,
         seed=seed,
         device=device,

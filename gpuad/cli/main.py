@@ -11,6 +11,7 @@ from gpuad.cli.detect import detect
 from gpuad.cli.doctor import doctor
 from gpuad.cli.evaluate import evaluate
 from gpuad.cli.output import print_message
+from gpuad.cli.train import train
 from gpuad.core.errors import InputError, Notice
 
 BAD_INPUT = 2
@@ -22,7 +23,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, detect, evaluate, doctor):
+for command in (demo, detect, train, evaluate, doctor):
     app.command()(command)
 
 

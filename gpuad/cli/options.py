@@ -2,6 +2,7 @@
 
 import json
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,6 +17,13 @@ class Format(StrEnum):
     JSON = "json"
 
 
+RoutingOption = Annotated[
+    Path | None,
+    typer.Option(help="CSV: a link column, then a column per flow. Omit for direct series."),
+]
+PeriodOption = Annotated[
+    str | None, typer.Option(help="Steps in a cycle: 96, or 24,7. By default, from the times.")
+]
 MethodOption = Annotated[str, typer.Option(help=f"One of {', '.join(methods())}.")]
 DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
 SeedOption = Annotated[int, typer.Option(help="The same seed gives the same answer.")]

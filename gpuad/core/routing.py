@@ -44,7 +44,7 @@ class Routing:
         """R x for each step: (T, flows) -> (T, links)."""
         if self.direct:
             return flows * self._diagonal
-        if self._is_dense:
+        if self.is_dense:
             return flows @ self.dense.T
         return (self._sparse @ flows.T).T
 
@@ -52,7 +52,7 @@ class Routing:
         """R' y for each step: (T, links) -> (T, flows)."""
         if self.direct:
             return loads * self._diagonal
-        if self._is_dense:
+        if self.is_dense:
             return loads @ self.dense
         return (self._sparse_transposed @ loads.T).T
 
@@ -94,7 +94,7 @@ class Routing:
         return Routing(sparse.csr_array(matrix, dtype=self.matrix.dtype), self.device, self.direct)
 
     @property
-    def _is_dense(self) -> bool:
+    def is_dense(self) -> bool:
         entries = self.links * self.flows
         return entries <= max(ALWAYS_DENSE_ENTRIES, DENSE_ADVANTAGE * int(self.matrix.nnz))
 

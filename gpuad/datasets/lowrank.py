@@ -1,6 +1,6 @@
 """Schynol and Pesavento's synthetic scenarios (Section VI-B and Table 4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,3 +48,9 @@ class LowRankTraffic:
 S1 = LowRankTraffic(10, 30, 20, 10, 0.9, 30, min_scale=1.0, amplitude=0.5, noise_variance=0.01)
 S2 = LowRankTraffic(15, 60, 30, 10, 0.9, 70, min_scale=0.25, amplitude=0.8, noise_variance=0.04)
 SA = LowRankTraffic(10, 50, 10, 10, 0.95, 40, min_scale=0.25, amplitude=1.5, noise_variance=0.25)
+
+# The network sizes of the paper's Table 8, whose E can only count links in both directions as one.
+GENERATORS = {"s1": S1, "s2": S2, "sa": SA} | {
+    f"s2-{nodes}": replace(S2, nodes=nodes, links=2 * edges)
+    for nodes, edges in ((8, 12), (16, 32), (32, 90))
+}

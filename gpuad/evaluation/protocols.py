@@ -80,9 +80,7 @@ _abilene = cache(AbileneWindows.load)
 _traffic_matrices = cache(TrafficMatrices.load)
 
 PROTOCOLS = {
-    "s1": _generated(lowrank.S1),
-    "s2": _generated(lowrank.S2),
-    "sa": _generated(lowrank.SA),
+    **{name: _generated(traffic) for name, traffic in lowrank.GENERATORS.items()},
     "abilene": Protocol(
         lambda window, rng: _abilene().with_spikes(window, rng), 11, baselines.running_median
     ),

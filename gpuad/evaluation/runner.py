@@ -1,15 +1,18 @@
 """Running a method, and the trivial baseline, through a protocol."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
+from gpuad.api.training import train
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Method
 from gpuad.evaluation.protocols import Protocol, find_protocol
 from gpuad.evaluation.tuning import score_scenario, tune
+from gpuad.methods.unrolled import Unrolled, Weights
 
 GENERATED_TUNING_SCENARIOS = 10
 
@@ -19,6 +22,7 @@ def evaluate(
     method: str | Method = DEFAULT_METHOD,
     *,
     tuning_trials: int = 0,
+    training_steps: int = 0,
     scenarios: int | None = None,
     seed: int = 0,
     device: str | None = None,
@@ -27,24 +31,31 @@ def evaluate(
     """Score a method on a protocol: a row for it and one for the trivial baseline.
 
     Each figure is a mean over scenarios, with its standard error. With `tuning_trials`, settings
-    are tuned on scenarios other than those that they are scored on. `scenarios` scores only the
-    first few.
+    are tuned on scenarios other than those that they are scored on. With `training_steps`, so
+    are the weights of `unrolled`, from the start. `scenarios` scores only the first few.
     """
     plan = find_protocol(protocol)
     name, settings = resolve_method(method, {})
     require_count("tuning_trials", tuning_trials, least=0)
+    require_count("training_steps", training_steps, least=0)
+    if training_steps and not isinstance(settings, Unrolled):
+        raise InputError(f"{name} has no weights to train. Only unrolled has.")
     require_count("seed", seed, least=0)
     count = plan.count if scenarios is None else scenarios
     require_count("scenarios", count)
     if count > plan.count and not plan.generated:
         raise InputError(f"scenarios is {count}, but {protocol} has only {plan.count}.")
 
-    how = "tuned on other scenarios" if tuning_trials else "untuned"
+    verb = "trained" if training_steps else "tuned" if tuning_trials else None
+    how = f"{verb} on other scenarios" if verb else "untuned"
     rows = []
     with progress_bar(f"{name} on {protocol}", progress) as advance:
-        for training, scored in splits(plan, count) if tuning_trials else [((), range(count))]:
+        for training, scored in splits(plan, count) if verb else [((), range(count))]:
             fitted = settings
-            if tuning_trials:
+            if training_steps:
+                weights = _train_on(plan, training, training_steps, seed, device)
+                fitted = resolve_method(settings, {"weights": weights})[1]
+            elif tuning_trials:
                 examples = [plan.scenario(number, seed) for number in training]
                 fitted = tune(
                     settings, examples, trials=tuning_trials, measure=plan.measure, device=device
@@ -58,6 +69,18 @@ def evaluate(
                 advance(len(rows) // 2, count)
     figures = pd.DataFrame(rows).groupby(["method", "settings"], sort=False)
     return figures.agg(["mean", "sem"])
+
+
+def _train_on(
+    plan: Protocol, numbers: Sequence[int], steps: int, seed: int, device: str | None
+) -> Weights:
+    """Generated scenarios are used as they are. Real traffic gets fresh anomalies each time."""
+    data: Any = (
+        [plan.scenario(number, seed) for number in numbers]
+        if plan.generated
+        else lambda rng: plan.draw(rng.choice(numbers), rng)
+    )
+    return train(data, validation=(), steps=steps, seed=seed, device=device or "cpu")
 
 
 def splits(plan: Protocol, count: int) -> Iterator[tuple[range, range]]:

@@ -35,7 +35,7 @@ def random_problem(seed, shape):
         rng.lognormal(-1),
         rng.lognormal(),
     )
-    return problem, steps.start(problem.loads, 1.0, shape, int(rng.integers(1, 5)), flows, seed)
+    return problem, steps.start(problem, shape, int(rng.integers(1, 5)), seed)
 
 
 @pytest.mark.parametrize("variant", ["plain", "weighted"])
@@ -85,7 +85,7 @@ def test_the_objective_never_rises(step, seed, shape, nonnegative):
 @pytest.mark.parametrize("step", [steps.weighted_step, steps.coordinate_step])
 def test_the_matrix_forms_reach_the_convex_optimum(step):
     problem, _ = random_problem(3, (8, 5))
-    state = steps.start(problem.loads, 1.0, (8, 5), 5, 7, seed=0)
+    state = steps.start(problem, (8, 5), 5, seed=0)
     for _ in range(1500):
         state = step(state, problem)
     normal, anomalies = cvxpy.Variable((8, 5)), cvxpy.Variable((8, 7))

@@ -173,7 +173,7 @@ def test_tiny_and_odd_shapes(method, shape):
 def test_sparse_products_give_the_dense_answer(monkeypatch, device, method):
     data, call = planted(method)
     ref = gpuad.detect(data, **call).scores
-    monkeypatch.setattr("gpuad.core.routing.Routing._is_dense", False)
+    monkeypatch.setattr("gpuad.core.routing.Routing.is_dense", False)
     call["routing"] = sparse.coo_matrix(call["routing"])
     assert_close(gpuad.detect(data, device=device, **call).scores, ref, 1e-4)
 

@@ -5,6 +5,7 @@ iterations never take it back.
 """
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.routing import Routing
 from gpuad.core.statistics import MAD_TO_DEVIATION, masked_median, rough_fit
 from gpuad.methods.bsca.steps import Problem
 from gpuad_kernels.lasso import sweep_lasso
@@ -14,14 +15,16 @@ SWEEPS = 24
 THRESHOLD_DECAY = 0.75
 
 
-def gross_anomalies(problem: Problem) -> Array:
-    """The few flows (T, flows) that explain loads far from a rough, robust fit."""
+def gross_anomalies(problem: Problem, least: float = GROSS_DEVIATIONS) -> Array:
+    """The few flows (T, flows) that explain loads `least` deviations from a rough fit."""
     xp = namespace(problem.loads)
     routing, observed = problem.routing, problem.weights > 0
     residual = problem.loads - rough_fit(problem.loads, observed)
     # The loads are in units of their noise, so no spread is below 1.
     spread = xp.maximum(MAD_TO_DEVIATION * masked_median(xp.abs(residual), observed), 1)
-    gross = xp.any(observed & (xp.abs(residual) > GROSS_DEVIATIONS * spread), axis=1, keepdims=True)
+    gross = xp.any(observed & (xp.abs(residual) > least * spread), axis=1, keepdims=True)
+    if not bool(xp.any(gross)):
+        return xp.zeros_like(problem.curvature)
     weights = problem.weights * gross / spread**2
     deviations = xp.sqrt(routing.squared.to_flows(weights))
     evidence = divide_or_zero(xp.abs(routing.to_flows(weights * residual)), deviations)
@@ -30,10 +33,18 @@ def gross_anomalies(problem: Problem) -> Array:
     level = xp.max(evidence, axis=1, keepdims=True)
     anomalies = xp.zeros_like(evidence)
     for _ in range(SWEEPS):
-        level = xp.maximum(level * THRESHOLD_DECAY, GROSS_DEVIATIONS / 2)
+        level = xp.maximum(level * THRESHOLD_DECAY, least / 2)
         unexplained = residual - routing.to_links(anomalies)
         anomalies = sweep_lasso(unexplained, weights, anomalies, level * deviations, *routing.paths)
-    # The flows are chosen; now give them their full size.
-    frozen = xp.where(anomalies == 0, xp.inf, xp.zeros_like(anomalies))
+    return full_sizes(anomalies, anomalies != 0, residual, weights, routing)
+
+
+def full_sizes(
+    anomalies: Array, chosen: Array, residual: Array, weights: Array, routing: Routing
+) -> Array:
+    """Undo the shrinkage of the `chosen` cells, by a sweep of least squares on `residual`."""
+    xp = namespace(anomalies)
+    frozen = xp.where(chosen, xp.zeros_like(anomalies), xp.inf)
+    anomalies = anomalies * chosen
     unexplained = residual - routing.to_links(anomalies)
     return sweep_lasso(unexplained, weights, anomalies, frozen, *routing.paths)

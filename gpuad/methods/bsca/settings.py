@@ -1,20 +1,20 @@
 """`tbsca`, `tbsca-aug`, `bsca` and `bbcd` as settings of one solver."""
 
 from dataclasses import dataclass, replace
-from math import prod, sqrt
+from math import prod
 from typing import Any, Literal
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import to_device, to_host
+from gpuad.backend.devices import to_device
 from gpuad.core.containers import as_numbers
 from gpuad.core.errors import InputError, require_count, require_positive
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate, relative_change
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import noise_scale
 from gpuad.methods.bsca import steps
 from gpuad.methods.bsca.outliers import gross_anomalies
+from gpuad.methods.bsca.scaling import scale_problem
 
 DEFAULT_TENSOR_RANK = 64
 DEFAULT_MATRIX_RANK = 12
@@ -84,17 +84,16 @@ class TensorBSCA(Method):
     def fit(self, observation: Observation, run: Run) -> Estimate:
         self._check()
         folding = Folding(observation.steps, observation.period[:1] if self.fold else ())
-        shape = (*folding.shape, observation.routing.links)
-        rank = self.rank or _default_rank(shape)
-        problem, link_units, flow_unit = self._scaled_problem(observation, folding)
+        scaled = scale_problem(observation, folding, self.balance)
+        problem = self._with_settings(scaled.problem, observation, folding)
+        rank = self.rank or _default_rank(scaled.shape)
         xp = namespace(problem.loads)
-        level = float(xp.sum(xp.abs(problem.loads)) / xp.sum(observation.observed))
 
         def step(state: steps.State, iteration: int) -> steps.State:
             first = iteration == 0 and self.algorithm == "augmented"
             return _STEPS["weighted" if first else self.algorithm](state, problem)
 
-        start = steps.start(problem.loads, level, shape, rank, problem.routing.flows, run.seed)
+        start = steps.start(problem, scaled.shape, rank, run.seed)
         if self.robust_start:
             start = replace(start, anomalies=gross_anomalies(problem))
         outcome = iterate(
@@ -110,8 +109,8 @@ class TensorBSCA(Method):
         anomalies = outcome.state.anomalies[: observation.steps]
         return Estimate(
             scores=xp.abs(anomalies),
-            anomalies=anomalies * flow_unit,
-            expected=outcome.state.model[: observation.steps] * link_units,
+            anomalies=anomalies * scaled.flow_unit,
+            expected=outcome.state.model[: observation.steps] * scaled.link_units,
             chosen={"rank": rank},
             info=outcome.info,
         )
@@ -136,44 +135,21 @@ class TensorBSCA(Method):
         for name in ("ridge", "sparsity", "coupling"):
             require_positive(name, getattr(self, name))
 
-    def _scaled_problem(
-        self, observation: Observation, folding: Folding
-    ) -> tuple[steps.Problem, Array, Array]:
-        """The problem in units of the noise, and the units of its loads and anomalies."""
-        values, observed, routing = observation.values, observation.observed, observation.routing
-        xp = namespace(values)
-        noise = noise_scale(values, observed)
-        flow_unit = xp.median(noise)
-        link_units = noise if self.balance else xp.broadcast_to(flow_unit, noise.shape)
-        routing = routing.scale_links(to_host(flow_unit / link_units))
-
-        weights = observed.astype(values.dtype)
+    def _with_settings(
+        self, problem: steps.Problem, observation: Observation, folding: Folding
+    ) -> steps.Problem:
+        xp, routing = namespace(problem.loads), problem.routing
         if self.weights is not None:
-            weights = weights * _per_cell(self.weights, "weights", routing.links, observation) ** 2
-        weights = folding.pad(weights)
-        curvature = routing.squared.to_flows(weights)
-        thresholds = xp.asarray(self.sparsity, dtype=values.dtype)
+            given = _per_cell(self.weights, "weights", routing.links, observation)
+            problem = problem.reweighted(folding.pad(given) ** 2)
+        thresholds = xp.asarray(self.sparsity, dtype=problem.loads.dtype)
         if self.balance:
-            thresholds = thresholds * xp.sqrt(curvature)
+            thresholds = thresholds * xp.sqrt(problem.curvature)
         if self.thresholds is not None:
             factors = _per_cell(self.thresholds, "thresholds", routing.flows, observation)
             thresholds = thresholds * folding.pad(factors)
-
-        # Components about as weak as the noise should be the ones that the ridge removes.
-        shape = (*folding.shape, routing.links)
-        noise_norm = sum(sqrt(size) for size in shape)
-        ridge = self.ridge * noise_norm ** (2 - 2 / len(shape))
-        problem = steps.Problem(
-            loads=folding.pad(values / link_units),
-            routing=routing,
-            weights=weights,
-            curvature=curvature,
-            thresholds=thresholds,
-            ridge=float(ridge),
-            coupling=float(self.coupling),
-            nonnegative=bool(xp.min(values) >= 0),
-        )
-        return problem, link_units, flow_unit
+        ridge, coupling = float(self.ridge * problem.ridge), float(self.coupling)
+        return replace(problem, thresholds=thresholds, ridge=ridge, coupling=coupling)
 
 
 def _default_rank(shape: tuple[int, ...]) -> int:

@@ -7,7 +7,7 @@ With loads Y, routing R, anomalies A, the CP model C and squared data weights w:
     penalties  =  lambda/2 sum ||factor||^2 + sum M |A|
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod, sqrt
 
 import numpy as np
@@ -33,6 +33,11 @@ class Problem:
     coupling: Array | float = 1.0  # nu
     nonnegative: bool = True  # whether X is clamped at 0
 
+    def reweighted(self, factors: Array) -> "Problem":
+        """The problem with w multiplied by `factors`."""
+        weights = self.weights * factors
+        return replace(self, weights=weights, curvature=self.routing.squared.to_flows(weights))
+
 
 @dataclass(frozen=True)
 class State:
@@ -44,11 +49,12 @@ class State:
     anomalies: Array  # A, (T, flows)
 
 
-def start(
-    loads: Array, level: float, shape: tuple[int, ...], rank: int, flows: int, seed: int
-) -> State:
-    """No anomalies, and nearly constant factors of equal norm whose model equals `level`."""
+def start(problem: Problem, shape: tuple[int, ...], rank: int, seed: int) -> State:
+    """No anomalies, and nearly constant factors of equal norm whose model is the mean load."""
+    loads, flows = problem.loads, problem.routing.flows
     xp = namespace(loads)
+    seen = problem.weights > 0
+    level = float(xp.sum(xp.abs(loads) * seen) / xp.maximum(xp.sum(seen), 1))
     # Drawn on the host, so that every device gives the same answer.
     rng = np.random.default_rng(seed)
     norm = (level * sqrt(prod(shape)) / rank) ** (1 / len(shape))
@@ -64,13 +70,14 @@ def weighted_step(state: State, problem: Problem) -> State:
     return State(factors, model, model, update_anomalies(state.anomalies, residual, problem))
 
 
-def augmented_step(state: State, problem: Problem) -> State:
+def augmented_step(state: State, problem: Problem, update_twice: bool = True) -> State:
     """One iteration of Algorithm 2. Its first iteration should be `weighted_step`."""
     cleaned = problem.loads - problem.routing.to_links(state.anomalies)
     normal = _blend(cleaned, state.model, problem)
     factors = cp.fit_unweighted(state.factors, normal, problem.ridge / problem.coupling)
     model = cp.reconstruct(factors)
-    normal = _blend(cleaned, model, problem)
+    if update_twice:
+        normal = _blend(cleaned, model, problem)
     anomalies = update_anomalies(state.anomalies, cleaned - normal, problem)
     return State(factors, model, normal, anomalies)
 

@@ -1,0 +1,81 @@
+"""`gpuad train`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuad.api import training
+from gpuad.cli import options
+from gpuad.cli.output import print_message
+from gpuad.core.errors import InputError
+from gpuad.io.atomic import require_outputs
+from gpuad.io.tables import read_loads, read_routing
+
+DEFAULTS = training.train.__kwdefaults__ or {}
+
+
+def train(
+    output: Annotated[Path, typer.Option("--output", "-o", help="Where to save the weights.")],
+    loads: Annotated[Path | None, typer.Argument(help="Your history, as for detect.")] = None,
+    routing: options.RoutingOption = None,
+    period: options.PeriodOption = None,
+    labels: Annotated[
+        Path | None,
+        typer.Option(help="A time column, then a column per flow, 1 where it is anomalous."),
+    ] = None,
+    generate: Annotated[
+        str | None, typer.Option(help="Train on generated scenarios instead, such as s2.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(help="classical, shipped, or a weights file.")
+    ] = None,
+    settings: options.SettingsOption = None,
+    steps: int = DEFAULTS["steps"],
+    batch_size: int = DEFAULTS["batch_size"],
+    learning_rate: float = DEFAULTS["learning_rate"],
+    partitions: Annotated[int, typer.Option(help="Subsample the pairs, as the paper does.")] = 1,
+    compress: Annotated[bool, typer.Option(help="Compress the scores in the loss.")] = True,
+    plot: Annotated[
+        Path | None, typer.Option(help="The loss plot. By default, a .png beside the weights.")
+    ] = None,
+    device: options.DeviceOption = "auto",
+    seed: options.SeedOption = 0,
+) -> None:
+    """Train the unrolled network. Run the same command again to resume after an interruption."""
+    if (loads is None) == (generate is None):
+        raise InputError("Give either a file of loads or --generate, such as --generate s2.")
+    architecture = options.parse_settings(settings)
+    for name in architecture.keys() & DEFAULTS.keys():
+        raise InputError(
+            f"--set is for the network's architecture. Use --{name.replace('_', '-')}."
+        )
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    plot = plot or output.with_suffix(".png")
+    require_outputs([output, plot], [loads, routing, labels, Path(start) if start else None])
+    if checkpoint.exists():
+        print_message(f"Resuming from {checkpoint}.")
+    weights = training.train(
+        read_loads(loads) if loads else generate,
+        routing=read_routing(routing) if routing else None,
+        period=options.parse_period(period),
+        labels=read_loads(labels) if labels else None,
+        start=start,
+        steps=steps,
+        batch_size=batch_size,
+        learning_rate=learning_rate,
+        compress=compress,
+        partitions=partitions,
+        checkpoint=checkpoint,
+        plot=plot,
+        device=device,
+        seed=seed,
+        progress=sys.stderr.isatty(),
+        **architecture,
+    )
+    weights.save(output)
+    checkpoint.unlink()
+    if aucs := [auc for _, auc in weights.info["validation"]]:
+        print(f"Validation AUC: {aucs[0]:.3f} before, {aucs[-1]:.3f} after.")
+    print(f"Saved {output} and {plot}. Detect with --method unrolled --set weights={output}")

@@ -1,0 +1,230 @@
+"""Our kernels as torch operators, over DLPack with no copy, with hand-written adjoints.
+
+A backward pass keeps only the inputs, and a solve's Cholesky factor: no Khatri-Rao product and no
+matrix of pairs. Solves and the soft AUC can be differentiated once.
+"""
+
+from collections.abc import Callable, Sequence
+from math import prod
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.library import custom_op
+
+import gpuad_kernels
+from gpuad.backend import algebra
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.dlpack import from_torch, to_torch, torch_stream
+from gpuad_kernels import spd
+
+
+def _bridge(kernel: Callable[..., Sequence[Array]], *tensors: Tensor) -> Any:
+    with torch_stream(tensors[0]):
+        arrays = kernel(*map(from_torch, tensors))
+        return tuple(to_torch(namespace(a).asarray(a, order="C")) for a in arrays)
+
+
+def _with(others: Sequence[Any], mode: int, own: Any) -> list[Any]:
+    return [*others[:mode], own, *others[mode:]]
+
+
+def _without(factors: Sequence[Any], mode: int) -> list[Any]:
+    return [*factors[:mode], *factors[mode + 1 :]]
+
+
+def _contract_each(cells: Tensor, factors: Sequence[Tensor], skip: int = -1) -> list[Tensor]:
+    """The gradient of <cells, the factors' tensor> by each factor but one."""
+    modes = [mode for mode in range(len(factors)) if mode != skip]
+    return [mttkrp(cells, _without(factors, mode), mode) for mode in modes]
+
+
+@custom_op("gpuad::reconstruct", mutates_args=())
+def reconstruct(factors: list[Tensor]) -> Tensor:
+    """The CP tensor of (size, rank) factors, unfolded to (all modes but the last, the last)."""
+    return _bridge(lambda *arrays: [algebra.reconstruct(*arrays)], *factors)[0]
+
+
+@reconstruct.register_fake
+def _(factors: list[Tensor]) -> Tensor:
+    return factors[0].new_empty(prod(f.shape[0] for f in factors[:-1]), factors[-1].shape[0])
+
+
+def _reconstruct_backward(context: Any, gradient: Tensor) -> Any:
+    factors = context.saved_tensors
+    return _contract_each(gradient.reshape([f.shape[0] for f in factors]), factors)
+
+
+def _reconstruct_context(ctx: Any, inputs: Any, output: Any) -> None:
+    ctx.save_for_backward(*inputs[0])
+
+
+reconstruct.register_autograd(_reconstruct_backward, setup_context=_reconstruct_context)
+
+
+@custom_op("gpuad::mttkrp", mutates_args=())
+def mttkrp(cells: Tensor, others: list[Tensor], mode: int) -> Tensor:
+    """`gpuad_kernels.mttkrp`, given the factors of all modes but `mode`."""
+
+    def kernel(cells: Array, *others: Array) -> list[Array]:
+        return [algebra.mttkrp(cells, _with(others, mode, None), mode)]
+
+    return _bridge(kernel, cells, *others)[0]
+
+
+@mttkrp.register_fake
+def _(cells: Tensor, others: list[Tensor], mode: int) -> Tensor:
+    return cells.new_empty(cells.shape[mode], others[0].shape[1])
+
+
+def _mttkrp_backward(context: Any, gradient: Tensor) -> Any:
+    cells, *others = context.saved_tensors
+    factors = _with(others, context.mode, gradient)
+    by_cell = reconstruct(factors).reshape(cells.shape)
+    return by_cell, _contract_each(cells, factors, context.mode), None
+
+
+def _mttkrp_context(ctx: Any, inputs: Any, output: Any) -> None:
+    cells, others, ctx.mode = inputs
+    ctx.save_for_backward(cells, *others)
+
+
+mttkrp.register_autograd(_mttkrp_backward, setup_context=_mttkrp_context)
+
+
+def _factor_and_solve(grams: Array, rhs: Array) -> tuple[Array, Array]:
+    cholesky = spd.factor_spd(grams, check=False)
+    return spd.solve_factored(cholesky, rhs), cholesky
+
+
+@custom_op("gpuad::solve_factored", mutates_args=())
+def _solve_factored(cholesky: Tensor, rhs: Tensor) -> Tensor:
+    return _bridge(lambda *arrays: [spd.solve_factored(*arrays)], cholesky, rhs)[0]
+
+
+@_solve_factored.register_fake
+def _(cholesky: Tensor, rhs: Tensor) -> Tensor:
+    return rhs.new_empty(rhs.shape)
+
+
+@custom_op("gpuad::solve_spd", mutates_args=())
+def solve_spd(grams: Tensor, rhs: Tensor) -> tuple[Tensor, Tensor]:
+    """The solutions (batch, n, k) of `gpuad_kernels.solve_spd`, and the Cholesky factors."""
+    return _bridge(_factor_and_solve, grams, rhs)
+
+
+@solve_spd.register_fake
+def _(grams: Tensor, rhs: Tensor) -> tuple[Tensor, Tensor]:
+    return rhs.new_empty(rhs.shape), grams.new_empty(grams.shape)
+
+
+def _solve_backward(context: Any, gradient: Tensor, _: Any) -> Any:
+    solution, cholesky = context.saved_tensors
+    adjoint = _solve_factored(cholesky, gradient)
+    outer = adjoint @ solution.mT
+    # Only the lower triangle is read, so it answers for the upper one too.
+    return -(outer.tril() + outer.mT.tril(-1)), adjoint
+
+
+def _solve_context(ctx: Any, inputs: Any, output: Any) -> None:
+    ctx.mark_non_differentiable(output[1])
+    ctx.set_materialize_grads(False)
+    ctx.save_for_backward(*output)
+
+
+solve_spd.register_autograd(_solve_backward, setup_context=_solve_context)
+
+
+@custom_op("gpuad::solve_rows", mutates_args=())
+def solve_rows(
+    weights: Tensor, target: Tensor, ridge: Tensor, others: list[Tensor], mode: int
+) -> tuple[Tensor, Tensor]:
+    """One factor by weighted ridge regression on the `others`, and each row's Cholesky factor."""
+
+    def kernel(weights: Array, target: Array, ridge: Array, *others: Array) -> Sequence[Array]:
+        factors = _with(others, mode, None)
+        return _factor_and_solve(*algebra.normal_equations(weights, target, factors, mode, ridge))
+
+    return _bridge(kernel, weights, target, ridge, *others)
+
+
+@solve_rows.register_fake
+def _(
+    weights: Tensor, target: Tensor, ridge: Tensor, others: list[Tensor], mode: int
+) -> tuple[Tensor, Tensor]:
+    rows, rank = weights.shape[mode], others[0].shape[1]
+    return weights.new_empty(rows, rank), weights.new_empty(rows, rank, rank)
+
+
+def _rows_backward(context: Any, gradient: Tensor, _: Any) -> Any:
+    """Each Gram matrix's gradient has rank one, so that none is ever formed."""
+    solution, cholesky, weights, target, *others = context.saved_tensors
+    mode = context.mode
+    adjoint = _solve_factored(cholesky, gradient)
+    fitted, probing = _with(others, mode, solution), _with(others, mode, adjoint)
+    residual = target - reconstruct(fitted).reshape(target.shape)
+    probe = reconstruct(probing).reshape(target.shape)
+    by_target = weights * probe
+    gains = _contract_each(weights * residual, probing, mode)
+    losses = _contract_each(by_target, fitted, mode)
+    by_factor = [gain - loss for gain, loss in zip(gains, losses, strict=True)]
+    return probe * residual, by_target, -(adjoint * solution).sum(), by_factor, None
+
+
+def _rows_context(ctx: Any, inputs: Any, output: Any) -> None:
+    weights, target, _, others, ctx.mode = inputs
+    ctx.mark_non_differentiable(output[1])
+    ctx.set_materialize_grads(False)
+    ctx.save_for_backward(*output, weights, target, *others)
+
+
+solve_rows.register_autograd(_rows_backward, setup_context=_rows_context)
+
+
+@custom_op("gpuad::soft_auc", mutates_args=())
+def soft_auc(scores: Tensor, labels: Tensor, beta: float, exact: bool) -> tuple[Tensor, Tensor]:
+    """The value and the gradient of `gpuad_kernels.soft_auc`."""
+
+    def kernel(scores: Array, labels: Array) -> list[Array]:
+        value, gradient = gpuad_kernels.soft_auc(scores, labels, beta, exact=exact)
+        return [namespace(scores).asarray(value, dtype=scores.dtype), gradient]
+
+    return _bridge(kernel, scores, labels)
+
+
+@soft_auc.register_fake
+def _(scores: Tensor, labels: Tensor, beta: float, exact: bool) -> tuple[Tensor, Tensor]:
+    return scores.new_empty(()), scores.new_empty(scores.shape)
+
+
+def _auc_backward(context: Any, gradient: Tensor, _: Any) -> Any:
+    return gradient * context.saved_tensors[0], None, None, None
+
+
+def _auc_context(ctx: Any, inputs: Any, output: Any) -> None:
+    ctx.mark_non_differentiable(output[1])
+    ctx.save_for_backward(output[1])
+
+
+soft_auc.register_autograd(_auc_backward, setup_context=_auc_context)
+
+
+@algebra.reconstruct.register(Tensor)
+def _(*factors: Tensor) -> Tensor:
+    return reconstruct(list(factors))
+
+
+@algebra.mttkrp.register(Tensor)
+def _(cells: Tensor, factors: Sequence[Tensor], mode: int) -> Tensor:
+    return mttkrp(cells, _without(factors, mode), mode)
+
+
+@algebra.solve_spd.register(Tensor)
+def _(grams: Tensor, rhs: Tensor) -> Tensor:
+    return solve_spd(grams, rhs)[0]
+
+
+@algebra.solve_rows.register(Tensor)
+def _(weights: Tensor, target: Tensor, factors: Sequence[Tensor], mode: int, ridge: Any) -> Tensor:
+    ridge = torch.as_tensor(ridge, dtype=weights.dtype, device=weights.device)
+    return solve_rows(weights, target, ridge, _without(factors, mode), mode)[0]

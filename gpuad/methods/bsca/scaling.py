@@ -1,0 +1,45 @@
+"""Putting a problem in units of its noise, so that no setting depends on the data's."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_host
+from gpuad.core.folding import Folding
+from gpuad.core.observation import Observation
+from gpuad.core.statistics import noise_scale
+from gpuad.methods.bsca.steps import Problem
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A problem padded to whole cycles, with its mask as weights and penalties of one unit."""
+
+    problem: Problem
+    shape: tuple[int, ...]  # of the tensor: the time axes, then the links
+    link_units: Array  # (links,)
+    flow_unit: Array  # a scalar
+
+
+def scale_problem(observation: Observation, folding: Folding, balance: bool = True) -> Scaled:
+    """Divide each link by its own noise or, without `balance`, all by the median link's."""
+    values, observed = observation.values, observation.observed
+    xp = namespace(values)
+    noise = noise_scale(values, observed)
+    flow_unit = xp.median(noise)
+    link_units = noise if balance else xp.broadcast_to(flow_unit, noise.shape)
+    routing = observation.routing.scale_links(to_host(flow_unit / link_units))
+    weights = folding.pad(observed.astype(values.dtype))
+    shape = (*folding.shape, routing.links)
+    # The unit of the ridge is the value that removes components as weak as the noise.
+    noise_norm = sum(sqrt(size) for size in shape)
+    problem = Problem(
+        loads=folding.pad(values / link_units),
+        routing=routing,
+        weights=weights,
+        curvature=routing.squared.to_flows(weights),
+        thresholds=1.0,
+        ridge=noise_norm ** (2 - 2 / len(shape)),
+        nonnegative=bool(xp.min(values) >= 0),
+    )
+    return Scaled(problem, shape, link_units, flow_unit)

@@ -1,0 +1,119 @@
+"""The network's forward pass, on NumPy, CuPy or torch. A layer is the classical solver's step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_device
+from gpuad.core.folding import Folding
+from gpuad.core.observation import Observation
+from gpuad.core.statistics import rough_fit
+from gpuad.methods.bsca import steps
+from gpuad.methods.bsca.outliers import gross_anomalies
+from gpuad.methods.bsca.scaling import scale_problem
+from gpuad.methods.unrolled import features
+from gpuad.methods.unrolled.weights import Architecture, Parameters
+
+# The layers rank anything smaller better than a rough fit does.
+GROSS_DEVIATIONS = 14
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """An observation as the layers see it: in units of its noise, and padded to whole cycles."""
+
+    problem: steps.Problem
+    start: steps.State
+    gross: Array  # (T, flows): outliers that were taken out of the loads
+    flows_on_link: Array
+    link_units: Array
+    flow_unit: Array
+    time_shape: tuple[int, ...]  # (cycles, phases); a matrix is one long cycle
+    steps: int
+
+    def anomalies(self, state: steps.State) -> Array:
+        """(T, flows), in units of `flow_unit`."""
+        return (state.anomalies + self.gross)[: self.steps]
+
+
+def prepare(
+    observation: Observation, architecture: Architecture, seed: int, robust_start: bool = True
+) -> Inputs:
+    """Everything that does not depend on the parameters."""
+    folding = Folding(observation.steps, observation.period[:1] if architecture.fold else ())
+    scaled = scale_problem(observation, folding)
+    problem, xp = scaled.problem, namespace(observation.values)
+    gross = xp.zeros_like(problem.curvature)
+    if robust_start:
+        # Left in, one huge value would set every feature that is a maximum or a variance.
+        gross = gross_anomalies(problem, GROSS_DEVIATIONS)
+        cleaned = (problem.loads - problem.routing.to_links(gross)) * problem.weights
+        problem = replace(problem, loads=cleaned)
+    start = steps.start(problem, scaled.shape, architecture.rank, seed)
+    return Inputs(
+        problem,
+        # The random start would make the first features depend on the order of the links.
+        replace(start, normal=rough_fit(problem.loads, problem.weights > 0).copy()),
+        gross,
+        to_device(observation.routing.matrix.sum(axis=1), observation.device),
+        scaled.link_units,
+        scaled.flow_unit,
+        (1, *folding.shape)[-2:],
+        observation.steps,
+    )
+
+
+def run_layers(
+    inputs: Inputs, architecture: Architecture, parameters: Parameters
+) -> Iterator[steps.State]:
+    """The state after each layer."""
+    base, state = inputs.problem, inputs.start
+    xp = namespace(base.loads)
+    ridges, couplings = xp.exp(parameters.log_ridge) * base.ridge, xp.exp(parameters.log_coupling)
+    load_variances = features.slice_variances(
+        _fold(base.loads, inputs), _fold(base.weights, inputs)
+    )
+    for layer in range(architecture.layers):
+        if architecture.adaptive:
+            row = 0 if architecture.coupled else layer
+            maps = parameters.weight_maps[row], parameters.threshold_maps[row]
+            problem = _adapt(inputs, state, *maps, load_variances, first=layer == 0)
+        else:
+            sparsity = xp.exp(parameters.log_sparsity[layer])
+            problem = replace(base, thresholds=sparsity * xp.sqrt(base.curvature))
+        problem = replace(problem, ridge=ridges[layer])
+        if layer and architecture.augmented:
+            problem = replace(problem, coupling=couplings[layer - 1])
+            state = steps.augmented_step(state, problem, architecture.update_twice)
+        else:
+            state = steps.weighted_step(state, problem)
+        yield state
+
+
+def _adapt(
+    inputs: Inputs,
+    state: steps.State,
+    weight_map: Array,
+    threshold_map: Array,
+    load_variances: features.BySlice,
+    first: bool,
+) -> steps.Problem:
+    """The problem with W, and then M, computed from the previous layer's X and A."""
+    base, routing = inputs.problem, inputs.problem.routing
+    unexplained = base.loads - state.normal
+    error = _fold(unexplained - routing.to_links(state.anomalies), inputs)
+    weights = features.data_weights(
+        weight_map, load_variances, error, _fold(base.weights, inputs), inputs.flows_on_link
+    )
+    problem = base.reweighted((weights * weights).reshape(base.loads.shape))
+    thresholds = features.thresholds(
+        threshold_map,
+        _fold(routing.to_flows(problem.weights * unexplained), inputs),
+        _fold(problem.curvature, inputs),
+        None if first else _fold(state.anomalies, inputs),
+    )
+    return replace(problem, thresholds=thresholds.reshape(state.anomalies.shape))
+
+
+def _fold(cells: Array, inputs: Inputs) -> Array:
+    return cells.reshape(*inputs.time_shape, cells.shape[1])
