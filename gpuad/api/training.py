@@ -12,7 +12,7 @@ from gpuad.backend.devices import resolve_device
 from gpuad.backend.threads import share_cores
 from gpuad.core.errors import InputError, Notice, require_count
 from gpuad.core.observation import observe
-from gpuad.datasets.lowrank import GENERATORS
+from gpuad.datasets.generators import GENERATORS
 from gpuad.datasets.scenario import Scenario
 from gpuad.methods.unrolled import Weights
 from gpuad.methods.unrolled.weights import as_weights, shipped_weights
@@ -122,4 +122,4 @@ def _generator(given: Any) -> Any:
         return given
     if given not in GENERATORS:
         raise InputError(f"generator {given!r} is unknown. Give one of {', '.join(GENERATORS)}.")
-    return GENERATORS[given].draw
+    return GENERATORS[given]

@@ -14,7 +14,7 @@ MIN_CELLS_FOR_THREADED_BLAS = 2_000_000
 
 @cache
 def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -25,8 +25,15 @@ def share_cores(cells: int) -> Iterator[None]:
     problems, where kernels dominate, get serial BLAS, and large ones get serial kernels.
     """
     if cells < MIN_CELLS_FOR_THREADED_BLAS:
-        with _controller().limit(limits=1, user_api="blas"):
+        with _controller().limit(limits=1):
             yield
     else:
         with limit_threads(1):
             yield
+
+
+@contextmanager
+def serial() -> Iterator[None]:
+    """Keep BLAS and the kernels on the calling thread."""
+    with share_cores(0), limit_threads(1):
+        yield

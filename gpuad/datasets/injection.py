@@ -65,6 +65,7 @@ def draw_spikes(
     """
     clarity = (sparse.diags_array(1 / link_noise) @ routing).max(axis=0).toarray().ravel()
     shape = (steps, len(clarity))
-    sizes = np.exp(rng.uniform(*np.log(SPIKE_DEVIATIONS), shape)) * divide_or_zero(1.0, clarity)
+    low, high = np.log(SPIKE_DEVIATIONS)
+    sizes = np.exp(rng.uniform(low, high, shape)) * divide_or_zero(1.0, clarity)
     signs = np.where(rng.random(shape) < SPIKE_FALL_SHARE, -1, 1)
     return sizes * signs * (rng.random(shape) < SPIKE_RATE)

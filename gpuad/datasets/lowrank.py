@@ -50,7 +50,7 @@ S2 = LowRankTraffic(15, 60, 30, 10, 0.9, 70, min_scale=0.25, amplitude=0.8, nois
 SA = LowRankTraffic(10, 50, 10, 10, 0.95, 40, min_scale=0.25, amplitude=1.5, noise_variance=0.25)
 
 # The network sizes of the paper's Table 8, whose E can only count links in both directions as one.
-GENERATORS = {"s1": S1, "s2": S2, "sa": SA} | {
+TRAFFIC = {"s1": S1, "s2": S2, "sa": SA} | {
     f"s2-{nodes}": replace(S2, nodes=nodes, links=2 * edges)
     for nodes, edges in ((8, 12), (16, 32), (32, 90))
 }

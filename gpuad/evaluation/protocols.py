@@ -80,7 +80,7 @@ _abilene = cache(AbileneWindows.load)
 _traffic_matrices = cache(TrafficMatrices.load)
 
 PROTOCOLS = {
-    **{name: _generated(traffic) for name, traffic in lowrank.GENERATORS.items()},
+    **{name: _generated(traffic) for name, traffic in lowrank.TRAFFIC.items()},
     "abilene": Protocol(
         lambda window, rng: _abilene().with_spikes(window, rng), 11, baselines.running_median
     ),

@@ -11,6 +11,7 @@ from torch import Tensor
 from gpuad.backend.arrays import namespace
 from gpuad.backend.devices import using
 from gpuad.backend.dlpack import to_torch, torch_stream
+from gpuad.backend.threads import serial
 from gpuad.core.errors import InputError
 from gpuad.core.observation import observe
 from gpuad.core.routing import Routing
@@ -76,7 +77,7 @@ class Network(torch.nn.Module):
     def prepare(self, loads: Any, routing: Any, period: Any, seed: int = 0) -> layers.Inputs:
         """The part of `forward` that needs no parameters, to reuse with `run`."""
         like = self.log_ridge
-        with torch_stream(like):
+        with torch_stream(like), serial():
             observation = observe(loads, routing=routing, period=period, device=str(like.device))
             with using(observation.device):
                 return _as_torch(layers.prepare(observation, self.architecture, seed), like)

@@ -5,6 +5,7 @@ matrix of pairs. Solves and the soft AUC can be differentiated once.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -16,11 +17,15 @@ import gpuad_kernels
 from gpuad.backend import algebra
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.dlpack import from_torch, to_torch, torch_stream
+from gpuad.backend.rows import RowSystems, iterates
+from gpuad.backend.threads import serial
 from gpuad_kernels import spd
+from gpuad_kernels.layer import plain
 
 
 def _bridge(kernel: Callable[..., Sequence[Array]], *tensors: Tensor) -> Any:
-    with torch_stream(tensors[0]):
+    # torch has the cores, and a second pool of spinning threads would stall both.
+    with torch_stream(tensors[0]), serial():
         arrays = kernel(*map(from_torch, tensors))
         return tuple(to_torch(namespace(a).asarray(a, order="C")) for a in arrays)
 
@@ -121,14 +126,14 @@ def _(grams: Tensor, rhs: Tensor) -> tuple[Tensor, Tensor]:
 def _solve_backward(context: Any, gradient: Tensor, _: Any) -> Any:
     solution, cholesky = context.saved_tensors
     adjoint = _solve_factored(cholesky, gradient)
-    outer = adjoint @ solution.mT
     # Only the lower triangle is read, so it answers for the upper one too.
-    return -(outer.tril() + outer.mT.tril(-1)), adjoint
+    by_entry = torch.cat([adjoint, solution], 2) @ torch.cat([-solution, -adjoint], 2).mT
+    by_entry.diagonal(dim1=1, dim2=2).div_(2)
+    return by_entry.tril_(), adjoint
 
 
 def _solve_context(ctx: Any, inputs: Any, output: Any) -> None:
     ctx.mark_non_differentiable(output[1])
-    ctx.set_materialize_grads(False)
     ctx.save_for_backward(*output)
 
 
@@ -139,11 +144,15 @@ solve_spd.register_autograd(_solve_backward, setup_context=_solve_context)
 def solve_rows(
     weights: Tensor, target: Tensor, ridge: Tensor, others: list[Tensor], mode: int
 ) -> tuple[Tensor, Tensor]:
-    """One factor by weighted ridge regression on the `others`, and each row's Cholesky factor."""
+    """One factor by weighted ridge regression on the `others`, and the factorised systems."""
 
     def kernel(weights: Array, target: Array, ridge: Array, *others: Array) -> Sequence[Array]:
         factors = _with(others, mode, None)
-        return _factor_and_solve(*algebra.normal_equations(weights, target, factors, mode, ridge))
+        systems = RowSystems(weights, factors, mode, ridge)
+        factorised = systems.factorise()
+        return systems.solve(
+            algebra.mttkrp(weights * target, factors, mode), factorised
+        ), factorised
 
     return _bridge(kernel, weights, target, ridge, *others)
 
@@ -153,14 +162,30 @@ def _(
     weights: Tensor, target: Tensor, ridge: Tensor, others: list[Tensor], mode: int
 ) -> tuple[Tensor, Tensor]:
     rows, rank = weights.shape[mode], others[0].shape[1]
-    return weights.new_empty(rows, rank), weights.new_empty(rows, rank, rank)
+    systems = 1 if iterates(rank, weights.is_cuda) else rows
+    return weights.new_empty(rows, rank), weights.new_empty(systems, rank, rank)
+
+
+@custom_op("gpuad::solve_rows_again", mutates_args=())
+def _solve_rows_again(
+    rhs: Tensor, factorised: Tensor, weights: Tensor, ridge: Tensor, others: list[Tensor], mode: int
+) -> Tensor:
+    def kernel(rhs: Array, factorised: Array, weights: Array, ridge: Array, *others: Array) -> Any:
+        return [RowSystems(weights, _with(others, mode, None), mode, ridge).solve(rhs, factorised)]
+
+    return _bridge(kernel, rhs, factorised, weights, ridge, *others)[0]
+
+
+@_solve_rows_again.register_fake
+def _(rhs: Tensor, *others: Any) -> Tensor:
+    return rhs.new_empty(rhs.shape)
 
 
 def _rows_backward(context: Any, gradient: Tensor, _: Any) -> Any:
     """Each Gram matrix's gradient has rank one, so that none is ever formed."""
-    solution, cholesky, weights, target, *others = context.saved_tensors
+    solution, factorised, weights, target, ridge, *others = context.saved_tensors
     mode = context.mode
-    adjoint = _solve_factored(cholesky, gradient)
+    adjoint = _solve_rows_again(gradient, factorised, weights, ridge, others, mode)
     fitted, probing = _with(others, mode, solution), _with(others, mode, adjoint)
     residual = target - reconstruct(fitted).reshape(target.shape)
     probe = reconstruct(probing).reshape(target.shape)
@@ -172,10 +197,9 @@ def _rows_backward(context: Any, gradient: Tensor, _: Any) -> Any:
 
 
 def _rows_context(ctx: Any, inputs: Any, output: Any) -> None:
-    weights, target, _, others, ctx.mode = inputs
+    weights, target, ridge, others, ctx.mode = inputs
     ctx.mark_non_differentiable(output[1])
-    ctx.set_materialize_grads(False)
-    ctx.save_for_backward(*output, weights, target, *others)
+    ctx.save_for_backward(*output, weights, target, ridge, *others)
 
 
 solve_rows.register_autograd(_rows_backward, setup_context=_rows_context)
@@ -228,3 +252,7 @@ def _(grams: Tensor, rhs: Tensor) -> Tensor:
 def _(weights: Tensor, target: Tensor, factors: Sequence[Tensor], mode: int, ridge: Any) -> Tensor:
     ridge = torch.as_tensor(ridge, dtype=weights.dtype, device=weights.device)
     return solve_rows(weights, target, ridge, _without(factors, mode), mode)[0]
+
+
+for _name in ("best_response", "bounded_exp", "line_moments", "line_peaks"):
+    getattr(algebra, _name).register(Tensor, partial(getattr(plain, _name), xp=torch))

@@ -6,6 +6,7 @@ from operator import mul
 
 from gpuad.backend import algebra
 from gpuad.backend.arrays import Array
+from gpuad.backend.rows import add_ridge
 
 Factors = tuple[Array, ...]
 """One (size, rank) matrix a mode: the time axes from the slowest, then the series."""
@@ -35,9 +36,9 @@ def fit_unweighted(factors: Factors, target: Array, ridge: Array | float) -> Fac
     updated = list(factors)
     grams = [factor.T @ factor for factor in factors[:-1]] + [None]
     for mode in reversed(range(len(factors))):
-        gram = reduce(mul, grams[:mode] + grams[mode + 1 :], 1)
+        gram: Array = reduce(mul, grams[:mode] + grams[mode + 1 :], 1)
         right = algebra.mttkrp(target, updated, mode).T
-        updated[mode] = algebra.solve_spd(algebra.add_ridge(gram[None], ridge), right[None])[0].T
+        updated[mode] = algebra.solve_spd(add_ridge(gram[None], ridge), right[None])[0].T
         if mode:
             grams[mode] = updated[mode].T @ updated[mode]
     return tuple(updated)

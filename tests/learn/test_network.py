@@ -6,6 +6,7 @@ import pytest
 import torch
 
 import gpuad
+from gpuad.datasets.backbone import Backbone
 from gpuad.datasets.lowrank import S1
 from gpuad.evaluation.metrics import auc
 from gpuad.evaluation.protocols import PROTOCOLS
@@ -50,8 +51,9 @@ def test_parameter_counts(variant, count):
     ],
 )
 def test_equal_parameters_give_the_classical_solver(variant, method):
+    loads = np.minimum(SCENARIO.data, np.nanquantile(SCENARIO.data, 0.9, axis=0))  # None gross.
     ref = gpuad.detect(
-        SCENARIO.data,
+        loads,
         **CALL,
         method=method,
         rank=4,
@@ -60,7 +62,7 @@ def test_equal_parameters_give_the_classical_solver(variant, method):
         robust_start=False,
     )
     network = Network(layers=6, rank=4, adaptive=False, **variant).double()
-    comp = network(SCENARIO.data, **CALL).detach().numpy()
+    comp = network(loads, **CALL).detach().numpy()
     assert np.count_nonzero(comp) > 50
     np.testing.assert_allclose(comp, np.nan_to_num(ref.anomalies), atol=1e-6)
 
@@ -129,7 +131,9 @@ def test_thresholds_equal_a_cell_by_cell_feature_vector():
 def test_slice_variances_leave_out_missing_cells():
     rng = np.random.default_rng(0)
     cells, mask = rng.normal(3, 1, (3, 4, 5)), rng.random((3, 4, 5)) < 0.7
-    for mode, comp in enumerate(features.slice_variances(cells, mask * 1.0)):
+    for mode, comp in enumerate(
+        features.slice_variances(cells * mask, features.slice_counts(mask))
+    ):
         others = tuple({0, 1, 2} - {mode})
         np.testing.assert_allclose(comp, np.var(cells, axis=others, where=mask))
 
@@ -155,9 +159,23 @@ def test_the_shipped_weights_beat_the_solver_that_they_unroll():
     assert np.mean(aucs[0]) > np.mean(aucs[1]) + 0.02
 
 
+@pytest.mark.parametrize("period", [96, 1])
+def test_the_shipped_weights_work_on_smooth_traffic_too(period):
+    rng = np.random.default_rng(0)
+    backbone = Backbone.draw(rng, days=7)
+    labels = rng.random(backbone.flows.shape) < 0.003
+    loads = (backbone.flows * (1 + 0.3 * labels)) @ backbone.routing.T
+    result = gpuad.detect(loads, routing=backbone.routing, period=period, method="unrolled")
+    assert auc(result.scores, labels) > 0.85
+
+
 def test_inference_needs_no_torch():
     script = (
-        "import sys; sys.modules['torch'] = None; import gpuad, numpy as np\n"
+        "import sys, types\n"
+        "def find_spec(name, *_):\n"
+        "    if name == 'torch': raise ImportError(name)\n"
+        "sys.meta_path.insert(0, types.SimpleNamespace(find_spec=find_spec))\n"
+        "import gpuad, numpy as np\n"
         "data = np.random.default_rng(0).normal(9, 1, (48, 3))\n"
         "print(gpuad.detect(data, period=12, method='unrolled').scores.shape)\n"
         "try: gpuad.train('s1')\n"

@@ -43,6 +43,23 @@ def test_ops_are_registered_correctly(op, args):
     assert set(torch.library.opcheck(op, args).values()) == {"SUCCESS"}
 
 
+@pytest.mark.parametrize("iterations", [60, 1])
+@pytest.mark.parametrize("mode", range(3))
+def test_iterated_solves_and_their_fallback_equal_direct_ones(monkeypatch, mode, iterations):
+    shape = (4, 5, 6)
+    weights, target, ridge, *factors = draw(shape, shape, (), *((size, 7) for size in shape))
+    inputs = weights, target, ridge, *ops._without(factors, mode)
+
+    def solution_and_gradients():
+        solution = ops.solve_rows(weights * (weights > 0.7), target, ridge, inputs[3:], mode)[0]
+        return solution, *torch.autograd.grad(solution.square().sum(), inputs)
+
+    ref = solution_and_gradients()
+    monkeypatch.setattr("gpuad.backend.rows.MAX_DIRECT_RANK", 0)
+    monkeypatch.setattr("gpuad.backend.rows.MAX_ITERATIONS", iterations)
+    torch.testing.assert_close(solution_and_gradients(), ref, atol=1e-7, rtol=0)
+
+
 def test_the_bridge_shares_memory_both_ways():
     tensor = torch.zeros(3, 4).T
     (back,) = ops._bridge(lambda array: [array.T], tensor)

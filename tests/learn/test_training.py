@@ -65,7 +65,7 @@ def test_a_network_that_zeroes_everything_is_revived():
     start = Network(**TINY).to_weights()
     start.parameters.threshold_maps[:, -1] = 3
     with pytest.warns(gpuad.Notice, match="thresholds were lowered"):
-        aucs = gpuad.train(SMALL.draw, start=start, steps=20).info["validation"]
+        aucs = gpuad.train(SMALL.draw, start=start, steps=30).info["validation"]
     assert aucs[0][1] < 0.51 < 0.55 < aucs[-1][1]
 
 

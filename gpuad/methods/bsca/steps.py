@@ -12,6 +12,7 @@ from math import prod, sqrt
 
 import numpy as np
 
+from gpuad.backend import algebra
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
 from gpuad.methods import cp
@@ -96,12 +97,10 @@ def update_anomalies(anomalies: Array, residual: Array, problem: Problem) -> Arr
     """Move A towards every flow's own best response, by the step that minimises a bound."""
     xp = namespace(anomalies)
     weighted = problem.weights * residual
-    pull = problem.curvature * anomalies + problem.routing.to_flows(weighted)
-    shrunk = pull - xp.clip(pull, -problem.thresholds, problem.thresholds)
-    best = divide_or_zero(shrunk, problem.curvature)
-    direction = best - anomalies
+    direction, penalty_change = algebra.best_response(
+        anomalies, problem.routing.to_flows(weighted), problem.curvature, problem.thresholds
+    )
     shift = problem.routing.to_links(direction)
-    penalty_change = xp.sum(problem.thresholds * (xp.abs(best) - xp.abs(anomalies)))
     slope = xp.sum(weighted * shift) - penalty_change
     length = divide_or_zero(slope, xp.sum(problem.weights * shift * shift))
     return anomalies + xp.clip(length, 0, 1) * direction

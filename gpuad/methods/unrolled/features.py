@@ -4,14 +4,16 @@ Cells are (cycles, phases, series). Nearly every feature has one value for each 
 so the affine map of the features is a sum of three vectors and no feature tensor is built.
 """
 
-from collections.abc import Sequence
+from math import prod
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend import algebra
+from gpuad.backend.arrays import Array, namespace
 
 WEIGHT_FEATURES = 7
 THRESHOLD_FEATURES = 13
 EPSILON = 1e-4
 LOG_BOUND = 6.0
+MIN_CURVATURE = 1e-15
 # Subtracting each feature's usual logarithm changes only the offset, and makes training far faster.
 # Saved weights depend on these values.
 LOAD_VARIANCE, ERROR_VARIANCE, FLOWS_ON_LINK = 3.5, -1.5, 2.0
@@ -24,49 +26,49 @@ BySlice = tuple[Array, Array, Array]
 """A vector for each mode."""
 
 
-def slice_sums(cells: Array) -> BySlice:
-    by_step = cells.sum(axis=2)
-    return by_step.sum(axis=1), by_step.sum(axis=0), cells.reshape(-1, cells.shape[2]).sum(axis=0)
-
-
-def slice_variances(cells: Array, mask: Array | None = None) -> BySlice:
-    """The variance of each slice, over the cells where `mask` is 1."""
+def slice_variances(cells: Array, counts: BySlice | None = None) -> BySlice:
+    """The variance of each slice. With `counts` of the observed cells, the others must be 0."""
     xp = namespace(cells)
-    if mask is None:
-        counts: Sequence[Array] = [len(cells.reshape(-1)) // size for size in cells.shape]
-    else:
-        cells, counts = cells * mask, [xp.clip(count, 1, None) for count in slice_sums(mask)]
-    first, second, third = (
-        xp.clip(squares / count - (total / count) ** 2, 0, None)
-        for total, squares, count in zip(
-            slice_sums(cells), slice_sums(cells * cells), counts, strict=True
-        )
-    )
-    return first, second, third
+    sizes = counts or [prod(cells.shape) // size for size in cells.shape]
+    means = (moments / size for moments, size in zip(_slice_moments(cells), sizes, strict=True))
+    cycle, phase, series = (xp.clip(mean[1] - mean[0] ** 2, 0, None) for mean in means)
+    return cycle, phase, series
 
 
-def slice_peaks(sizes: Array, variances: BySlice | None = None) -> BySlice:
-    """The largest of each slice; with `variances`, in deviations of the cell's two other slices."""
-    xp = namespace(sizes)
-    if variances is None:
-        by_step, by_series = xp.amax(sizes, axis=2), xp.amax(sizes, axis=(0, 1))
-        return xp.amax(by_step, axis=1), xp.amax(by_step, axis=0), by_series
+def slice_counts(mask: Array) -> BySlice:
+    """The ones in each slice, and at least one."""
+    cycle, phase, series = (namespace(mask).clip(m[0], 1, None) for m in _slice_moments(mask))
+    return cycle, phase, series
+
+
+def slice_peaks(cells: Array, variances: BySlice) -> tuple[BySlice, BySlice]:
+    """Each slice's largest magnitude: plain, and in deviations of the cell's two other slices."""
+    xp = namespace(cells)
     cycle, phase, series = ((variance + EPSILON) ** -0.5 for variance in variances)
-    by_step = xp.amax(sizes * series, axis=2)
-    return (
-        xp.amax(by_step * phase, axis=1),
-        xp.amax(by_step * cycle[:, None], axis=0),
-        xp.amax(sizes * (cycle[:, None] * phase)[:, :, None], axis=(0, 1)),
+    by_step, by_series = algebra.line_peaks(
+        cells.reshape(-1, len(series)), (cycle[:, None] * phase).reshape(-1), series
     )
+    plain, scaled = by_step.reshape(2, *cells.shape[:2])
+    return (
+        (xp.amax(plain, axis=1), xp.amax(plain, axis=0), by_series[0]),
+        (xp.amax(scaled * phase, axis=1), xp.amax(scaled * cycle[:, None], axis=0), by_series[1]),
+    )
+
+
+def _slice_moments(cells: Array) -> BySlice:
+    by_step, by_series = algebra.line_moments(cells.reshape(-1, cells.shape[2]))
+    by_step = by_step.reshape(2, *cells.shape[:2])
+    return by_step.sum(axis=2), by_step.sum(axis=1), by_series
 
 
 def data_weights(
-    coefficients: Array, load_variances: BySlice, error: Array, mask: Array, flows_on_link: Array
+    coefficients: Array, load_variances: BySlice, error_variances: BySlice, flows_on_link: Array
 ) -> Array:
-    """W, like the fit's `error`."""
-    features = [(load_variances, LOAD_VARIANCE), (slice_variances(error, mask), ERROR_VARIANCE)]
+    """W (cycles, phases, links)."""
+    features = [(load_variances, LOAD_VARIANCE), (error_variances, ERROR_VARIANCE)]
+    by_step, by_link = _affine(coefficients, features)
     crowding = coefficients[-2] * (_log(flows_on_link) - FLOWS_ON_LINK)
-    return _bounded_exp(_affine(coefficients, features) + crowding)
+    return algebra.bounded_exp(by_step + (by_link + crowding), LOG_BOUND)
 
 
 def thresholds(
@@ -74,35 +76,28 @@ def thresholds(
 ) -> Array:
     """M, like `pull` = R' w (Y - X). The first layer has no `anomalies` to describe."""
     xp = namespace(pull)
-    error = divide_or_zero(pull, curvature)
-    sizes = xp.abs(error)
-    features = [
-        (slice_peaks(sizes), ERROR_PEAK),
-        (slice_peaks(sizes, slice_variances(error)), RELATIVE_ERROR_PEAK),
-    ]
+    # The pull is 0 wherever the curvature is.
+    error = pull / xp.clip(curvature, MIN_CURVATURE, None)
+    peaks, relative_peaks = slice_peaks(error, slice_variances(error))
+    features = [(peaks, ERROR_PEAK), (relative_peaks, RELATIVE_ERROR_PEAK)]
     if anomalies is not None:
         variances = slice_variances(anomalies)
-        peaks = slice_peaks(xp.abs(anomalies), variances)
-        features += [(variances, ANOMALY_VARIANCE), (peaks, RELATIVE_ANOMALY_PEAK)]
-    return _bounded_exp(_affine(coefficients, features) + coefficients[-2] * _log(curvature))
+        _, relative_peaks = slice_peaks(anomalies, variances)
+        features += [(variances, ANOMALY_VARIANCE), (relative_peaks, RELATIVE_ANOMALY_PEAK)]
+    by_step, by_flow = _affine(coefficients, features)
+    return algebra.bounded_exp(coefficients[-2] * _log(curvature) + by_step + by_flow, LOG_BOUND)
 
 
-def _affine(coefficients: Array, features: list[tuple[BySlice, float]]) -> Array:
+def _affine(coefficients: Array, features: list[tuple[BySlice, float]]) -> tuple[Array, Array]:
+    """The map of the per-slice features, as a part (cycles, phases, 1) and a part (series,)."""
     xp = namespace(coefficients)
     by_mode = coefficients[: 3 * len(features)].reshape(-1, 3)
-    centred = [
-        xp.stack([_log(values[mode]) - centre for values, centre in features]) for mode in range(3)
-    ]
-    cycle, phase, series = (
-        by_mode[:, mode] @ xp.clip(logs, None, MAX_EXCESS) for mode, logs in enumerate(centred)
-    )
-    return (cycle[:, None] + phase + coefficients[-1])[:, :, None] + series
+    cycles, phases, _ = map(len, features[0][0])
+    centred = xp.stack([_log(xp.concatenate(values)) - centre for values, centre in features])
+    mapped = by_mode.T @ xp.clip(centred, None, MAX_EXCESS)
+    by_step = mapped[0, :cycles, None] + mapped[1, cycles : cycles + phases] + coefficients[-1]
+    return by_step[:, :, None], mapped[2, cycles + phases :]
 
 
 def _log(values: Array) -> Array:
     return namespace(values).log(values + EPSILON)
-
-
-def _bounded_exp(logs: Array) -> Array:
-    xp = namespace(logs)
-    return xp.exp(LOG_BOUND * xp.tanh(logs * (1 / LOG_BOUND)))

@@ -29,11 +29,11 @@ class Inputs:
     link_units: Array
     flow_unit: Array
     time_shape: tuple[int, ...]  # (cycles, phases); a matrix is one long cycle
-    steps: int
+    length: int  # T, without the padding
 
     def anomalies(self, state: steps.State) -> Array:
         """(T, flows), in units of `flow_unit`."""
-        return (state.anomalies + self.gross)[: self.steps]
+        return (state.anomalies + self.gross)[: self.length]
 
 
 def prepare(
@@ -70,14 +70,13 @@ def run_layers(
     base, state = inputs.problem, inputs.start
     xp = namespace(base.loads)
     ridges, couplings = xp.exp(parameters.log_ridge) * base.ridge, xp.exp(parameters.log_coupling)
-    load_variances = features.slice_variances(
-        _fold(base.loads, inputs), _fold(base.weights, inputs)
-    )
+    counts = features.slice_counts(_fold(base.weights, inputs))
+    load_variances = features.slice_variances(_fold(base.loads, inputs), counts)
     for layer in range(architecture.layers):
         if architecture.adaptive:
             row = 0 if architecture.coupled else layer
             maps = parameters.weight_maps[row], parameters.threshold_maps[row]
-            problem = _adapt(inputs, state, *maps, load_variances, first=layer == 0)
+            problem = _adapt(inputs, state, *maps, load_variances, counts, first=layer == 0)
         else:
             sparsity = xp.exp(parameters.log_sparsity[layer])
             problem = replace(base, thresholds=sparsity * xp.sqrt(base.curvature))
@@ -96,14 +95,15 @@ def _adapt(
     weight_map: Array,
     threshold_map: Array,
     load_variances: features.BySlice,
+    counts: features.BySlice,
     first: bool,
 ) -> steps.Problem:
     """The problem with W, and then M, computed from the previous layer's X and A."""
     base, routing = inputs.problem, inputs.problem.routing
     unexplained = base.loads - state.normal
-    error = _fold(unexplained - routing.to_links(state.anomalies), inputs)
+    error = _fold((unexplained - routing.to_links(state.anomalies)) * base.weights, inputs)
     weights = features.data_weights(
-        weight_map, load_variances, error, _fold(base.weights, inputs), inputs.flows_on_link
+        weight_map, load_variances, features.slice_variances(error, counts), inputs.flows_on_link
     )
     problem = base.reweighted((weights * weights).reshape(base.loads.shape))
     thresholds = features.thresholds(

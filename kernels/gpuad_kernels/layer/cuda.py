@@ -1,0 +1,89 @@
+"""A thread a cell, or a thread a row or column."""
+
+import math
+from typing import Any
+
+from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels.layer.cell import respond
+
+_respond = cuda.jit(respond, device=True, inline="always")
+
+
+def bounded_exp(logs: Array, bound: float, out: Array) -> None:
+    launch(_bounded_exp, blocks_for(logs.size), logs, bound, out)
+
+
+def best_response(*arrays: Array) -> Array:
+    flat = [array.reshape(-1) for array in arrays]
+    changes = namespace(flat[0]).empty_like(flat[0])
+    launch(_best_response, blocks_for(changes.size), *flat, changes)
+    return changes.sum()
+
+
+def line_moments(cells: Array, *outputs: Array) -> None:
+    launch(_line_moments, blocks_for(max(cells.shape)), cells, *outputs)
+
+
+def line_peaks(cells: Array, *others: Array) -> None:
+    launch(_line_peaks, blocks_for(max(cells.shape)), cells, *others)
+
+
+def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
+    """Each kernel with its argument types."""
+    vector, matrix = real[::1], real[:, ::1]
+    return [
+        (_bounded_exp, (vector, real, vector)),
+        (_best_response, (vector,) * 6),
+        (_line_moments, (matrix,) * 3),
+        (_line_peaks, (matrix, vector, vector, matrix, matrix)),
+    ]
+
+
+@cuda.jit
+def _bounded_exp(logs: Array, bound: float, out: Array) -> None:
+    for i in range(cuda.grid(1), logs.size, cuda.gridsize(1)):
+        out[i] = math.exp(bound * math.tanh(logs[i] / bound))
+
+
+@cuda.jit
+def _best_response(
+    sizes: Array, pull: Array, curvature: Array, limits: Array, out: Array, changes: Array
+) -> None:
+    for i in range(cuda.grid(1), sizes.size, cuda.gridsize(1)):
+        out[i], changes[i] = _respond(sizes[i], pull[i], curvature[i], limits[i])
+
+
+@cuda.jit(device=True, inline="always")
+def _moments(line: Array, out: Array, at: int) -> None:
+    total, square = out[0, at], out[1, at]
+    for k in range(len(line)):
+        total += line[k]
+        square += line[k] * line[k]
+    out[0, at], out[1, at] = total, square
+
+
+@cuda.jit
+def _line_moments(cells: Array, by_row: Array, by_column: Array) -> None:
+    for i in range(cuda.grid(1), cells.shape[0], cuda.gridsize(1)):
+        _moments(cells[i], by_row, i)
+    for j in range(cuda.grid(1), cells.shape[1], cuda.gridsize(1)):
+        _moments(cells[:, j], by_column, j)
+
+
+@cuda.jit(device=True, inline="always")
+def _peaks(line: Array, scales: Array, out: Array, at: int) -> None:
+    plain, scaled = out[0, at], out[1, at]
+    for k in range(len(line)):
+        plain, scaled = max(plain, abs(line[k])), max(scaled, abs(line[k] * scales[k]))
+    out[0, at], out[1, at] = plain, scaled
+
+
+@cuda.jit
+def _line_peaks(
+    cells: Array, row_scales: Array, column_scales: Array, by_row: Array, by_column: Array
+) -> None:
+    for i in range(cuda.grid(1), cells.shape[0], cuda.gridsize(1)):
+        _peaks(cells[i], column_scales, by_row, i)
+    for j in range(cuda.grid(1), cells.shape[1], cuda.gridsize(1)):
+        _peaks(cells[:, j], row_scales, by_column, j)
