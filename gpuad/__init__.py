@@ -4,6 +4,7 @@ from gpuad.api.batch import detect
 from gpuad.api.detection import Detection
 from gpuad.api.loading import load
 from gpuad.api.registry import methods
+from gpuad.api.stream import Stream
 from gpuad.api.training import train
 from gpuad.backend.devices import DeviceError
 from gpuad.core.errors import InputError, Notice
@@ -19,6 +20,7 @@ __all__ = [
     "DeviceError",
     "InputError",
     "Notice",
+    "Stream",
     "TensorBSCA",
     "Unrolled",
     "detect",

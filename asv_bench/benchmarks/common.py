@@ -5,6 +5,7 @@ Machines are noisy, so targets are ratios of times taken in one run. Unset `OPEN
 """
 
 import math
+import resource
 import sys
 import time
 from collections.abc import Callable
@@ -61,6 +62,21 @@ def best_time(function: Callable[[], Any], device: str = "cpu", seconds: float =
         best = min(best, time.perf_counter() - start)
         calls += 1
     return best
+
+
+def one_time(function: Callable[[], Any], device: str = "cpu") -> float:
+    """Seconds of a single call, for work so long that loading the kernels does not count."""
+    start = time.perf_counter()
+    function()
+    synchronize(device)
+    return time.perf_counter() - start
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def speed_ratio(ours: Callable[[], Any], *peers: Callable[[], Any], device: str = "cpu") -> float:

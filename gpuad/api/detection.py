@@ -1,7 +1,7 @@
 """The result that users hold."""
 
 import os
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any
 
@@ -18,6 +18,7 @@ from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
 from gpuad.scoring.events import Cells, find_events
 from gpuad.scoring.flags import Tail, fit_tail
+from gpuad.scoring.histogram import Histogram
 from gpuad.scoring.runs import prolong
 
 DEFAULT_FALSE_ALARM_RATE = 1e-4
@@ -110,6 +111,8 @@ class Detection:
 
     @cached_property
     def _tail(self) -> Tail:
+        if "score_counts" in self._host:  # A stream's few steps are judged by its history.
+            return _tail_of_counts(self._host["score_counts"].tobytes())
         return fit_tail(self._host["scores"])
 
     def _threshold(self, false_alarm_rate: float) -> np.float64:
@@ -124,6 +127,12 @@ class Detection:
         labels = self._labels
         cells = cells.reshape(len(labels.times), *labels.flow_shape)
         return self._container.wrap(cells, labels.times, labels.flows)
+
+
+@lru_cache(maxsize=4)
+def _tail_of_counts(packed: bytes) -> Tail:
+    counts = np.frombuffer(packed)
+    return fit_tail(Histogram(counts[:-1], float(counts[-1])))
 
 
 def require_rate(false_alarm_rate: float) -> None:

@@ -4,11 +4,16 @@ import os
 from typing import Any
 
 from gpuad.api.detection import restore_detection
+from gpuad.api.stream import restore_stream
 from gpuad.core.errors import InputError
 from gpuad.io.archive import read_archive
 from gpuad.methods.unrolled import Weights
 
-_RESTORERS = {"detection": restore_detection, "weights": Weights.from_archive}
+_RESTORERS = {
+    "detection": restore_detection,
+    "weights": Weights.from_archive,
+    "stream": restore_stream,
+}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

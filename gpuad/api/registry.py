@@ -8,6 +8,7 @@ from gpuad.core.errors import InputError
 from gpuad.core.estimate import Method
 from gpuad.methods.auto import Auto
 from gpuad.methods.bsca import TensorBSCA
+from gpuad.methods.online import Ewma, Hankel, Subspace, Wavelet
 from gpuad.methods.unrolled import Unrolled
 
 DEFAULT_METHOD = "auto"
@@ -19,6 +20,12 @@ METHODS: dict[str, Method] = {
     "bsca": TensorBSCA(algorithm="weighted", fold=False),
     "bbcd": TensorBSCA(algorithm="coordinate", fold=False),
     "unrolled": Unrolled(),
+    "hankel": Hankel(),
+    "grouse": Subspace(algorithm="grouse"),
+    "grasta": Subspace(algorithm="grasta"),
+    "petrels": Subspace(algorithm="petrels"),
+    "ewma": Ewma(),
+    "wavelet": Wavelet(),
 }
 
 

@@ -23,9 +23,7 @@ def detect(
     period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
-    false_alarm_rate: Annotated[
-        float, typer.Option(help="The share of normal cells to flag.")
-    ] = DEFAULT_FALSE_ALARM_RATE,
+    false_alarm_rate: options.RateOption = DEFAULT_FALSE_ALARM_RATE,
     form: options.FormatOption = options.Format.TABLE,
     top: Annotated[
         int | None,

@@ -12,6 +12,7 @@ from gpuad.cli.doctor import doctor
 from gpuad.cli.evaluate import evaluate
 from gpuad.cli.output import print_message
 from gpuad.cli.train import train
+from gpuad.cli.watch import watch
 from gpuad.core.errors import InputError, Notice
 
 BAD_INPUT = 2
@@ -23,7 +24,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, detect, train, evaluate, doctor):
+for command in (demo, detect, watch, train, evaluate, doctor):
     app.command()(command)
 
 

@@ -24,6 +24,7 @@ RoutingOption = Annotated[
 PeriodOption = Annotated[
     str | None, typer.Option(help="Steps in a cycle: 96, or 24,7. By default, from the times.")
 ]
+RateOption = Annotated[float, typer.Option(help="The share of normal cells to flag.")]
 MethodOption = Annotated[str, typer.Option(help=f"One of {', '.join(methods())}.")]
 DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
 SeedOption = Annotated[int, typer.Option(help="The same seed gives the same answer.")]

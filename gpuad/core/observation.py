@@ -64,7 +64,8 @@ def observe(
         if mask is not None:
             values = _apply_mask(values, mask, data)
         values = values.reshape(len(values), prod(link_shape))
-        _require_measurements(values, times, links)
+        require_finite(values, times, links)
+        _require_measurements(values)
     notices: list[str] = []
     if isinstance(times, pd.DatetimeIndex):
         values, times, notices = regularise(values, times)
@@ -161,7 +162,8 @@ def _apply_mask(values: Array, mask: Any, data: Any) -> Array:
     return xp.where(mask == 1, values, xp.nan)
 
 
-def _require_measurements(values: Array, times: pd.Index, links: pd.Index) -> None:
+def require_finite(values: Array, times: pd.Index, links: pd.Index) -> None:
+    """Refuse infinities among the values (T, links)."""
     xp = namespace(values)
     infinite = xp.isinf(values)
     if bool(xp.any(infinite)):
@@ -171,6 +173,10 @@ def _require_measurements(values: Array, times: pd.Index, links: pd.Index) -> No
             f"data holds {len(cells)} infinite value(s), the first at step {times[step]} of "
             f"series {links[link]!r}. Replace them with NaN, which means missing."
         )
+
+
+def _require_measurements(values: Array) -> None:
+    xp = namespace(values)
     if bool(xp.all(xp.isnan(values))):
         raise InputError(
             "data has no observed value: every entry is missing (NaN or masked). "

@@ -37,7 +37,7 @@ def regularise(
     if not gaps.any():
         raise InputError(f"data: every row has the time {times[0]}. Give each step its own time.")
 
-    step = _polling_step(ticks)
+    step = polling_step(ticks)
     origin = _origin(ticks, step)
     slots = (ticks - origin + step // 2) // step
     origin, slots = origin + int(slots.min()) * step, slots - slots.min()
@@ -71,7 +71,7 @@ def _follows_calendar(times: pd.DatetimeIndex) -> bool:
         return pd.infer_freq(times) is not None
 
 
-def _polling_step(ticks: np.ndarray) -> int:
+def polling_step(ticks: np.ndarray) -> int:
     gaps = np.diff(np.unique(ticks))
     typical = int(np.quantile(gaps, 0.5, method="lower"))
     # When most polls are lost, the usual gap is a multiple of the step.

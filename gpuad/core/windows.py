@@ -1,9 +1,11 @@
 """Sums and medians over windows of time."""
 
 from gpuad.backend.arrays import Array, namespace
+from gpuad.core.statistics import rough_fit, step_noise
 from gpuad_kernels.median import running_median
 
 MEDIAN_SAMPLES_A_SIDE = 12
+GROSS_DEVIATIONS = 6
 
 
 def flank_sum(values: Array, reach: int, gap: int = 0) -> Array:
@@ -38,3 +40,19 @@ def window_median(values: Array, observed: Array, reach: int) -> tuple[Array, Ar
     medians = medians.reshape(-1, series)[:steps]
     found = ~xp.isnan(medians)
     return xp.where(found, medians, 0), found
+
+
+def without_outliers(values: Array, observed: Array) -> tuple[Array, Array]:
+    """Fill gaps and brief, gross outliers by a running median; and say where nothing was filled.
+
+    `values` is in units of `noise_scale`.
+    """
+    xp, rough = namespace(values), rough_fit(values, observed)
+    # A step with nothing observed has no level of its own.
+    present = xp.any(observed, axis=1, keepdims=True)
+    rough = xp.where(present, rough, window_median(rough, observed | present, 3)[0])
+    rest = values - rough
+    usual = window_median(rest, observed, 3)[0]
+    limit = GROSS_DEVIATIONS * xp.maximum(step_noise(rest, observed), 1)
+    ordinary = observed & (xp.abs(rest - usual) < limit)
+    return xp.where(ordinary, values, rough + usual), ordinary

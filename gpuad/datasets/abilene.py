@@ -15,6 +15,16 @@ POLLS_PER_STEP = 3
 DROPPED_NODE = "ATLAng"
 
 
+def load_flows() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The measured five-minute steps (T, 110), the routing, and each flow's two nodes."""
+    trace = load_trace("abilene.npz")
+    nodes = trace["node_names"]
+    pairs = np.argwhere(np.ones((len(nodes), len(nodes))))
+    kept = (pairs[:, 0] != pairs[:, 1]) & (nodes[pairs] != DROPPED_NODE).all(axis=1)
+    flows = trace["flows"][~np.isnan(trace["flows"]).all(axis=1)][:, kept].astype(np.float64)
+    return flows, trace["routing"][:, kept].astype(np.float64), pairs[kept]
+
+
 @dataclass(frozen=True)
 class AbileneWindows:
     """Flows between 11 nodes every 15 minutes, each window divided by its mean."""
@@ -25,16 +35,12 @@ class AbileneWindows:
 
     @classmethod
     def load(cls) -> "AbileneWindows":
-        trace = load_trace("abilene.npz")
-        nodes = trace["node_names"]
-        pairs = np.argwhere(np.ones((len(nodes), len(nodes))))
-        kept = (pairs[:, 0] != pairs[:, 1]) & (nodes[pairs] != DROPPED_NODE).all(axis=1)
-        flows = trace["flows"][~np.isnan(trace["flows"]).all(axis=1)][:, kept].astype(np.float64)
+        flows, routing, pairs = load_flows()
         polls = POLLS_PER_STEP * WINDOW_STEPS
         windows = flows[: len(flows) // polls * polls]
-        windows = windows.reshape(-1, WINDOW_STEPS, POLLS_PER_STEP, kept.sum()).mean(axis=2)
+        windows = windows.reshape(-1, WINDOW_STEPS, POLLS_PER_STEP, len(pairs)).mean(axis=2)
         windows /= windows.mean(axis=(1, 2), keepdims=True)
-        return cls(windows, trace["routing"][:, kept].astype(np.float64), pairs[kept])
+        return cls(windows, routing, pairs)
 
     def with_spikes(self, window: int, rng: np.random.Generator) -> Scenario:
         """Raise 0.5 % of cells by half their flow's maximum, and lose 5 % of the loads."""

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.spatial import Delaunay
 
 from gpuad.core.errors import InputError
 
@@ -20,6 +21,14 @@ def random_links(nodes: int, links: int, rng: np.random.Generator) -> np.ndarray
         if csgraph.connected_components(graph, directed=False, return_labels=False) == 1:
             return np.concatenate([edges, edges[:, ::-1]])
     raise InputError(f"{links} links hardly ever connect {nodes} nodes. Ask for more links.")
+
+
+def delaunay_links(nodes: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Directed links (links, 2) that triangulate random points in a square, and their lengths."""
+    points = rng.random((nodes, 2))
+    starts, neighbours = Delaunay(points).vertex_neighbor_vertices
+    links = np.column_stack([np.repeat(np.arange(nodes), np.diff(starts)), neighbours])
+    return links, np.linalg.norm(points[links[:, 0]] - points[links[:, 1]], axis=1)
 
 
 def all_pairs(nodes: int) -> np.ndarray:

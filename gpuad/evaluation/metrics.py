@@ -12,11 +12,29 @@ def auc(scores: np.ndarray, labels: np.ndarray) -> float:
 
 def average_precision(scores: np.ndarray, labels: np.ndarray) -> float:
     """The mean, over anomalous cells, of the precision among cells that score at least as high."""
+    hits, flagged = _counts_above(scores, labels)
+    return float(np.mean(hits / flagged))
+
+
+def best_f_measure(scores: np.ndarray, labels: np.ndarray) -> float:
+    """The harmonic mean of precision and recall, at the best threshold."""
+    hits, flagged = _counts_above(scores, labels)
+    return float(np.max(2 * hits / (flagged + len(hits))))
+
+
+def roc_point(scores: np.ndarray, labels: np.ndarray, false_positive_rate: float) -> float:
+    """The highest true positive rate within a false positive rate."""
+    hits, flagged = _counts_above(scores, labels)
+    within = flagged - hits <= false_positive_rate * (labels.size - len(hits))
+    return float(hits[within].max(initial=0) / len(hits))
+
+
+def _counts_above(scores: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each anomalous cell, the anomalous cells and all cells that score at least as high."""
     filled = fill_unscored(scores)
     positives = np.sort(filled[labels.ravel()])
     hits = len(positives) - np.searchsorted(positives, positives)
-    flagged = len(filled) - np.searchsorted(np.sort(filled), positives)
-    return float(np.mean(hits / flagged))
+    return hits, len(filled) - np.searchsorted(np.sort(filled), positives)
 
 
 def top_hit_rate(scores: np.ndarray, labels: np.ndarray) -> float:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from gpuad.core.errors import InputError
-from gpuad.datasets import labelled, lowrank
+from gpuad.datasets import kasai, labelled, lowrank
 from gpuad.datasets.abilene import AbileneWindows
 from gpuad.datasets.matrices import TrafficMatrices
 from gpuad.datasets.scenario import Scenario
@@ -22,6 +22,19 @@ def ranking_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
     """AUC and average precision over all cells."""
     labels = scenario.labels
     return {"AUC": metrics.auc(scores, labels), "AP": metrics.average_precision(scores, labels)}
+
+
+def roc_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
+    """The ROC curve's area and two of its points, and the best F-measure."""
+    labels = scenario.labels
+    points = {
+        f"TPR at {rate:.1%}": metrics.roc_point(scores, labels, rate) for rate in (1e-3, 1e-2)
+    }
+    return {
+        "AUC": metrics.auc(scores, labels),
+        **points,
+        "F": metrics.best_f_measure(scores, labels),
+    }
 
 
 def top_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
@@ -65,6 +78,12 @@ def _abilene_events(observed_share: float) -> Protocol:
     )
 
 
+def _kasai(draw: Callable[[float, np.random.Generator], Scenario], share: float) -> Protocol:
+    return Protocol(
+        lambda _, rng: draw(share, rng), 3, baselines.running_median, roc_figures, generated=True
+    )
+
+
 def _matrices(
     trace: str, plant: Callable[[TrafficMatrices, np.random.Generator], Scenario]
 ) -> Protocol:
@@ -87,6 +106,10 @@ PROTOCOLS = {
     "abilene-events": _abilene_events(0.95),
     "abilene-events-50": _abilene_events(0.5),
     "abilene-events-30": _abilene_events(0.3),
+    "kasai": _kasai(kasai.draw_synthetic, 0.3),
+    "kasai-50": _kasai(kasai.draw_synthetic, 0.5),
+    "kasai-abilene": _kasai(kasai.draw_smoothed_abilene, 0.3),
+    "kasai-abilene-50": _kasai(kasai.draw_smoothed_abilene, 0.5),
     "tm-random": _matrices("abilene", TrafficMatrices.gaussian),
     "tm-random-exponential": _matrices("abilene", TrafficMatrices.exponential),
     "tm-random-week": _matrices("abilene", TrafficMatrices.week_long),

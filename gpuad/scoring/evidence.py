@@ -76,7 +76,7 @@ def gather_evidence(residual: Residual, backdrop: Backdrop, explain_away: bool =
         variances = noise.by_cell
         verdict = weigh(read(variances * inflation), variances)
         if explain_away and not routing.direct:
-            inflation = inflation * (verdict.variance / (variances * inflation)) ** EXPLAINING_RATE
+            inflation = inflate(inflation, verdict.variance / variances)
         moments = verdict.seen_noise * visible, verdict.expected_noise * visible
         del verdict  # Otherwise two rounds' arrays are alive at once.
         if remaining > 1 or routing.direct:
@@ -91,10 +91,13 @@ def gather_evidence(residual: Residual, backdrop: Backdrop, explain_away: bool =
     deviations = reading.deviation / xp.sqrt(reading.interference + variances)
     found = Evidence(log_ratio + sign_evidence(deviations, visible & (log_ratio > 2)), size)
     if not routing.direct:
-        claimed = variances * (inflation - 1)
-        part = reading.deviation * claimed / (reading.interference + variances + claimed)
-        found = credit_shared_blame(found, part, read(variances).interference + variances)
+        found = credit_shared_blame(found, reading, read(variances), variances, inflation)
     return Evidence(found.log_ratio * visible, found.size * visible)
+
+
+def inflate(inflation: Array, wanted: Array) -> Array:
+    """One round of explaining away: move each cell's factor on its variance towards `wanted`."""
+    return inflation * (wanted / inflation) ** EXPLAINING_RATE
 
 
 def sign_evidence(deviations: Array, suspect: Array) -> Array:
@@ -108,14 +111,18 @@ def sign_evidence(deviations: Array, suspect: Array) -> Array:
     return xp.log1p(preference * xp.tanh(0.85 * deviations))
 
 
-def credit_shared_blame(found: Evidence, part: Array, calm_variance: Array) -> Evidence:
-    """Score a flow at least by its `part` of an anomaly, as if nothing were explained away.
+def credit_shared_blame(
+    found: Evidence, reading: Reading, calm: Reading, variances: Array, inflation: Array
+) -> Evidence:
+    """Score a flow at least by its part of an anomaly, in the `calm` reading of no inflation.
 
     Flows that look alike explain each other away, however large the anomaly that they share.
     """
-    xp = namespace(part)
+    xp = namespace(variances)
+    claimed = variances * (inflation - 1)
+    part = reading.deviation * claimed / (reading.interference + variances + claimed)
     part = xp.where(xp.abs(part) > xp.abs(found.size), part, found.size)
-    square = part**2 / calm_variance
+    square = part**2 / (calm.interference + variances)
     credited = (square > 9) & (square / 4 - 2 > found.log_ratio)
     return Evidence(
         xp.where(credited, square / 4 - 2, found.log_ratio), xp.where(credited, part, found.size)

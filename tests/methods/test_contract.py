@@ -7,13 +7,21 @@ import pytest
 from scipy import sparse
 
 import gpuad
-from gpuad.api.registry import METHODS
+from gpuad.api import registry
 from gpuad.backend.devices import to_host
+from gpuad.methods.online.tracker import Tracker
 from tests.traffic import PERIOD, SPIKE, periodic_flows, small_network, spiked_loads
 
+METHODS = registry.METHODS | {"causal-auto": gpuad.Auto(causal=True)}
 ROUTED = [name for name, method in METHODS.items() if method.takes_routing]
-every_method = pytest.mark.parametrize("method", gpuad.methods())
+STEPWISE = ["causal-auto", *(name for name in METHODS if isinstance(METHODS[name], Tracker))]
+every_method = pytest.mark.parametrize("method", METHODS)
 every_routed_method = pytest.mark.parametrize("method", ROUTED)
+
+
+@pytest.fixture(autouse=True)
+def _name_the_causal_auto(monkeypatch):
+    monkeypatch.setattr(registry, "METHODS", METHODS)
 
 
 def planted(method):
@@ -113,7 +121,7 @@ def test_much_missing_data_converges_or_says_so(method, missing):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_constant_data_has_no_events(method, value, dtype):
     data, call = planted(method)
-    if "rank" in vars(METHODS[method]):
+    if "rank" in vars(METHODS[method]) and method != "causal-auto":
         call["rank"] = 6
     result = gpuad.detect(np.full(data.shape, value, dtype), **call)
     assert_scored_where_seen(result, np.ones(result.scores.shape, bool))
@@ -194,6 +202,7 @@ def test_flows_on_one_route_make_one_event_with_an_alternative(method):
 
 @every_method
 @pytest.mark.parametrize("shape", [(512, 9, 512), (100_000, 4), "routed"])
+@pytest.mark.filterwarnings("ignore::gpuad.Notice")
 def test_memory_is_a_small_multiple_of_input_and_output(method, shape):
     rng = np.random.default_rng(0)
     call = {"period": 32, "method": method}
@@ -204,8 +213,10 @@ def test_memory_is_a_small_multiple_of_input_and_output(method, shape):
             pytest.skip("takes no routing")
         shape = (96, 200)
         call["routing"] = sparse.random_array((200, 10_000), density=0.02, rng=rng)
+    if method in STEPWISE:  # Their state does not grow with time; see test_stream.py.
+        shape = (min(shape[0], 80), *shape[1:])
     data = rng.normal(10, 1, shape).astype(np.float32)
-    gpuad.detect(data[:64], **call)  # Compiling allocates too.
+    gpuad.detect(data[: 40 if method in STEPWISE else 64], **call)  # Compiling allocates too.
     tracemalloc.start()
     result = gpuad.detect(data, **call)
     _, peak = tracemalloc.get_traced_memory()

@@ -14,6 +14,7 @@ from gpuad.core.statistics import MAX_DEVIATIONS, MIN_SPREAD, noise_scale
 from gpuad.methods.auto import durations, smoothing, transform
 from gpuad.methods.auto.common import fit_common
 from gpuad.methods.auto.seasonal import fit_seasonal
+from gpuad.methods.online.causal import CausalAuto
 from gpuad.scoring import evidence, pooling
 from gpuad.scoring.evidence import Backdrop, Evidence, Residual
 from gpuad.scoring.silence import max_drop, silence_evidence
@@ -43,13 +44,22 @@ class Auto(Method):
     without : tuple of str
         Stages to leave out, for ablation: "common", "smoothing", "explaining-away", "durations",
         "silence".
+    causal : bool
+        Score each step from earlier ones only, as `gpuad.Stream` does.
+    warm_up, patience
+        Of the causal form only; see docs/streaming.md.
     """
 
     rank: int | None = None
     power: float | None = None
     without: tuple[str, ...] = ()
+    causal: bool = False
+    warm_up: int | None = CausalAuto.warm_up
+    patience: int = CausalAuto.patience
 
     def fit(self, observation: Observation, run: Run) -> Estimate:
+        if self.causal:
+            return self.tracker().fit(observation, run)
         self._check(observation)
         values, observed, routing = observation.values, observation.observed, observation.routing
         xp = namespace(values)
@@ -117,6 +127,12 @@ class Auto(Method):
             },
         )
 
+    def tracker(self) -> CausalAuto:
+        """The causal form, for a stream."""
+        if (self.rank, self.power, tuple(self.without)) != (None, None, ()):
+            raise InputError("rank, power and without are not settings of the causal auto.")
+        return CausalAuto(warm_up=self.warm_up, patience=self.patience)
+
     def _weigh_durations(
         self, values: Array, observed: Array, backdrop: Backdrop, cycle: int, run: Run
     ) -> tuple[Evidence, Array]:
@@ -139,6 +155,8 @@ class Auto(Method):
         return pooling.pool(found, rates), rates
 
     def _check(self, observation: Observation) -> None:
+        if (self.warm_up, self.patience) != (CausalAuto.warm_up, CausalAuto.patience):
+            raise InputError("warm_up and patience need causal=True, or a stream.")
         if self.rank is not None:
             require_count("rank", self.rank, least=0)
         if self.power not in (None, 1) and (self.power != 0.5 or not observation.routing.direct):

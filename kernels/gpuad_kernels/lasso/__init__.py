@@ -11,8 +11,10 @@ def sweep_lasso(
     starts: Array,
     links: Array,
     shares: Array,
+    sweeps: int = 1,
+    tolerance: float = 0.0,
 ) -> Array:
-    """Minimise over each flow in turn, once, at every step; return the new anomalies.
+    """Minimise over each flow in turn, at every step; return the new anomalies.
 
     The objective of a step is 1/2 sum w (y - R a)^2 + sum m |a|.
 
@@ -25,6 +27,9 @@ def sweep_lasso(
     starts, links, shares
         R by columns: flow f has `shares[k]` on `links[k]` for k in `starts[f]:starts[f + 1]`.
         The indices are int64.
+    sweeps, tolerance
+        Most sweeps after the first visit only the active flows, which are not zero. A step ends
+        when a sweep over all flows moves no weighted load by more than `tolerance`.
     """
     residual, weights, anomalies, thresholds, shares = as_floats(
         residual, weights, anomalies, thresholds, shares
@@ -39,5 +44,6 @@ def sweep_lasso(
     else:
         from gpuad_kernels.lasso.cpu import sweep
     anomalies = anomalies.copy()
-    sweep(residual.copy(), weights, anomalies, thresholds, starts, links, shares)
+    limits = sweeps, shares.dtype.type(tolerance)
+    sweep(residual.copy(), weights, anomalies, thresholds, starts, links, shares, *limits)
     return anomalies

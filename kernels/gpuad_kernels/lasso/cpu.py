@@ -16,5 +16,5 @@ def _sweep_range(start: int, stop: int, cells: tuple[Array, ...], paths: tuple[A
 
 def sweep(*arrays: Array) -> None:
     """Sweep in place; the arguments are those of `sweep_lasso`."""
-    steps, entries = len(arrays[0]), len(arrays[-1])
+    steps, entries = len(arrays[0]), len(arrays[5]) * arrays[7]
     run_split(_sweep_range, steps, 10 * steps * entries, arrays[:4], arrays[4:])

@@ -20,9 +20,21 @@ def _sweep_steps(
     starts: Array,
     links: Array,
     shares: Array,
+    sweeps: int,
+    tolerance: float,
 ) -> None:
     for t in range(cuda.grid(1), len(residual), cuda.gridsize(1)):
-        _sweep_step(residual[t], weights[t], sizes[t], thresholds[t], starts, links, shares)
+        _sweep_step(
+            residual[t],
+            weights[t],
+            sizes[t],
+            thresholds[t],
+            starts,
+            links,
+            shares,
+            sweeps,
+            tolerance,
+        )
 
 
 def sweep(*arrays: Array) -> None:
@@ -32,4 +44,4 @@ def sweep(*arrays: Array) -> None:
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel with its argument types."""
-    return [(_sweep_steps, (*[real[:, ::1]] * 4, int64[::1], int64[::1], real[::1]))]
+    return [(_sweep_steps, (*[real[:, ::1]] * 4, int64[::1], int64[::1], real[::1], int64, real))]

@@ -1,4 +1,4 @@
-"""The sweep over one time step, compiled for both the CPU and the GPU."""
+"""The solver for one time step, compiled for both the CPU and the GPU."""
 
 from gpuad_kernels._arrays import Array
 
@@ -11,21 +11,33 @@ def sweep_step(
     starts: Array,
     links: Array,
     shares: Array,
+    sweeps: int,
+    tolerance: float,
 ) -> None:
     """Update one step's anomalies and residual in place."""
     zero = weights[0] - weights[0]  # of the arrays' own type, which a literal is not
-    for flow in range(len(anomalies)):
-        curvature = pull = zero
-        for entry in range(starts[flow], starts[flow + 1]):
-            weighted = weights[links[entry]] * shares[entry]
-            curvature += weighted * shares[entry]
-            pull += weighted * residual[links[entry]]
-        pull += curvature * anomalies[flow]
-        excess = abs(pull) - thresholds[flow]
-        size = zero
-        if curvature > zero and excess > zero:
-            size = excess / curvature if pull > zero else -excess / curvature
-        if size != anomalies[flow]:
+    every_flow = True
+    for sweep in range(sweeps):
+        moved = False
+        for flow in range(len(anomalies)):
+            if not every_flow and anomalies[flow] == zero:
+                continue
+            curvature = pull = zero
             for entry in range(starts[flow], starts[flow + 1]):
-                residual[links[entry]] -= shares[entry] * (size - anomalies[flow])
-            anomalies[flow] = size
+                weighted = weights[links[entry]] * shares[entry]
+                curvature += weighted * shares[entry]
+                pull += weighted * residual[links[entry]]
+            pull += curvature * anomalies[flow]
+            excess = abs(pull) - thresholds[flow]
+            size = zero
+            if curvature > zero and excess > zero:
+                size = excess / curvature if pull > zero else -excess / curvature
+            change = size - anomalies[flow]
+            if change != zero:
+                for entry in range(starts[flow], starts[flow + 1]):
+                    residual[links[entry]] -= shares[entry] * change
+                anomalies[flow] = size
+                moved = moved or curvature * change * change > tolerance * tolerance
+        if every_flow and not moved:
+            break
+        every_flow = not moved or sweep % 8 == 7

@@ -1,0 +1,87 @@
+"""What a model of normal traffic must offer to be run one step at a time."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.core.errors import InputError, require_count, require_positive
+from gpuad.core.estimate import Estimate, Method
+from gpuad.core.loop import Run
+from gpuad.core.observation import Observation
+from gpuad.core.routing import Routing
+from gpuad.methods.online.engine import Engine
+from gpuad.methods.online.inference import infer_flows
+
+
+class Finding(NamedTuple):
+    """One step's answer, as arrays (flows,), and what the next step's inference starts from."""
+
+    scores: Array
+    sizes: Array
+    carried: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Tracker(Method):
+    """A causal detector. Its functions are pure, and see float64 rows in units of the noise.
+
+    Parameters
+    ----------
+    sparsity : float
+        The lasso's threshold, in standard deviations.
+    warm_up : int, optional
+        Observed steps before the first score. By default one cycle, within 24 to 288.
+    patience : int
+        After this many outlying steps in a row, a link's new level is accepted as normal.
+    """
+
+    Memory: ClassVar[Any]  # a NamedTuple of arrays
+    fits_the_row: ClassVar[bool] = True  # False if `expect` is a pure forecast
+
+    sparsity: float = 1.0
+    warm_up: int | None = None
+    patience: int = 24
+
+    @abstractmethod
+    def begin(self, rows: Array, cycle: int, seed: int) -> Any:
+        """A first `Memory`, from the warm-up's rows with gaps and outliers filled."""
+
+    @abstractmethod
+    def expect(self, memory: Any, row: Array, seen: Array, phase: int) -> Array:
+        """The normal loads of this step. `seen` is 1 where the row may be used, else 0."""
+
+    @abstractmethod
+    def learn(self, memory: Any, row: Array, seen: Array, phase: int) -> Any:
+        """The memory after a row from which the anomalies were taken out."""
+
+    def first_carried(self, noise: Array, routing: Routing) -> Array:
+        return namespace(noise).zeros(routing.flows)
+
+    def judge(
+        self, carried: Array, residual: Array, seen: Array, noise: Array, routing: Routing
+    ) -> Finding:
+        """Blame the residual on flows, starting from the previous step's sizes."""
+        weights = seen / noise**2
+        scores, sizes = infer_flows(
+            residual[None], weights[None], routing, self.sparsity, carried[None]
+        )
+        return Finding(scores[0], sizes[0], sizes[0])
+
+    def check(self) -> None:
+        require_positive("sparsity", self.sparsity)
+        require_count("patience", self.patience, least=2)
+        if self.warm_up is not None:
+            require_count("warm_up", self.warm_up, least=4)
+
+    def fit(self, observation: Observation, run: Run) -> Estimate:
+        self.check()
+        engine = Engine(self, observation.routing, observation.period, run.seed)
+        return engine.run(observation.values, observation.observed, run)[1]
+
+
+def require_share(name: str, value: float) -> None:
+    """Refuse anything outside (0, 1]."""
+    require_positive(name, value)
+    if value > 1:
+        raise InputError(f"{name} must be at most 1, not {value!r}.")
