@@ -5,7 +5,7 @@ from typing import Any
 
 from gpuad.api.detection import Detection
 from gpuad.api.progress import progress_bar
-from gpuad.api.registry import DEFAULT_METHOD, describe_settings, resolve_method
+from gpuad.api.registry import DEFAULT_METHOD, describe_settings, require_support, resolve_method
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import using
 from gpuad.backend.threads import share_cores
@@ -21,6 +21,7 @@ def detect(
     routing: Any = None,
     period: int | tuple[int, ...] | None = None,
     mask: Any = None,
+    graph: Any = None,
     method: str | Method = DEFAULT_METHOD,
     device: str | None = None,
     seed: int = 0,
@@ -42,6 +43,8 @@ def detect(
         comes from the timestamps, or is estimated.
     mask : booleans like `data`, optional
         True where a value was observed.
+    graph : (series, series), optional
+        Which series are neighbours, for the `lr-stss` family: an adjacency matrix or a networkx graph.
     method : str or settings object
         One of `gpuad.methods()`. `**settings` are passed on to it.
     device : {None, "cpu", "cuda", "cuda:N", "auto"}
@@ -64,7 +67,10 @@ def detect(
     """
     name, chosen = resolve_method(method, settings)
     require_count("seed", seed, least=0)
-    observation = observe(data, routing=routing, period=period, mask=mask, device=device)
+    require_support(name, chosen, routing, graph)
+    observation = observe(
+        data, routing=routing, period=period, mask=mask, graph=graph, device=device
+    )
     cells = observation.steps * max(observation.routing.flows, observation.routing.links)
     with using(observation.device), share_cores(cells), progress_bar(name, progress) as advance:
         estimate = chosen.fit(observation, Run(seed, advance))

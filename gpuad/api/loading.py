@@ -7,12 +7,14 @@ from gpuad.api.detection import restore_detection
 from gpuad.api.stream import restore_stream
 from gpuad.core.errors import InputError
 from gpuad.io.archive import read_archive
+from gpuad.learn.autoencoder import AutoencoderWeights
 from gpuad.methods.unrolled import Weights
 
 _RESTORERS = {
     "detection": restore_detection,
     "weights": Weights.from_archive,
     "stream": restore_stream,
+    "autoencoder": AutoencoderWeights.from_archive,
 }
 
 

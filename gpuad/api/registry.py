@@ -6,9 +6,12 @@ from typing import Any
 
 from gpuad.core.errors import InputError
 from gpuad.core.estimate import Method
+from gpuad.learn.autoencoder import Autoencoder
 from gpuad.methods.auto import Auto
 from gpuad.methods.bsca import TensorBSCA
+from gpuad.methods.lrstss import LRSTSS
 from gpuad.methods.online import Ewma, Hankel, Subspace, Wavelet
+from gpuad.methods.tensordet import TensorDet
 from gpuad.methods.unrolled import Unrolled
 
 DEFAULT_METHOD = "auto"
@@ -26,6 +29,16 @@ METHODS: dict[str, Method] = {
     "petrels": Subspace(algorithm="petrels"),
     "ewma": Ewma(),
     "wavelet": Wavelet(),
+    "tensordet": TensorDet(),
+    "drmf": TensorDet(fold=False),
+    "pca": TensorDet(fold=False, alternate=False),
+    "lr-stss": LRSTSS(),
+    "lr-ts": LRSTSS(spatial=0.0),
+    "lr-ss": LRSTSS(temporal=0.0),
+    "horpca": LRSTSS(spatial=0.0, temporal=0.0),
+    "rpca": LRSTSS(spatial=0.0, temporal=0.0, fold=False),
+    "rtcae": Autoencoder(),
+    "lightcae": Autoencoder(rank=5, learning_rate=1e-2),
 }
 
 
@@ -52,7 +65,15 @@ def resolve_method(method: str | Method, settings: dict[str, Any]) -> tuple[str,
             f"Its settings are {', '.join(known)}."
         )
     chosen = replace(chosen, **settings)
-    return _name_of(chosen), chosen
+    return method if isinstance(method, str) else _name_of(chosen), chosen
+
+
+def require_support(name: str, method: Method, routing: Any, graph: Any) -> None:
+    """Refuse an argument that the method would ignore, and name the methods that take it."""
+    for argument, given in (("routing", routing), ("graph", graph)):
+        if given is not None and not getattr(method, f"takes_{argument}"):
+            able = [key for key, other in METHODS.items() if getattr(other, f"takes_{argument}")]
+            raise InputError(f"{name} takes no {argument}. These methods do: {', '.join(able)}.")
 
 
 def describe_settings(method: Method) -> dict[str, Any]:

@@ -8,27 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from gpuad.api.progress import progress_bar
-from gpuad.backend.devices import resolve_device
+from gpuad.api.registry import require_support, resolve_method
+from gpuad.backend.devices import resolve_device, using
 from gpuad.backend.threads import share_cores
 from gpuad.core.errors import InputError, Notice, require_count
+from gpuad.core.loop import Run
 from gpuad.core.observation import observe
 from gpuad.datasets.generators import GENERATORS
 from gpuad.datasets.scenario import Scenario
-from gpuad.methods.unrolled import Weights
+from gpuad.learn.autoencoder.detector import DEFAULT_STEPS, Autoencoder
 from gpuad.methods.unrolled.weights import as_weights, shipped_weights
 
 
 def train(
     data: Any,
     *,
+    method: str = "unrolled",
     routing: Any = None,
     period: int | tuple[int, ...] | None = None,
     labels: Any = None,
     validation: Sequence[Scenario] | None = None,
     start: Any = None,
-    steps: int = 300,
+    steps: int | None = None,
     batch_size: int = 1,
-    learning_rate: float = 0.05,
+    learning_rate: float | None = None,
     partitions: int = 1,
     compress: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -37,7 +40,7 @@ def train(
     seed: int = 0,
     progress: bool = False,
     **architecture: Any,
-) -> Weights:
+) -> Any:
     """Train an unrolled network by the soft AUC. This needs torch; using the result does not.
 
     Parameters
@@ -46,6 +49,9 @@ def train(
         Your own loads (T, links), as in `gpuad.detect` with `routing` and `period`; the name of a
         generator, such as "s2"; a list of `Scenario`s; or a function that draws a `Scenario` from
         a NumPy generator.
+    method : {"unrolled", "rtcae", "lightcae"}
+        The autoencoders learn from your own series with no labels, and take `period`, `start`,
+        `steps`, `learning_rate` and their own settings. "lightcae" compresses an "rtcae" `start`.
     labels : (T, flows), optional
         Non-zero in the anomalous cells of your loads. Without it, anomalies are injected.
     validation : list of Scenario, optional
@@ -54,7 +60,7 @@ def train(
         "classical" is `tbsca-aug`'s defaults. By default, your own loads start from the shipped
         weights unless `architecture` is given, and everything else from "classical".
     steps, batch_size, learning_rate
-        Of AdamW. The paper's schedule is stretched over `steps`.
+        Of AdamW; by default 300 steps at 0.05. The paper's schedule is stretched over `steps`.
     partitions, compress
         Of `gpuad.learn.soft_auc_loss`. The paper has 16 and False.
     checkpoint : path, optional
@@ -68,12 +74,36 @@ def train(
     -------
     Weights to `save`, or to pass to `gpuad.detect(..., method="unrolled", weights=...)`.
     """
+    require_count("seed", seed, least=0)
+    if method != "unrolled":
+        unused = {
+            "labels": labels,
+            "validation": validation,
+            "checkpoint": checkpoint,
+            "plot": plot,
+        }
+        given = {"weights": start, "steps": steps, "learning_rate": learning_rate}
+        settings = architecture | {
+            name: value for name, value in given.items() if value is not None
+        }
+        _, model = resolve_method(method, settings)
+        if not isinstance(model, Autoencoder):
+            raise InputError(f"{method} has no weights. Train unrolled, rtcae or lightcae.")
+        for name in (name for name, value in unused.items() if value is not None):
+            raise InputError(f"{name} is for training unrolled, not {method}.")
+        require_support(method, model, routing, None)
+        model = replace(model, steps=DEFAULT_STEPS) if steps is None else model
+        observation = observe(data, period=period, device=device)
+        with using(observation.device), progress_bar("training", progress) as advance:
+            return model.train(observation, Run(seed, advance))[1]
+
     from gpuad.learn import Network, examples
     from gpuad.learn.schedule import Schedule
     from gpuad.learn.training import Trainer
     from gpuad.report.training import plot_training, require_picture_path
 
-    require_count("seed", seed, least=0)
+    steps = 300 if steps is None else steps
+    learning_rate = 0.05 if learning_rate is None else learning_rate
     schedule = Schedule(steps, batch_size, learning_rate, partitions, compress, seed)
     if plot:
         require_picture_path(plot)

@@ -19,6 +19,7 @@ DEFAULTS = training.train.__kwdefaults__ or {}
 def train(
     output: Annotated[Path, typer.Option("--output", "-o", help="Where to save the weights.")],
     loads: Annotated[Path | None, typer.Argument(help="Your history, as for detect.")] = None,
+    method: Annotated[str, typer.Option(help="unrolled, rtcae or lightcae.")] = "unrolled",
     routing: options.RoutingOption = None,
     period: options.PeriodOption = None,
     labels: Annotated[
@@ -32,9 +33,11 @@ def train(
         str | None, typer.Option(help="classical, shipped, or a weights file.")
     ] = None,
     settings: options.SettingsOption = None,
-    steps: int = DEFAULTS["steps"],
+    steps: Annotated[
+        int | None, typer.Option(help="By default 300, or 40 for an autoencoder.")
+    ] = None,
     batch_size: int = DEFAULTS["batch_size"],
-    learning_rate: float = DEFAULTS["learning_rate"],
+    learning_rate: float | None = None,
     partitions: Annotated[int, typer.Option(help="Subsample the pairs, as the paper does.")] = 1,
     compress: Annotated[bool, typer.Option(help="Compress the scores in the loss.")] = True,
     plot: Annotated[
@@ -43,7 +46,7 @@ def train(
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
 ) -> None:
-    """Train the unrolled network. Run the same command again to resume after an interruption."""
+    """Train a network. For unrolled, run the same command again to resume after an interruption."""
     if (loads is None) == (generate is None):
         raise InputError("Give either a file of loads or --generate, such as --generate s2.")
     architecture = options.parse_settings(settings)
@@ -51,13 +54,15 @@ def train(
         raise InputError(
             f"--set is for the network's architecture. Use --{name.replace('_', '-')}."
         )
-    checkpoint = output.with_name(f"{output.name}.checkpoint")
-    plot = plot or output.with_suffix(".png")
+    unrolled = method == "unrolled"
+    checkpoint = output.with_name(f"{output.name}.checkpoint") if unrolled else None
+    plot = plot or (output.with_suffix(".png") if unrolled else None)
     require_outputs([output, plot], [loads, routing, labels, Path(start) if start else None])
-    if checkpoint.exists():
+    if checkpoint and checkpoint.exists():
         print_message(f"Resuming from {checkpoint}.")
     weights = training.train(
         read_loads(loads) if loads else generate,
+        method=method,
         routing=read_routing(routing) if routing else None,
         period=options.parse_period(period),
         labels=read_loads(labels) if labels else None,
@@ -75,7 +80,9 @@ def train(
         **architecture,
     )
     weights.save(output)
-    checkpoint.unlink()
-    if aucs := [auc for _, auc in weights.info["validation"]]:
-        print(f"Validation AUC: {aucs[0]:.3f} before, {aucs[-1]:.3f} after.")
-    print(f"Saved {output} and {plot}. Detect with --method unrolled --set weights={output}")
+    if checkpoint:
+        checkpoint.unlink()
+        if aucs := [auc for _, auc in weights.info["validation"]]:
+            print(f"Validation AUC: {aucs[0]:.3f} before, {aucs[-1]:.3f} after.")
+        print(f"The loss is drawn in {plot}.")
+    print(f"Saved. Detect with --method {method} --set weights={output}")

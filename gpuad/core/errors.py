@@ -37,6 +37,13 @@ def require_positive(name: str, value: object, *, or_zero: bool = False) -> None
         raise InputError(f"{name} must be {kind}, not {value!r}.")
 
 
+def require_share(name: str, value: float) -> None:
+    """Refuse anything outside (0, 1]."""
+    require_positive(name, value)
+    if value > 1:
+        raise InputError(f"{name} must be at most 1, not {value!r}.")
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

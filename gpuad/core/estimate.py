@@ -27,6 +27,7 @@ class Method(ABC):
     """A detector: a frozen dataclass of settings that can fit an observation."""
 
     takes_routing: ClassVar[bool] = True
+    takes_graph: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, observation: Observation, run: Run) -> Estimate:

@@ -34,6 +34,12 @@ class Folding:
         """(T, ...) -> (*shape, ...), padded with zeros."""
         return self.pad(series).reshape(*self.shape, *series.shape[1:])
 
+    def fold_repeating(self, series: Array) -> Array:
+        """`fold`, with an incomplete last cycle filled in from the cycle before."""
+        xp, missing, cycle = namespace(series), prod(self.shape) - self.steps, prod(self.period)
+        sources = xp.maximum(xp.arange(missing) + (self.steps - cycle), 0) % self.steps
+        return xp.concatenate([series, series[sources]]).reshape(*self.shape, *series.shape[1:])
+
     def unfold(self, tensor: Array) -> Array:
         """(*shape, ...) -> (T, ...), without the padding."""
         return tensor.reshape(-1, *tensor.shape[len(self.shape) :])[: self.steps]

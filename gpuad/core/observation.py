@@ -1,6 +1,7 @@
 """Checking, labelling and placing the input, once, so that methods see clean arrays only."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from math import prod
 from typing import Any
 
@@ -30,6 +31,7 @@ class Observation:
     labels: Labels
     container: Container
     notices: tuple[str, ...] = ()
+    graph: sparse.csr_array | None = None  # (links, links) on the host: symmetric, with no loops
 
     @property
     def steps(self) -> int:
@@ -46,6 +48,7 @@ def observe(
     routing: Any = None,
     period: Any = None,
     mask: Any = None,
+    graph: Any = None,
     device: str | None = None,
 ) -> Observation:
     """Build an `Observation` from the arguments of `gpuad.detect`."""
@@ -95,7 +98,10 @@ def observe(
             from_calendar = calendar_period(times) if isinstance(times, pd.DatetimeIndex) else ()
             cycles = from_calendar or estimate_period(values, observed)
     cycles = _cycles_seen_twice(cycles, len(values), notices)
-    return Observation(values, observed, operator, cycles, labels, container, tuple(notices))
+    neighbours = None if graph is None else _read_graph(graph, links, named)
+    return Observation(
+        values, observed, operator, cycles, labels, container, tuple(notices), neighbours
+    )
 
 
 def read_routing(
@@ -135,6 +141,24 @@ def read_routing(
     if matrix.nnz == 0:
         raise InputError("routing is all zeros: no flow crosses any link.")
     return matrix, links, flows
+
+
+def _read_graph(graph: Any, series: pd.Index, by_name: bool) -> sparse.csr_array:
+    if hasattr(graph, "adjacency") and hasattr(graph, "nodes"):  # networkx
+        graph, by_name = import_module("networkx").to_pandas_adjacency(graph), True
+    if isinstance(graph, pd.DataFrame) and by_name:
+        rows, columns = (match_names(series, axis, "graph") for axis in graph.axes)
+        graph = graph.iloc[rows, columns]
+    matrix = to_host(graph if hasattr(graph, "tocsr") else as_numbers(graph, "graph"))
+    if matrix.shape != (len(series),) * 2:
+        raise InputError(
+            f"graph has shape {matrix.shape}, not {(len(series),) * 2}: series x series."
+        )
+    matrix = sparse.csr_array(matrix, dtype=np.float64)
+    if not (np.isfinite(matrix.data) & (matrix.data >= 0)).all():
+        raise InputError("graph must hold finite weights that are not negative, and 0 for no edge.")
+    upper = sparse.triu(matrix.maximum(matrix.T), 1)
+    return sparse.csr_array(upper + upper.T)
 
 
 def _as_times(index: pd.Index) -> pd.Index:

@@ -14,6 +14,7 @@ class Scenario:
     routing: Any  # (links, flows), or None
     period: int | tuple[int, ...]
     anomalies: np.ndarray  # like the scores: planted sizes, or any mark; 0 in normal cells
+    graph: Any = None  # which series are neighbours
 
     @property
     def labels(self) -> np.ndarray:

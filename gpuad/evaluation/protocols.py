@@ -9,6 +9,7 @@ import numpy as np
 from gpuad.core.errors import InputError
 from gpuad.datasets import kasai, labelled, lowrank
 from gpuad.datasets.abilene import AbileneWindows
+from gpuad.datasets.contiguous import draw_contiguous
 from gpuad.datasets.matrices import TrafficMatrices
 from gpuad.datasets.scenario import Scenario
 from gpuad.evaluation import baselines, metrics
@@ -42,6 +43,12 @@ def top_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
     return {"TPR": metrics.top_hit_rate(scores, scenario.labels)}
 
 
+def quota_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
+    """AUC, and F1 when as many cells are flagged as were planted, where it equals the TPR."""
+    labels = scenario.labels
+    return {"AUC": metrics.auc(scores, labels), "F1": metrics.top_hit_rate(scores, labels)}
+
+
 def recall_figures(scores: np.ndarray, scenario: Scenario) -> Figures:
     """Listed events found among the top cells, at each of several shares and summed."""
     found = {
@@ -60,6 +67,7 @@ class Protocol:
     baseline: Callable[[Scenario], np.ndarray]
     measure: Callable[[np.ndarray, Scenario], Figures] = ranking_figures
     generated: bool = False  # whether numbers past `count` give further, independent scenarios
+    tuning_count: int = 10  # how many of those to tune on
 
     def scenario(self, number: int, seed: int) -> Scenario:
         """The same number and seed always give the same scenario."""
@@ -116,6 +124,14 @@ PROTOCOLS = {
     "tm-random-geant": _matrices("geant", TrafficMatrices.gaussian),
     "tm-structured": _matrices("abilene", TrafficMatrices.structured),
     "tm-structured-geant": _matrices("geant", TrafficMatrices.structured),
+    "contiguous": Protocol(
+        lambda _, rng: draw_contiguous(rng),
+        5,
+        baselines.seasonal_median,
+        quota_figures,
+        generated=True,
+        tuning_count=1,
+    ),
     "smd": Protocol(lambda machine, _: labelled.server_machine(machine), 13, baselines.robust_z),
     "nyc": Protocol(
         lambda *_: labelled.taxi_arrivals(), 1, baselines.seasonal_median, recall_figures

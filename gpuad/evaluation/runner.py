@@ -14,8 +14,6 @@ from gpuad.evaluation.protocols import Protocol, find_protocol
 from gpuad.evaluation.tuning import score_scenario, tune
 from gpuad.methods.unrolled import Unrolled, Weights
 
-GENERATED_TUNING_SCENARIOS = 10
-
 
 def evaluate(
     protocol: str,
@@ -86,7 +84,7 @@ def _train_on(
 def splits(plan: Protocol, count: int) -> Iterator[tuple[range, range]]:
     """Scenario numbers to tune on, and those then scored. The two never overlap."""
     if plan.generated:
-        yield range(count, count + GENERATED_TUNING_SCENARIOS), range(count)
+        yield range(count, count + plan.tuning_count), range(count)
     elif plan.count < 2:
         raise InputError("This protocol has one scenario, so there is nothing else to tune on.")
     else:

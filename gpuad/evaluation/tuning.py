@@ -20,6 +20,7 @@ def score_scenario(method: Method, scenario: Scenario, device: str | None = None
         scenario.data,
         routing=scenario.routing,
         period=scenario.period,
+        graph=scenario.graph if method.takes_graph else None,
         method=method,
         device=device,
     )

@@ -61,6 +61,7 @@ def test_finds_a_planted_spike_with_its_size(method):
 
 
 @every_method
+@pytest.mark.filterwarnings("ignore:This build of torch")
 def test_the_gpu_gives_the_same_answer(gpu, method):
     data, call = planted(method)
     data[::7, ::3] = np.nan
@@ -75,6 +76,14 @@ def test_the_gpu_gives_the_same_answer(gpu, method):
     single = gpuad.detect(data.astype(np.float32), device="cuda", **call).scores
     assert isinstance(single, np.ndarray)
     assert single.dtype == np.float32
+
+
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - ROUTED))
+def test_routing_is_refused_by_name(method):
+    with pytest.raises(
+        gpuad.InputError, match=f"{method} takes no routing. These methods do: auto"
+    ):
+        gpuad.detect(np.ones((9, 2)), routing=np.eye(2), method=method)
 
 
 @every_method
@@ -208,6 +217,8 @@ def test_memory_is_a_small_multiple_of_input_and_output(method, shape):
     call = {"period": 32, "method": method}
     if "max_iterations" in vars(METHODS[method]):
         call["max_iterations"] = 2
+    if "steps" in vars(METHODS[method]):
+        call["steps"] = 1
     if shape == "routed":
         if method not in ROUTED:
             pytest.skip("takes no routing")
@@ -216,6 +227,10 @@ def test_memory_is_a_small_multiple_of_input_and_output(method, shape):
     if method in STEPWISE:  # Their state does not grow with time; see test_stream.py.
         shape = (min(shape[0], 80), *shape[1:])
     data = rng.normal(10, 1, shape).astype(np.float32)
+    if shape[1:] == (9, 512) and getattr(METHODS[method], "spatial", 0):
+        with pytest.raises(gpuad.InputError, match=r"would need about 0\.8 GB"):
+            gpuad.detect(data, **call)
+        return
     gpuad.detect(data[: 40 if method in STEPWISE else 64], **call)  # Compiling allocates too.
     tracemalloc.start()
     result = gpuad.detect(data, **call)

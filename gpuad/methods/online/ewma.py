@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from gpuad.backend.arrays import Array
-from gpuad.methods.online.tracker import Tracker, require_share
+from gpuad.core.errors import require_share
+from gpuad.methods.online.tracker import Tracker
 
 # Through a gap the slope fades, or the forecast would run away.
 SLOPE_DAMPING = 0.9

@@ -5,10 +5,10 @@ from typing import Any, ClassVar, NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.rows import add_ridge
-from gpuad.core.errors import InputError, require_count, require_positive
+from gpuad.core.errors import InputError, require_count, require_positive, require_share
 from gpuad.methods.online.engine import MAX_EMPTY_STEPS
 from gpuad.methods.online.recursion import accumulate, fading_of, leading_directions, usable_rank
-from gpuad.methods.online.tracker import Tracker, require_share
+from gpuad.methods.online.tracker import Tracker
 from gpuad_kernels.spd import invert_spd, solve_spd
 from gpuad_kernels.tensor import weighted_grams
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.rows import add_ridge
-from gpuad.core.errors import InputError, require_count
+from gpuad.core.errors import InputError, require_count, require_share
 from gpuad.methods.online.recursion import accumulate, fading_of, leading_directions, usable_rank
-from gpuad.methods.online.tracker import Tracker, require_share
+from gpuad.methods.online.tracker import Tracker
 from gpuad_kernels.spd import invert_spd, solve_spd
 
 ALGORITHMS = ("grouse", "grasta", "petrels")

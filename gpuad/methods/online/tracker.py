@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.core.errors import InputError, require_count, require_positive
+from gpuad.core.errors import require_count, require_positive
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
@@ -78,10 +78,3 @@ class Tracker(Method):
         self.check()
         engine = Engine(self, observation.routing, observation.period, run.seed)
         return engine.run(observation.values, observation.observed, run)[1]
-
-
-def require_share(name: str, value: float) -> None:
-    """Refuse anything outside (0, 1]."""
-    require_positive(name, value)
-    if value > 1:
-        raise InputError(f"{name} must be at most 1, not {value!r}.")
