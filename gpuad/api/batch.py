@@ -44,7 +44,7 @@ def detect(
     mask : booleans like `data`, optional
         True where a value was observed.
     graph : (series, series), optional
-        Which series are neighbours, for the `lr-stss` family: an adjacency matrix or a networkx graph.
+        The neighbours for the `lr-stss` family: an adjacency matrix or a networkx graph.
     method : str or settings object
         One of `gpuad.methods()`. `**settings` are passed on to it.
     device : {None, "cpu", "cuda", "cuda:N", "auto"}

@@ -66,7 +66,9 @@ def test_the_likelihood_equals_a_plain_loop(gpu):
 def test_settings_that_force_no_anomalies_get_a_notice():
     flows = periodic_flows(np.random.default_rng(0))
     with pytest.warns(gpuad.Notice, match="best sparse part is zero"):
-        result = gpuad.detect(flows, period=PERIOD, method="horpca", sparsity=30, tolerance=1e-6, max_iterations=500)
+        result = gpuad.detect(
+            flows, period=PERIOD, method="horpca", sparsity=30, tolerance=1e-6, max_iterations=500
+        )
     assert np.abs(result.anomalies).max() < 1e-2
 
 

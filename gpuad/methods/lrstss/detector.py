@@ -14,9 +14,11 @@ from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate
 from gpuad.core.observation import Observation
 from gpuad.core.statistics import masked_mean, masked_median, noise_scale, spread
+from gpuad.core.windows import flank_sum
 from gpuad.methods.auto.transform import choose_power, signed_power
 from gpuad.methods.lrstss import admm, graph
 from gpuad.methods.sparse_step import in_units
+from gpuad.scoring.steps import REACH_SHARE
 
 # The graph's operator is dense, and its eigenvectors take the cube of this.
 MAX_GRAPH_SERIES = 2000
@@ -108,7 +110,7 @@ class LRSTSS(Method):
             scores,
             observation.values - signed_power(loads - found * units, 1 / power),
             signed_power(normal * units + centres, 1 / power),
-            _step_scores((values - normal) * observed, observed),
+            _step_scores((values - normal) * observed, observed, observation.period[:1]),
             info=outcome.info | {"power": power},
             notices=(notice,) if forced else (),
         )
@@ -161,8 +163,13 @@ class LRSTSS(Method):
             )
 
 
-def _step_scores(residual: Array, observed: Array) -> Array:
-    """The root mean square of Y - X over series, each in its own deviations."""
+def _step_scores(residual: Array, observed: Array, cycle: tuple[int, ...]) -> Array:
+    """The root mean square of Y - X over series, each in its own deviations, and nearby steps."""
     xp = namespace(residual)
     deviations = xp.maximum(xp.sqrt(masked_mean(residual**2, observed)), spread(residual, observed))
-    return xp.sqrt(masked_mean(((residual / deviations) ** 2).T, observed.T))
+    distance = xp.sqrt(masked_mean(((residual / deviations) ** 2).T, observed.T))
+    reach = int(REACH_SHARE * prod(cycle))
+    if reach == 0:
+        return distance
+    present = xp.any(observed, axis=1).astype(distance.dtype)
+    return (distance + flank_sum(distance, reach)) / (1 + flank_sum(present, reach))
