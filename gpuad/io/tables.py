@@ -1,86 +1,218 @@
-"""The plain CSV form: loads with a time column first, routing with a link column first."""
+"""Loads and routing from tables, as people save them. See docs/tables.md."""
 
-import csv
+import io
 import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from gpuad.core.errors import InputError
+from gpuad.core.errors import InputError, Notice, listing
+from gpuad.io.binary_tables import read_arrays, read_parquet, read_workbook
+from gpuad.io.layout import Roles, factorize, find_roles, widen
+from gpuad.io.numbers import MISSING_WORDS, find_decimal, parse_numbers
+from gpuad.io.text import SAMPLE_ROWS, Delimited, find_header, read_delimited, to_cells
+from gpuad.io.times import EPOCH_UNITS, in_zone, parse_times
 
-MISSING_WORDS = ["", "nan", "na", "n/a", "#n/a", "null", "none"]
-# Epoch times from 1973 to 2286, in each unit. Smaller numbers count steps.
-EPOCH_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+__all__ = ["EPOCH_UNITS", "MISSING_WORDS", "read_cells", "read_loads", "read_routing"]
+
+ARRAYS = (".npy", ".npz")
+PARQUET = (".parquet", ".pq")
+WORKBOOKS = (".xlsx", ".xlsm")
+LARGE_BYTES = 2**18  # Larger text goes to pandas' parser first.
 
 
-def read_loads(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """A table with a row per step, indexed by its first column, and a column per series."""
-    table = _read_numbers(path)
-    table.index = _parse_times(table.index, path)
-    return table.sort_index() if table.index.dtype.kind in "if" else table
+def read_loads(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    layout: str | None = None,
+    exact: bool = False,
+) -> pd.DataFrame:
+    """A table with a row per time, not yet on a regular grid, and a column per series.
+
+    `encoding`, `decimal` ("." or ","), `date_order` ("dmy" or "mdy") and `layout` ("wide" or
+    "long") settle what the file leaves open. `timezone` localises naive times and converts others.
+    `exact` keeps integer columns as Python ints, for 64-bit counters.
+    """
+    _require_choice("--decimal", decimal, ".", ",")
+    _require_choice("--date-order", date_order, "dmy", "mdy")
+    _require_choice("--layout", layout, "wide", "long")
+    path, notices = Path(path), list[str]()
+    with _naming(path):
+        cells, roles, separator = _load_columns(path, encoding, decimal, layout, exact, notices)
+        values = parse_numbers(cells.iloc[:, roles.values], decimal, separator, exact)
+        codes, stamps = factorize(cells.iloc[:, roles.time], " ")
+        times = parse_times(stamps, date_order).rename(cells.columns[roles.time[-1]])
+        if roles.names:
+            table = widen(codes, times, cells.iloc[:, roles.names], values)
+        else:
+            table = values.set_axis(times[codes])
+        _require_names(table.columns, "column")
+        if timezone is not None:
+            table.index = in_zone(table.index, timezone, notices)
+        if not isinstance(table.index, pd.DatetimeIndex):
+            if not table.index.is_unique:
+                raise InputError("step numbers repeat. Add a time column, or check --layout.")
+            table = table.sort_index()
+    return _report(table, path, notices)
 
 
-def read_routing(path: str | os.PathLike[str]) -> pd.DataFrame:
+def read_routing(
+    path: str | os.PathLike[str], *, encoding: str | None = None, decimal: str | None = None
+) -> pd.DataFrame:
     """A table with a row per link, named in its first column, and a column per flow."""
-    return _read_numbers(path)
+    _require_choice("--decimal", decimal, ".", ",")
+    path, notices = Path(path), list[str]()
+    with _naming(path):
+        if path.suffix.lower() in ARRAYS:
+            cells = read_arrays(path, ("routing",), ("links", "link_names"), ("flow_names",))
+            return _report(cells.astype(float), path, notices)
+        cells, separator = _read_table(path, encoding, notices)
+        if cells.shape[1] < 2:
+            raise InputError("the header must name a link column and at least one flow.")
+        table = parse_numbers(cells.iloc[:, 1:], decimal, separator)
+        table.index = pd.Index(cells.iloc[:, 0].astype(str))
+        _require_names(table.index, "link")
+        _require_names(table.columns, "column")
+    return _report(table, path, notices)
 
 
-def _read_numbers(path: str | os.PathLike[str]) -> pd.DataFrame:
+def read_cells(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
+    """The stripped strings below a table's header, indexed by line number."""
+    path, notices = Path(path), list[str]()
+    with _naming(path):
+        cells, _ = _read_table(path, encoding, notices)
+    return _report(cells.astype(object).where(cells.notna(), "").astype(str), path, notices)
+
+
+def _read_table(path: Path, encoding: str | None, notices: list[str]) -> tuple[pd.DataFrame, str]:
+    """Columns of strings, numbers or times, and the separator if there is one."""
+    if path.suffix.lower() in WORKBOOKS:
+        return to_cells(read_workbook(path, notices), notices), ""
+    if path.suffix.lower() in PARQUET:
+        table = read_parquet(path).rename(columns=lambda name: str(name).strip())
+        if table.empty:
+            raise InputError("the file has no data. It needs at least one row.")
+        for i, dtype in enumerate(table.dtypes):
+            if dtype.kind not in "biufM":
+                column = table.iloc[:, i].astype(object)
+                table.isetitem(i, column.where(column.notna(), "").astype(str).str.strip())
+        return table, ""
+    text = read_delimited(path, encoding)
+    return to_cells(list(text.rows()), notices), text.separator
+
+
+def _load_columns(
+    path: Path,
+    encoding: str | None,
+    decimal: str | None,
+    layout: str | None,
+    exact: bool,
+    notices: list[str],
+) -> tuple[pd.DataFrame, Roles, str]:
+    suffix = path.suffix.lower()
+    if suffix in ARRAYS:
+        names = ("links", "link_names", "names", "columns")
+        cells = read_arrays(path, ("loads",), ("times", "time"), names).reset_index(names="time")
+        return cells, Roles([0], [], list(range(1, cells.shape[1]))), ""
+    if suffix in WORKBOOKS + PARQUET:
+        cells, separator = _read_table(path, encoding, notices)
+    else:
+        text = read_delimited(path, encoding)
+        separator = text.separator
+        if len(text.data) > LARGE_BYTES and (
+            quick := _read_quickly(text, decimal, layout, exact, notices)
+        ):
+            return *quick, separator
+        cells = to_cells(list(text.rows()), notices)
+    return cells, _find_roles(cells, layout), separator
+
+
+def _find_roles(cells: pd.DataFrame, layout: str | None) -> Roles:
+    if cells.columns[0][:1].isdigit():
+        raise InputError(
+            f"the header starts with {cells.columns[0]!r}, which looks like data. "
+            "Add a first line that names every column."
+        )
+    return find_roles(cells.head(SAMPLE_ROWS), layout)
+
+
+def _read_quickly(
+    text: Delimited, decimal: str | None, layout: str | None, exact: bool, notices: list[str]
+) -> tuple[pd.DataFrame, Roles] | None:
+    """Parse tidy text in C. Anything doubtful is left to the careful reader, by returning None."""
+    rows, found = list(islice(text.rows(), SAMPLE_ROWS)), list[str]()
+    sample = to_cells(rows, found)
+    header_line, header = rows[find_header(rows)]
+    roles = _find_roles(sample, layout)
+    if len(header) != sample.shape[1]:
+        return None
     try:
-        with Path(path).open(encoding="utf-8-sig", newline="") as file:
-            lines = enumerate(csv.reader(file, skipinitialspace=True), start=1)
-            rows = {line: row for line, row in lines if "".join(row).strip()}
+        body = pd.read_csv(
+            io.BytesIO(text.data),
+            sep=text.separator,
+            header=None,
+            skiprows=header_line,
+            skipinitialspace=True,
+            decimal=decimal or find_decimal(sample.values[:, roles.values].flat, text.separator),
+            dtype=dict.fromkeys(roles.time + roles.names, "category"),
+            keep_default_na=False,
+            na_values={i: [*MISSING_WORDS, "NaN", "NA", "N/A", "NULL"] for i in roles.values},
+            low_memory=False,
+        )
+    except ValueError:
+        return None
+    if body.shape[1] != len(header) or "" in body[roles.time[0]].cat.categories:
+        return None
+    if any(body[i].dtype.kind not in "iuf" for i in roles.values):
+        return None
+    if exact and any(body[i].dtype.kind == "f" for i in roles.values):
+        return None
+    if text.separator == ";" and decimal is None and b"." in text.data:
+        return None
+    # pandas pads short rows silently, so count the separators if there may be any.
+    last = body.iloc[:, -1]
+    padded = last.hasnans or (last.dtype == "category" and "" in last.cat.categories)
+    separators = (len(body) + 1) * (len(header) - 1)
+    if padded and (found or text.data.count(text.separator.encode()) != separators):
+        return None
+    notices.extend(found)
+    return body.set_axis(header, axis=1), roles
+
+
+def _require_choice(flag: str, value: str | None, *choices: str) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{flag} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+
+
+def _require_names(names: pd.Index, kind: str) -> None:
+    if "" in names:
+        raise InputError(f"a {kind} has values but no name. Name it or remove it.")
+    if not names.is_unique:
+        repeated = listing(names[names.duplicated()].unique())
+        raise InputError(f"more than one {kind} is named {repeated}. Give each its own name.")
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name on every refusal."""
+    try:
+        yield
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise InputError(f"{path} is not UTF-8 text. Save it as a UTF-8 CSV file.") from error
-    if len(rows) < 2:
-        raise InputError(f"{path} has no data. It needs a header and at least one row.")
-    header = [name.strip() for name in rows.pop(min(rows))]
-    if len(header) < 2:
-        raise InputError(f"{path}: the first line must name the columns, separated by commas.")
-    for line, row in rows.items():
-        if len(row) != len(header):
-            raise InputError(
-                f"{path}, line {line}: {len(row)} fields, but the header has {len(header)}."
-            )
-    cells = np.array(list(rows.values()), dtype=object)
-    text = pd.Series(cells[:, 1:].ravel()).str.strip()
-    numbers = pd.to_numeric(text, errors="coerce").to_numpy(np.float64)
-    unread = text[np.isnan(numbers)]
-    for cell in unread.index[~unread.str.lower().isin(MISSING_WORDS)][:1]:
-        row_number, column = divmod(cell, len(header) - 1)
-        raise InputError(
-            f"{path}, line {list(rows)[row_number]}, column {header[column + 1]!r}: "
-            f"{text[cell]!r} is not a number. Leave missing values empty."
-        )
-    index = pd.Index([name.strip() for name in cells[:, 0]], name=header[0])
-    table = pd.DataFrame(numbers.reshape(len(index), -1), index=index, columns=header[1:])
-    # A separator at the end of each line is not a series.
-    return table.loc[:, (table.columns != "") | table.notna().any().to_numpy()]
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
-def _parse_times(text: pd.Index, path: str | os.PathLike[str]) -> pd.Index:
-    numbers = pd.to_numeric(text, errors="coerce")
-    if numbers.notna().all():
-        for unit, per_second in EPOCH_UNITS.items():
-            if 1e8 <= np.median(numbers) / per_second < 1e10:
-                return pd.to_datetime(numbers, unit=unit)
-        gaps = np.diff(np.sort(numbers))
-        if (numbers % 1).any() or (gaps == 0).any() or len(set(gaps)) > 1:
-            raise InputError(
-                f"{path}: the first column, {text.name!r}, must hold times or evenly spaced step "
-                "numbers. Add a time column, and keep missing steps as rows with empty values."
-            )
-        return numbers
-    zoned = text.str.contains(r"(?:Z|:\d\d(?:\.\d+)?\s?[+-]\d\d(?::?\d\d)?)$")
-    if zoned.any() and not zoned.all():
-        raise InputError(f"{path}: some times have a zone and some do not. Give it in all or none.")
-    times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
-    if times.hasnans:
-        raise InputError(
-            f"{path}: {text[times.isna()][0]!r} in the first column is not a time. Write times "
-            "as 2024-03-01 14:05:00, or as epoch seconds."
-        )
-    return times
+def _report(table: pd.DataFrame, path: Path, notices: list[str]) -> pd.DataFrame:
+    table.attrs["notices"] = [f"{path.name}: {notice}" for notice in notices]
+    for notice in table.attrs["notices"]:
+        warnings.warn(notice, Notice, stacklevel=3)
+    return table

@@ -1,0 +1,120 @@
+"""Which columns hold times, names and values, and turning long tables wide."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gpuad.core.errors import InputError, listing
+from gpuad.io.binary_tables import require_size
+from gpuad.io.numbers import is_missing, marks_of
+
+TIME_NAMES = {"time", "timestamp", "datetime", "date", "ts", "epoch", "step"}
+SOURCE_NAMES = {"source", "src", "origin", "from"}
+TARGET_NAMES = {"target", "dst", "dest", "destination", "to"}
+SERIES_NAMES = {"link", "linkid", "series", "flow", "name", "id", "interface", "ifname", "ifindex"}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column positions. A wide table has no `names`; `time` may be a date and a clock."""
+
+    time: list[int]
+    names: list[int]
+    values: list[int]
+
+
+def find_roles(sample: pd.DataFrame, layout: str | None) -> Roles:
+    """Tell the columns apart by their headers and first rows."""
+    headers = [_plain(name) for name in sample.columns]
+    time = [i for i, name in enumerate(headers) if name in TIME_NAMES][:1] or [0]
+    if "date" in headers and "time" in headers:
+        clock = headers.index("time")
+        has_date = not re.match(r"\d\d?:\d\d", str(sample.iloc[0, clock]))
+        time = [clock] if has_date else [headers.index("date"), clock]
+    others = [i for i in range(len(headers)) if i not in time and headers[i] != "date"]
+    if not others:
+        raise InputError("the header must name a time column and at least one series.")
+    if layout == "wide" or (layout is None and len(others) == 1):
+        return Roles(time, [], others)
+    known = [i for i in others if headers[i] in SERIES_NAMES | SOURCE_NAMES | TARGET_NAMES]
+    worded = [i for i in others if _holds_words(sample.iloc[:, i])]
+    times_repeat = sample.iloc[:, time].duplicated().mean() >= 0.4
+    varied = any(sample.iloc[:, i].nunique() > 1 for i in worded)
+    if not (layout or known or varied or (worded and times_repeat)):
+        if len(others) == 2 and times_repeat and not sample.duplicated().any():
+            raise InputError(
+                f"times repeat, so {sample.columns[others[0]]!r} may name the series or be one. "
+                "Give --layout long or --layout wide."
+            )
+        return Roles(time, [], others)
+    names = sorted({*known, *worded}) or others[:-1]
+    values = [i for i in others if i not in names]
+    if not names or not values:
+        if layout is None:
+            return Roles(time, [], others)  # Reading the values will name the first bad one.
+        raise InputError("--layout long needs a time, a name and a numeric value in each row.")
+    if layout is None and len(values) > 1 and not known:
+        raise InputError(
+            f"the column {sample.columns[names[0]]!r} holds text, not numbers. Remove it, "
+            "or give --layout long if it names the series."
+        )
+    return Roles(time, names, values)
+
+
+def factorize(columns: pd.DataFrame, joint: str) -> tuple[np.ndarray, pd.Index]:
+    """A code for each row, and the distinct labels in order of appearance."""
+    codes, labels = pd.factorize(columns.iloc[:, 0], use_na_sentinel=False)
+    if isinstance(labels, pd.CategoricalIndex):
+        merged, labels = pd.factorize(labels.astype(str).str.strip())
+        codes = merged[codes]
+    if columns.shape[1] == 1:
+        return codes, labels
+    rest_codes, rest = factorize(columns.iloc[:, 1:], joint)
+    codes, pairs = pd.factorize(codes * len(rest) + rest_codes)
+    return codes, labels[pairs // len(rest)].astype(str) + joint + rest[pairs % len(rest)].astype(
+        str
+    )
+
+
+def widen(
+    time_codes: np.ndarray, times: pd.Index, names: pd.DataFrame, values: pd.DataFrame
+) -> pd.DataFrame:
+    """A column per series. A series' second value for a time gets a second row."""
+    headers = [_plain(name) for name in names.columns]
+    sources = [i for i, name in enumerate(headers) if name in SOURCE_NAMES]
+    targets = [i for i, name in enumerate(headers) if name in TARGET_NAMES]
+    is_pair = len(headers) == 2 and len(sources) == len(targets) == 1
+    if is_pair:
+        names = names.iloc[:, sources + targets]
+    codes, series = factorize(names, ">" if is_pair else ":")
+    series = series.astype(str)
+    if series.hasnans or (series == "").any():
+        raise InputError(f"a row has nothing under {listing(names.columns)}. Name its series.")
+    require_size(len(times), len(series) * values.shape[1])
+    cells = time_codes * len(series) + codes
+    filled = np.zeros(len(times) * len(series), dtype=bool)
+    filled[cells] = True
+    if np.count_nonzero(filled) < len(cells):
+        repeat = pd.Series(cells).groupby(cells).cumcount().to_numpy()
+        time_codes, rows = pd.factorize(repeat * len(times) + time_codes)
+        times = times[rows % len(times)]
+        require_size(len(times), len(series) * values.shape[1])
+    numbers = values.to_numpy(object if any(values.dtypes == "object") else None)
+    wide = np.full((len(times), len(series), values.shape[1]), np.nan, dtype=numbers.dtype)
+    wide[time_codes, codes] = numbers
+    if values.shape[1] > 1:
+        series = pd.Index([f"{name}:{value}" for name in series for value in values.columns])
+    return pd.DataFrame(wide.reshape(len(times), -1), index=times, columns=series, copy=False)
+
+
+def _plain(header: object) -> str:
+    return re.sub(r"\(.*\)|[\W_]", "", str(header).lower())
+
+
+def _holds_words(column: pd.Series) -> bool:
+    if column.dtype.kind in "biuf":
+        return False
+    present = [cell for cell in column.tolist() if not is_missing(cell)][:9]
+    return bool(present) and not any(map(marks_of, present))
