@@ -1,9 +1,10 @@
 """The result that users hold."""
 
 import os
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,11 @@ from gpuad.scoring.events import Cells, find_events
 from gpuad.scoring.flags import Tail, fit_tail
 from gpuad.scoring.histogram import Histogram
 from gpuad.scoring.runs import prolong
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from gpuad.report.findings import Findings
 
 DEFAULT_FALSE_ALARM_RATE = 1e-4
 
@@ -91,6 +97,35 @@ class Detection:
         cells = Cells(flags, host["scores"], host["anomalies"], ~np.isnan(host["observed"]))
         return find_events(cells, self._routing, self._labels)
 
+    def plot(self, false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE) -> "Figure":
+        """A heat map of the scores, above the traffic of the three worst events."""
+        from gpuad.report.figure import plot_findings  # matplotlib is slow to import.
+
+        return plot_findings(self._findings(false_alarm_rate))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE,
+        *,
+        links: Mapping[Any, tuple[Any, Any]] | None = None,
+        positions: Mapping[Any, tuple[float, float]] | None = None,
+    ) -> None:
+        """Write one HTML page, which works offline, about the input, the scores and the events.
+
+        Parameters
+        ----------
+        links : mapping, optional
+            Each link's name to its (source, target). By default the ends are read from names
+            such as "A-B" or "A>B".
+        positions : mapping, optional
+            Each node to its (x, y), such as (longitude, latitude). Unless every node has one,
+            the layout is automatic.
+        """
+        from gpuad.report.page import write_report  # networkx is slow to import.
+
+        write_report(self._findings(false_alarm_rate), path, links, positions)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one `.npz` file, which `gpuad.load` opens."""
         header = {
@@ -114,6 +149,21 @@ class Detection:
         if "score_counts" in self._host:  # A stream's few steps are judged by its history.
             return _tail_of_counts(self._host["score_counts"].tobytes())
         return fit_tail(self._host["scores"])
+
+    def _findings(self, false_alarm_rate: float) -> "Findings":
+        from gpuad.report.findings import Findings
+
+        return Findings(
+            scores=self._host["scores"],
+            observed=self._host["observed"],
+            expected=self._host["expected"],
+            events=self.events(false_alarm_rate),
+            threshold=float(self._threshold(false_alarm_rate)),
+            false_alarm_rate=float(false_alarm_rate),
+            routing=self._routing,
+            labels=self._labels,
+            info=self.info,
+        )
 
     def _threshold(self, false_alarm_rate: float) -> np.float64:
         require_rate(false_alarm_rate)

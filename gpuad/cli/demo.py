@@ -1,28 +1,35 @@
 """`gpuad demo`."""
 
 import sys
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+import typer
 
 from gpuad.api import batch
 from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.cli import options
-from gpuad.cli.output import print_table
+from gpuad.cli.output import print_message, print_table
 from gpuad.datasets.backbone import Backbone
+from gpuad.io.atomic import require_writable
 
 # What happens, for how many steps, and the factor on the flow.
 INCIDENTS = [("spike", 1, 3.0), ("surge", 4, 2.5), ("outage", 6, 0.0), ("long surge", 16, 2.0)]
 MISSING_SHARE = 0.03
 EVENTS_SHOWN = 8
+DEFAULT_REPORT = Path("gpuad-demo.html")
 
 
 def demo(
     method: options.MethodOption = DEFAULT_METHOD,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
+    report: Annotated[Path, typer.Option(help="Where to write the HTML report.")] = DEFAULT_REPORT,
 ) -> None:
     """Plant anomalies in a made-up backbone, and find them from its link loads alone."""
+    require_writable(report)
     rng = np.random.default_rng(abs(seed))
     backbone = Backbone.draw(rng)
     planted = _plant(backbone.flows, rng)
@@ -47,6 +54,8 @@ def demo(
     print()
     shown = events.head(EVENTS_SHOWN).drop(columns=["links", "alternatives"])
     print_table(shown, title=f"Found by {result.info['method']} ({len(events)} events)")
+    result.report(report)
+    print_message(f"\nThe report is in {report}. Open it in a browser.")
 
 
 def _plant(flows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:

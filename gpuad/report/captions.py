@@ -1,0 +1,52 @@
+"""Short text for times, numbers and names, and where to put it on an axis."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+TICK_SPACINGS = ("1s", "10s", "1min", "5min", "15min", "1h", "2h", "3h", "6h", "12h", "1D")
+
+
+def time_text(time: Any) -> str:
+    if not isinstance(time, pd.Timestamp):
+        return str(time)
+    return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
+
+def number_text(value: float, sign: str = "") -> str:
+    """Three significant digits or so, with k, M, G or T from 10,000 up."""
+    if 1e4 <= abs(value) < 1e15:
+        power = int(np.log10(abs(value)) // 3)
+        return number_text(value / 1000**power, sign) + " kMGT"[power]
+    return format(value, sign + (",.0f" if 100 <= abs(value) < 1e4 else ".3g"))
+
+
+def shortened(name: Any, most: int) -> str:
+    text = "".join(letter if letter.isprintable() else "?" for letter in str(name))
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def time_ticks(times: pd.Index, steps: range, most: int) -> dict[int, str]:
+    """At most `most` of `steps` with their captions, at round local times where there are any."""
+    if isinstance(times, pd.DatetimeIndex):
+        clock = times[steps.start : steps.stop].tz_localize(None)
+        for spacing in TICK_SPACINGS:
+            floors = clock.floor(spacing)
+            starts = np.flatnonzero(np.r_[floors[0] == clock[0], floors[1:] != floors[:-1]])
+            if len(starts) and (len(starts) <= most or spacing == TICK_SPACINGS[-1]):
+                starts = starts[:: ceil(len(starts) / most)]
+                return {steps[start]: _tick_text(clock[start]) for start in starts}
+    return {step: shortened(times[step], 16) for step in steps[:: ceil(len(steps) / most)]}
+
+
+def flow_ticks(flows: pd.Index, most: int) -> dict[int, str]:
+    every = ceil(len(flows) / most)
+    return {flow: shortened(flows[flow], 18) for flow in range(0, len(flows), every)}
+
+
+def _tick_text(time: pd.Timestamp) -> str:
+    if time == time.normalize():
+        return f"{time:%b} {time.day}"
+    return f"{time:%H:%M:%S}".removesuffix(":00")

@@ -1,0 +1,146 @@
+"""The page's pictures, as inline SVG that page.css styles."""
+
+from html import escape
+from itertools import groupby
+from math import ceil
+
+import numpy as np
+import pandas as pd
+
+from gpuad.report import topology
+from gpuad.report.captions import flow_ticks, number_text, shortened, time_ticks
+from gpuad.report.findings import HEAT_COLOURS, UNSCORED, UNSCORED_COLOUR, Excerpt, Findings
+
+MAX_POINTS = 600
+
+
+def draw_heat(findings: Findings, ringed: int) -> str:
+    """Scores by flow and time, with a ring that links to each of the `ringed` worst events."""
+    heat, labels = findings.heat(), findings.labels
+    steps, flows = findings.scores.shape
+    left, top, width, height = 125, 14, 960, int(np.clip(18 * flows, 54, 270))
+    strokes: dict[int, list[str]] = {}
+    for row, levels in enumerate(heat.tolist()):
+        column = 0
+        for level, run in groupby(levels):
+            length = len(list(run))
+            strokes.setdefault(level, []).append(f"M{column} {row}.5h{length}")
+            column += length
+    scale = f"scale({width / heat.shape[1]} {height / heat.shape[0]})"
+    parts = [f'<g transform="translate({left} {top}) {scale}" shape-rendering="crispEdges">']
+    for level in sorted(strokes):
+        colour = UNSCORED_COLOUR if level == UNSCORED else HEAT_COLOURS[level]
+        parts.append(f'<path stroke="{colour}" d="{"".join(strokes[level])}"/>')
+    parts.append("</g>")
+    for flow, name in flow_ticks(labels.flows, height // 18).items():
+        parts.append(_text(left - 8, top + (flow + 0.5) / flows * height + 4, name, "end"))
+    for step, name in time_ticks(labels.times, range(steps), 10).items():
+        parts.append(_tick(left + (step + 0.5) / steps * width, top + height, name))
+    for rank, event in enumerate(findings.events.head(ringed).itertuples(), 1):
+        during = findings.steps_of(event)
+        x = left + (during.start + during.stop) / 2 / steps * width
+        y = top + (findings.flow_of(event) + 0.5) / flows * height
+        parts.append(
+            f'<a href="#event-{rank}"><title>{escape(str(event.series[0]))}</title>'
+            f'<circle class="ring" cx="{x:.1f}" cy="{y:.1f}" r="9"/>'
+            f"{_text(x + 11, y + 4, str(rank), 'start strong')}</a>"
+        )
+    return _svg(left + width + 25, top + height + 24, "Scores over time", parts)
+
+
+def draw_traffic(excerpt: Excerpt, times: pd.Index) -> str:
+    """Observed and expected traffic, with the event shaded."""
+    left, top, width, height = 52, 10, 590, 195
+    steps, during = excerpt.steps, excerpt.during
+    both = np.concatenate([excerpt.observed, excerpt.expected])
+    levels = _round_levels(both[np.isfinite(both)])
+
+    def x_of(step: float) -> float:
+        return left + (step - steps.start + 0.5) / len(steps) * width
+
+    def y_of(value: float) -> float:
+        return top + (levels[-1] - value) / (levels[-1] - levels[0]) * height
+
+    parts = [
+        f'<rect class="during" x="{x_of(during.start - 0.5):.1f}" y="{top}" '
+        f'width="{len(during) / len(steps) * width:.1f}" height="{height}"/>'
+    ]
+    for level in levels:
+        parts.append(f'<path class="grid" d="M{left} {y_of(level):.1f}h{width}"/>')
+        parts.append(_text(left - 6, y_of(level) + 4, number_text(level), "end"))
+    for step, name in time_ticks(times, steps, 7).items():
+        parts.append(_tick(x_of(step), top + height, name))
+    for kind, values in (("expected", excerpt.expected), ("observed", excerpt.observed)):
+        line, pen_down = [], False
+        for at in _extremes(values):
+            known = bool(np.isfinite(values[at]))
+            if known:
+                point = f"{x_of(steps[at]):.1f} {y_of(values[at]):.1f}"
+                line.append(f"L{point}" if pen_down else f"M{point}h0")  # h0 shows a lone point.
+            pen_down = known
+        parts.append(f'<path class="{kind}" d="{"".join(line)}"/>')
+    return _svg(left + width + 18, top + height + 25, "Observed and expected traffic", parts)
+
+
+def draw_path(layout: topology.Layout, path: list[int]) -> str:
+    """The network, with an arrow on each link of `path`."""
+    points = layout.points
+    fibres = dict.fromkeys(tuple(sorted(pair, key=str)) for pair in layout.ends.values())
+    parts = [f'<path class="link" d="M{_xy(points[a])}L{_xy(points[b])}"/>' for a, b in fibres]
+    hops = [layout.ends[link] for link in path if link in layout.ends]
+    for source, target in hops:
+        start, end = points[source], points[target]
+        along = (end - start) / max(float(np.linalg.norm(end - start)), 1e-9)
+        across, tip = along[::-1] * [4.5, -4.5], (start + end) / 2 + 3 * along
+        parts.append(
+            f'<path class="hop" d="M{_xy(start)}L{_xy(end)}M{_xy(tip - 6 * along + across)}'
+            f'L{_xy(tip)}L{_xy(tip - 6 * along - across)}"/>'
+        )
+    crossed = {node for hop in hops for node in hop}
+    for node, (x, y) in points.items():
+        style = "strong" if node in crossed else ""
+        parts.append(
+            f'<circle class="node {style}" cx="{x:.1f}" cy="{y:.1f}" r="4.5">'
+            f"<title>{escape(str(node))}</title></circle>"
+        )
+        if node in crossed or len(points) <= 25:
+            parts.append(_text(x, y - 9, shortened(node, 12), f"middle halo {style}"))
+    return _svg(topology.WIDTH, topology.HEIGHT, "The path on the topology", parts)
+
+
+def _round_levels(values: np.ndarray) -> np.ndarray:
+    """A few round values that span `values`, far enough apart for three digits to differ."""
+    low, high = (values.min(), values.max()) if len(values) else (0, 1)
+    rough = max((high - low) / 5, abs(high) / 100) or 1
+    power = 10 ** np.floor(np.log10(rough))
+    gap = next((power * factor for factor in (1, 2, 5) if power * factor >= rough), power * 10)
+    first = np.floor(low / gap)
+    return np.arange(first, max(np.ceil(high / gap), first + 1) + 1) * gap + 0.0
+
+
+def _extremes(values: np.ndarray) -> list[int]:
+    """About MAX_POINTS positions at most, which keep the peaks and dips of a longer line."""
+    size = ceil(2 * len(values) / MAX_POINTS)
+    known = np.isfinite(values)
+    lows, highs = np.where(known, values, np.inf), np.where(known, values, -np.inf)
+    kept = set()
+    for start in range(0, len(values), size):
+        part = slice(start, start + size)
+        kept |= {start + int(lows[part].argmin()), start + int(highs[part].argmax())}
+    return sorted(kept)
+
+
+def _xy(point: np.ndarray) -> str:
+    return f"{point[0]:.1f} {point[1]:.1f}"
+
+
+def _text(x: float, y: float, text: str, style: str) -> str:
+    return f'<text class="{style}" x="{x:.1f}" y="{y:.1f}">{escape(text)}</text>'
+
+
+def _tick(x: float, y: float, text: str) -> str:
+    return f'<path class="link" d="M{x:.1f} {y}v4"/>{_text(x, y + 17, text, "middle")}'
+
+
+def _svg(width: int, height: int, label: str, parts: list[str]) -> str:
+    return f'<svg viewBox="0 0 {width} {height}" aria-label="{label}">{"".join(parts)}</svg>'

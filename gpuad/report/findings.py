@@ -1,0 +1,88 @@
+"""What a plot or a page shows of a detection, as plain data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuad.core.labels import Labels
+from gpuad.core.routing import Routing
+
+HEAT_COLUMNS, HEAT_ROWS = 480, 150
+# Where the colour changes, in multiples of the threshold: blues below it, reds above.
+HEAT_EDGES = (0.4, 0.6, 0.8, 1, 2, 4)
+HEAT_COLOURS = ("#f3f7fb", "#dce8f4", "#b7d0e8", "#84aed6", "#f59e42", "#dc4a26", "#8c1127")
+UNSCORED_COLOUR = "#c9c9c9"
+UNSCORED = -1
+CONTEXT_STEPS = 48
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """The traffic around an event, on the measured series that shows it most clearly."""
+
+    name: str
+    steps: range
+    during: range
+    observed: np.ndarray
+    expected: np.ndarray
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A result on the host. An `event` is a row of `events.itertuples()`."""
+
+    scores: np.ndarray  # (T, flows)
+    observed: np.ndarray  # (T, links), NaN where missing
+    expected: np.ndarray  # (T, links)
+    events: pd.DataFrame
+    threshold: float
+    false_alarm_rate: float
+    routing: Routing
+    labels: Labels
+    info: dict[str, Any]
+
+    def heat(self) -> np.ndarray:
+        """(groups of flows, groups of steps): indices into HEAT_COLOURS, or UNSCORED."""
+        pooled = self.scores
+        # The maximum keeps one anomalous cell visible among any number of normal ones.
+        for axis, most in ((1, HEAT_ROWS), (0, HEAT_COLUMNS)):
+            size = pooled.shape[axis]
+            groups = min(size, most)
+            pooled = np.fmax.reduceat(pooled, np.arange(groups) * size // groups, axis=axis)
+        threshold = np.clip(self.threshold, -1e300, 1e300)
+        edges = threshold + (np.array(HEAT_EDGES) - 1) * abs(threshold)
+        return np.where(np.isnan(pooled), UNSCORED, np.searchsorted(edges, pooled)).T
+
+    def steps_of(self, event: Any) -> range:
+        return range(self._step_numbers[event.start], self._step_numbers[event.end] + 1)
+
+    def flow_of(self, event: Any) -> int:
+        """The position of the event's strongest flow."""
+        return self._flow_numbers[event.series[0]]
+
+    def path_of(self, event: Any) -> np.ndarray:
+        """The positions of the links that the strongest flow crosses, measured or not."""
+        return self.routing.matrix[:, [self.flow_of(event)]].nonzero()[0]
+
+    def excerpt(self, event: Any) -> Excerpt:
+        during, path = self.steps_of(event), self.path_of(event)
+        margin = max(CONTEXT_STEPS, len(during))
+        steps = range(max(0, during.start - margin), min(len(self.scores), during.stop + margin))
+        observed = self.observed[steps.start : steps.stop, path].astype(float)
+        expected = self.expected[steps.start : steps.stop, path].astype(float)
+        gaps = np.nan_to_num(np.abs(observed - expected))
+        inside = gaps[during.start - steps.start : during.stop - steps.start].sum(axis=0)
+        clearest = np.argmax(inside / np.maximum(gaps.sum(axis=0), np.finfo(float).tiny))
+        name = str(self.labels.links[path[clearest]])
+        return Excerpt(name, steps, during, observed[:, clearest], expected[:, clearest])
+
+    @cached_property
+    def _step_numbers(self) -> dict[Any, int]:
+        return {time: step for step, time in enumerate(self.labels.times)}
+
+    @cached_property
+    def _flow_numbers(self) -> dict[Any, int]:
+        return {name: flow for flow, name in enumerate(self.labels.flows.tolist())}
