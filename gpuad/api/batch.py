@@ -9,6 +9,7 @@ from gpuad.api.registry import DEFAULT_METHOD, describe_settings, require_suppor
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import using
 from gpuad.backend.threads import share_cores
+from gpuad.core import localtime
 from gpuad.core.errors import Notice, require_count
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
@@ -33,7 +34,7 @@ def detect(
     Parameters
     ----------
     data : (T, links) with routing, else (T, ...)
-        Link loads, or series measured directly, in any unit: NumPy, CuPy, torch or pandas.
+        Link loads, or series measured directly: NumPy, CuPy, torch, pandas or xarray.
         Time is the first axis. NaN and masked entries are missing.
     routing : (links, flows), optional
         The share of each flow on each link: dense, SciPy or CuPy sparse, or a DataFrame, which
@@ -73,7 +74,13 @@ def detect(
     )
     cells = observation.steps * max(observation.routing.flows, observation.routing.links)
     with using(observation.device), share_cores(cells), progress_bar(name, progress) as advance:
-        estimate = chosen.fit(observation, Run(seed, advance))
+        places, run = localtime.local_places(observation), Run(seed, advance)
+        if places is None:
+            estimate = chosen.fit(observation, run)
+        else:
+            estimate = localtime.gather(
+                chosen.fit(localtime.spread_out(observation, places), run), places
+            )
         arrays = result_arrays(estimate, observation)
 
     notices = [*observation.notices, *estimate.notices]
@@ -86,9 +93,14 @@ def detect(
         **estimate.info,
         "device": observation.device,
         "seed": seed,
-        "notices": notices,
+        # Readers have warned of theirs already.
+        "notices": [*_reader_notices(data), *_reader_notices(routing), *notices],
     }
     return Detection(arrays, info, observation.routing, observation.labels, observation.container)
+
+
+def _reader_notices(table: Any) -> list[str]:
+    return list(getattr(table, "attrs", {}).get("notices", ()))
 
 
 def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Array]:

@@ -41,7 +41,7 @@ def train(
     progress: bool = False,
     **architecture: Any,
 ) -> Any:
-    """Train an unrolled network by the soft AUC. This needs torch; using the result does not.
+    """Train an unrolled network by the soft AUC, or an autoencoder. This needs torch.
 
     Parameters
     ----------
@@ -82,17 +82,10 @@ def train(
             "checkpoint": checkpoint,
             "plot": plot,
         }
-        given = {"weights": start, "steps": steps, "learning_rate": learning_rate}
-        settings = architecture | {
-            name: value for name, value in given.items() if value is not None
-        }
-        _, model = resolve_method(method, settings)
-        if not isinstance(model, Autoencoder):
-            raise InputError(f"{method} has no weights. Train unrolled, rtcae or lightcae.")
         for name in (name for name, value in unused.items() if value is not None):
             raise InputError(f"{name} is for training unrolled, not {method}.")
-        require_support(method, model, routing, None)
-        model = replace(model, steps=DEFAULT_STEPS) if steps is None else model
+        given = {"weights": start, "steps": steps, "learning_rate": learning_rate}
+        model = _autoencoder(method, architecture, given, routing)
         observation = observe(data, period=period, device=device)
         with using(observation.device), progress_bar("training", progress) as advance:
             return model.train(observation, Run(seed, advance))[1]
@@ -145,6 +138,17 @@ def train(
     if plot:
         plot_training(weights.info, plot)
     return weights
+
+
+def _autoencoder(
+    method: str, settings: dict[str, Any], optional: dict[str, Any], routing: Any
+) -> Autoencoder:
+    given = {name: value for name, value in optional.items() if value is not None}
+    _, model = resolve_method(method, settings | given)
+    if not isinstance(model, Autoencoder):
+        raise InputError(f"{method} has no weights. Train unrolled, rtcae or lightcae.")
+    require_support(method, model, routing, None)
+    return replace(model, steps=DEFAULT_STEPS) if model.steps is None else model
 
 
 def _generator(given: Any) -> Any:

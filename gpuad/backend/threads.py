@@ -6,6 +6,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from gpuad.backend.memory import reuse_freed_memory
 from gpuad_kernels._cpu import limit_threads
 
 # Below this many cells, waking BLAS threads costs more than the products that they share.
@@ -24,6 +25,7 @@ def share_cores(cells: int) -> Iterator[None]:
     Idle BLAS threads spin, and stall a kernel's threads for whole time slices. So small
     problems, where kernels dominate, get serial BLAS, and large ones get serial kernels.
     """
+    reuse_freed_memory()
     if cells < MIN_CELLS_FOR_THREADED_BLAS:
         with _controller().limit(limits=1):
             yield

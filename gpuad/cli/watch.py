@@ -54,7 +54,7 @@ def watch(
     watcher = Watcher(stream, false_alarm_rate, state)
     if state and state.exists():
         watcher.resume(table, resolve_device(device, None))
-    # A stop between two steps is safe anywhere: the last saved state is whole.
+    # So that the counts are printed. A stop is safe anywhere, as the saved state is always whole.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
         for line in follow.follow_lines(loads, once):

@@ -1,6 +1,7 @@
 """Taking users' arrays and tables apart, and handing results back in the same kind."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
@@ -18,8 +19,9 @@ from gpuad.core.errors import InputError
 class Container:
     """The kind of object that the user passed, and where it lived."""
 
-    kind: Literal["array", "torch", "pandas"] = "array"
+    kind: Literal["array", "torch", "pandas", "xarray"] = "array"
     device: str = "cpu"
+    dims: tuple[Any, ...] = ()  # of an xarray
 
     @classmethod
     def of(cls, data: Any, array: Array) -> "Container":
@@ -34,8 +36,28 @@ class Container:
                 name = None if columns is None else columns[0]
                 return pd.Series(to_host(array), index=times, name=name)
             return pd.DataFrame(to_host(array), index=times, columns=columns)
+        if self.kind == "xarray":
+            axes = [times]
+            if array.ndim > 1 and columns is not None:
+                axes += [columns.unique(level) for level in range(columns.nlevels)]
+            names = [self.dims[0], *(axis.name or "flow" for axis in axes[1:])]
+            coords = [(name, axis.rename(None)) for name, axis in zip(names, axes, strict=True)]
+            return import_module("xarray").DataArray(to_host(array), coords)
         array = to_device(array, self.device)
         return dlpack.to_torch(array) if self.kind == "torch" else array
+
+
+def is_xarray(data: Any) -> bool:
+    return type(data).__name__ == "DataArray" and hasattr(data, "dims")
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """An xarray, whose first dimension is time, with its other dimensions as the columns."""
+    axes = [data.get_index(dim).rename(dim) for dim in data.dims]
+    if not axes or any(isinstance(axis, pd.DatetimeIndex) for axis in axes[1:]):
+        raise InputError(f"data has dimensions {data.dims}. Put time first, with transpose.")
+    columns = pd.MultiIndex.from_product(axes[1:]) if len(axes) > 2 else (axes[1:] or [None])[0]
+    return pd.DataFrame(data.to_numpy().reshape(len(data), -1), axes[0], columns)
 
 
 def as_numbers(data: Any, argument: str) -> Array:

@@ -37,8 +37,15 @@ def require_unique(names: pd.Index, what: str) -> None:
 
 
 def match_names(wanted: pd.Index, offered: pd.Index, argument: str) -> np.ndarray:
-    """Return where each of the data's names stands in `offered`, which must hold the same."""
+    """Return where each of the data's names stands in `offered`, the same but for letter case."""
     require_unique(offered, f"{argument}: names")
+    if set(wanted) != set(offered):
+        plain = [
+            pd.Index([str(name).strip().casefold() for name in names])
+            for names in (wanted, offered)
+        ]
+        if plain[0].is_unique and plain[1].is_unique and set(plain[0]) == set(plain[1]):
+            return plain[1].get_indexer(plain[0])
     absent = wanted.difference(offered, sort=False)
     surplus = offered.difference(wanted, sort=False)
     if len(absent) or len(surplus):

@@ -1,6 +1,6 @@
 """Checking, labelling and placing the input, once, so that methods see clean arrays only."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from math import prod
 from typing import Any
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import device_of, resolve_device, to_device, to_host, using
-from gpuad.core.containers import Container, as_numbers
+from gpuad.core.containers import Container, as_frame, as_numbers, is_xarray
 from gpuad.core.errors import InputError
 from gpuad.core.labels import Labels, match_names, numbered, require_unique
 from gpuad.core.period import as_period, calendar_period, estimate_period
@@ -52,6 +52,10 @@ def observe(
     device: str | None = None,
 ) -> Observation:
     """Build an `Observation` from the arguments of `gpuad.detect`."""
+    labelled = data if is_xarray(data) else None
+    if labelled is not None:
+        data, mask = as_frame(data), as_frame(mask) if is_xarray(mask) else mask
+        routing = routing.to_pandas() if is_xarray(routing) else routing
     values = as_numbers(data, "data")
     if values.ndim == 0 or values.size == 0:
         raise InputError(f"data has shape {values.shape}. It must be (steps, series), not empty.")
@@ -98,6 +102,12 @@ def observe(
             from_calendar = calendar_period(times) if isinstance(times, pd.DatetimeIndex) else ()
             cycles = from_calendar or estimate_period(values, observed)
     cycles = _cycles_seen_twice(cycles, len(values), notices)
+    if labelled is not None:
+        shape = tuple(labelled.shape[1:])
+        labels = replace(
+            labels, link_shape=shape, flow_shape=shape if routing is None else labels.flow_shape
+        )
+        container = Container("xarray", dims=tuple(labelled.dims))
     neighbours = None if graph is None else _read_graph(graph, links, named)
     return Observation(
         values, observed, operator, cycles, labels, container, tuple(notices), neighbours
@@ -110,7 +120,10 @@ def read_routing(
     """Return a checked host matrix whose rows follow `links`, with link and flow names."""
     if is_torch_array(routing) and "sparse" in str(routing.layout):
         routing = routing.to_dense()
-    matrix = to_host(routing if hasattr(routing, "tocsr") else as_numbers(routing, "routing"))
+    if isinstance(routing, pd.DataFrame) and hasattr(routing, "sparse") and routing.size:
+        matrix = routing.sparse.to_coo().tocsr()
+    else:
+        matrix = to_host(routing if hasattr(routing, "tocsr") else as_numbers(routing, "routing"))
     if matrix.ndim != 2 or matrix.shape[1] == 0:
         raise InputError(f"routing has shape {matrix.shape}. It must be (links, flows).")
     matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)

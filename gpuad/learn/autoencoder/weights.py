@@ -41,7 +41,8 @@ class AutoencoderWeights:
     def from_archive(cls, archive: Archive) -> "AutoencoderWeights":
         arrays, header = dict(archive.arrays), archive.header
         scales = {name: arrays.pop(name) for name in ("centres", "units", "spreads")}
-        return cls(**header | {"shape": tuple(header["shape"])}, **scales, parameters=arrays)
+        fields: dict[str, Any] = header | scales | {"shape": tuple(header["shape"])}
+        return cls(**fields, parameters=arrays)
 
 
 def as_autoencoder(given: Any) -> AutoencoderWeights:

@@ -17,6 +17,8 @@ from gpuad.methods.unfolding import left_singular, mode_product
 # rho doubles or halves while one residual is this many times the other, for so many iterations.
 IMBALANCE = 5
 ADAPTIVE_ITERATIONS = 30
+# Later it only falls, where S still creeps towards a huge value while the constraints hold.
+CREEPING_IMBALANCE = 30
 
 
 @dataclass(frozen=True)
@@ -116,13 +118,15 @@ def step(state: State, problem: Problem, iteration: int, measure: bool = False) 
         # From the mean magnitude, so that one huge value does not loosen the rule.
         size = xp.sum(xp.abs(problem.values)) / problem.values.size**0.5
         error = xp.maximum(primal, moved) / xp.maximum(size, 1)
+        ratio = divide_or_zero(primal, moved)
         if iteration < ADAPTIVE_ITERATIONS:
-            ratio = divide_or_zero(primal, moved)
             factor = xp.where(ratio > IMBALANCE, 2, xp.where(ratio * IMBALANCE < 1, 0.5, 1))
-            factor = xp.where(moved > 0, factor, 1).astype(old.dtype)
-            rho = rho * factor
-            for multiplier in new:
-                multiplier /= factor
+        else:
+            factor = xp.where(ratio * CREEPING_IMBALANCE < 1, 0.25, 1)
+        factor = xp.where(moved > 0, factor, 1).astype(old.dtype)
+        rho = rho * factor
+        for multiplier in new:
+            multiplier /= factor
     return State(
         normal, sparse, exact, copies, copy_duals, sparse_dual, duals, fit_dual, rho, error
     )

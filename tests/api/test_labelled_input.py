@@ -1,0 +1,42 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import gpuad
+from gpuad.datasets.backbone import Backbone
+from tests.traffic import periodic_flows
+
+
+def test_an_xarray_comes_back_with_its_coordinates(tmp_path):
+    values = periodic_flows(np.random.default_rng(0), series=6).reshape(-1, 2, 3)
+    values[150, 0, 2] += 200
+    times = pd.date_range("2026-01-01", periods=len(values), freq="h")
+    data = xr.DataArray(values, {"time": times, "source": ["z", "a"], "target": ["c", "b", "d"]})
+    result = gpuad.detect(data)
+    xr.testing.assert_allclose(
+        result.scores, data.copy(data=gpuad.detect(values, period=24).scores)
+    )
+    assert result.step_scores.dims == ("time",)
+    assert result.events()["series"][0] == [("z", "d")]
+    result.save(tmp_path / "run.npz")
+    np.testing.assert_array_equal(gpuad.load(tmp_path / "run.npz").scores, result.scores)
+    with pytest.raises(gpuad.InputError, match="time first"):
+        gpuad.detect(data.T)
+
+
+@pytest.mark.parametrize("first_day", ["2026-03-22", "2026-10-18"])
+def test_daily_cycles_follow_local_time_across_a_clock_change(first_day):
+    times = pd.date_range(first_day, periods=14 * 24, freq="h", tz="Europe/Berlin")
+    office = np.where((times.hour >= 9) & (times.hour < 17), 300.0, 100.0)[:, None]
+    frame = pd.DataFrame(office + np.random.default_rng(0).normal(0, 3, (len(times), 4)), times)
+    local, universal = (gpuad.detect(f, rank=1) for f in (frame, frame.tz_convert("UTC")))
+    assert local.scores.index.equals(times)
+    assert local.scores.max().max() < 5 < universal.scores.max().max()
+
+
+def test_sparse_routing_matches_names_in_any_letter_case():
+    backbone = Backbone.draw(np.random.default_rng(0), days=2)
+    routing = backbone.routing.rename(index=str.lower)[::-1].astype(pd.SparseDtype(float, 0))
+    ref, comp = (gpuad.detect(backbone.loads, routing=r) for r in (backbone.routing, routing))
+    pd.testing.assert_frame_equal(comp.scores, ref.scores)
