@@ -10,6 +10,7 @@ from gpuad.core.errors import InputError, listing
 from gpuad.io.binary_tables import require_size
 from gpuad.io.numbers import is_missing, marks_of
 
+REMARK_NAMES = {"remark", "note", "comment"}
 TIME_NAMES = {"time", "timestamp", "datetime", "date", "ts", "epoch", "step"}
 SOURCE_NAMES = {"source", "src", "origin", "from"}
 TARGET_NAMES = {"target", "dst", "dest", "destination", "to"}
@@ -25,7 +26,7 @@ class Roles:
     values: list[int]
 
 
-def find_roles(sample: pd.DataFrame, layout: str | None) -> Roles:
+def find_roles(sample: pd.DataFrame, layout: str | None, notices: list[str]) -> Roles:
     """Tell the columns apart by their headers and first rows."""
     headers = [_plain(name) for name in sample.columns]
     time = [i for i, name in enumerate(headers) if name in TIME_NAMES][:1] or [0]
@@ -34,20 +35,14 @@ def find_roles(sample: pd.DataFrame, layout: str | None) -> Roles:
         has_date = not re.match(r"\d\d?:\d\d", str(sample.iloc[0, clock]))
         time = [clock] if has_date else [headers.index("date"), clock]
     others = [i for i in range(len(headers)) if i not in time and headers[i] != "date"]
+    others = without_remarks(sample.columns, others, notices)
     if not others:
         raise InputError("the header must name a time column and at least one series.")
     if layout == "wide" or (layout is None and len(others) == 1):
         return Roles(time, [], others)
     known = [i for i in others if headers[i] in SERIES_NAMES | SOURCE_NAMES | TARGET_NAMES]
     worded = [i for i in others if _holds_words(sample.iloc[:, i])]
-    times_repeat = sample.iloc[:, time].duplicated().mean() >= 0.4
-    varied = any(sample.iloc[:, i].nunique() > 1 for i in worded)
-    if not (layout or known or varied or (worded and times_repeat)):
-        if len(others) == 2 and times_repeat and not sample.duplicated().any():
-            raise InputError(
-                f"times repeat, so {sample.columns[others[0]]!r} may name the series or be one. "
-                "Give --layout long or --layout wide."
-            )
+    if not (layout or known or worded):
         return Roles(time, [], others)
     names = sorted({*known, *worded}) or others[:-1]
     values = [i for i in others if i not in names]
@@ -55,7 +50,7 @@ def find_roles(sample: pd.DataFrame, layout: str | None) -> Roles:
         if layout is None:
             return Roles(time, [], others)  # Reading the values will name the first bad one.
         raise InputError("--layout long needs a time, a name and a numeric value in each row.")
-    if layout is None and len(values) > 1 and not known:
+    if not (layout or known or (len(values) == 1 and _is_keyed(sample, time, names))):
         raise InputError(
             f"the column {sample.columns[names[0]]!r} holds text, not numbers. Remove it, "
             "or give --layout long if it names the series."
@@ -73,9 +68,8 @@ def factorize(columns: pd.DataFrame, joint: str) -> tuple[np.ndarray, pd.Index]:
         return codes, labels
     rest_codes, rest = factorize(columns.iloc[:, 1:], joint)
     codes, pairs = pd.factorize(codes * len(rest) + rest_codes)
-    return codes, labels[pairs // len(rest)].astype(str) + joint + rest[pairs % len(rest)].astype(
-        str
-    )
+    heads, tails = labels[pairs // len(rest)], rest[pairs % len(rest)]
+    return codes, heads.astype(str) + joint + tails.astype(str)
 
 
 def widen(
@@ -107,6 +101,23 @@ def widen(
     if values.shape[1] > 1:
         series = pd.Index([f"{name}:{value}" for name in series for value in values.columns])
     return pd.DataFrame(wide.reshape(len(times), -1), index=times, columns=series, copy=False)
+
+
+def link_column(headers: pd.Index) -> int:
+    """The position of a routing table's link names."""
+    return next((i for i, name in enumerate(headers) if _plain(name) == "link"), 0)
+
+
+def without_remarks(headers: pd.Index, positions: list[int], notices: list[str]) -> list[int]:
+    """Leave out the columns that are headed as free text."""
+    remarks = [i for i in positions if _plain(headers[i]).removesuffix("s") in REMARK_NAMES]
+    notices.extend(f"Ignored the column {headers[i]!r}." for i in remarks)
+    return [i for i in positions if i not in remarks]
+
+
+def _is_keyed(sample: pd.DataFrame, time: list[int], names: list[int]) -> bool:
+    """Whether times or names recur, as they do in a long table."""
+    return any(sample.iloc[:, key].duplicated().mean() >= 0.4 for key in (time, names))
 
 
 def _plain(header: object) -> str:

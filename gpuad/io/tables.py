@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError, Notice, listing
 from gpuad.io.binary_tables import read_arrays, read_parquet, read_workbook
-from gpuad.io.layout import Roles, factorize, find_roles, widen
+from gpuad.io.layout import Roles, factorize, find_roles, link_column, widen, without_remarks
 from gpuad.io.numbers import MISSING_WORDS, find_decimal, parse_numbers
-from gpuad.io.text import SAMPLE_ROWS, Delimited, find_header, read_delimited, to_cells
+from gpuad.io.text import SAMPLE_ROWS, TOTALS, Delimited, find_header, read_delimited, to_cells
 from gpuad.io.times import EPOCH_UNITS, in_zone, parse_times
 
 __all__ = ["EPOCH_UNITS", "MISSING_WORDS", "read_cells", "read_loads", "read_routing"]
@@ -52,6 +53,11 @@ def read_loads(
         times = parse_times(stamps, date_order).rename(cells.columns[roles.time[-1]])
         if roles.names:
             table = widen(codes, times, cells.iloc[:, roles.names], values)
+        elif layout is None and values.shape[1] == 2 and _names_by_number(codes, values):
+            raise InputError(
+                f"times repeat, so {values.columns[0]!r} may name the series or be one. "
+                "Give --layout long or --layout wide."
+            )
         else:
             table = values.set_axis(times[codes])
         _require_names(table.columns, "column")
@@ -75,10 +81,13 @@ def read_routing(
             cells = read_arrays(path, ("routing",), ("links", "link_names"), ("flow_names",))
             return _report(cells.astype(float), path, notices)
         cells, separator = _read_table(path, encoding, notices)
-        if cells.shape[1] < 2:
+        link = link_column(cells.columns)
+        flows = [i for i in range(cells.shape[1]) if i != link]
+        flows = without_remarks(cells.columns, flows, notices)
+        if not flows:
             raise InputError("the header must name a link column and at least one flow.")
-        table = parse_numbers(cells.iloc[:, 1:], decimal, separator)
-        table.index = pd.Index(cells.iloc[:, 0].astype(str))
+        table = parse_numbers(cells.iloc[:, flows], decimal, separator)
+        table.index = pd.Index(cells.iloc[:, link].astype(str))
         _require_names(table.index, "link")
         _require_names(table.columns, "column")
     return _report(table, path, notices)
@@ -132,16 +141,21 @@ def _load_columns(
         ):
             return *quick, separator
         cells = to_cells(list(text.rows()), notices)
-    return cells, _find_roles(cells, layout), separator
+    return cells, _find_roles(cells, layout, notices), separator
 
 
-def _find_roles(cells: pd.DataFrame, layout: str | None) -> Roles:
+def _find_roles(cells: pd.DataFrame, layout: str | None, notices: list[str]) -> Roles:
     if cells.columns[0][:1].isdigit():
         raise InputError(
             f"the header starts with {cells.columns[0]!r}, which looks like data. "
             "Add a first line that names every column."
         )
-    return find_roles(cells.head(SAMPLE_ROWS), layout)
+    return find_roles(cells.head(SAMPLE_ROWS), layout, notices)
+
+
+def _names_by_number(time_codes: np.ndarray, values: pd.DataFrame) -> bool:
+    """Whether most times come with several different values in the first column."""
+    return values.iloc[:, 0].groupby(time_codes).nunique().median() > 1
 
 
 def _read_quickly(
@@ -151,8 +165,8 @@ def _read_quickly(
     rows, found = list(islice(text.rows(), SAMPLE_ROWS)), list[str]()
     sample = to_cells(rows, found)
     header_line, header = rows[find_header(rows)]
-    roles = _find_roles(sample, layout)
-    if len(header) != sample.shape[1]:
+    roles = _find_roles(sample, layout, found)
+    if len(header) != sample.shape[1] or len(sample) < len(rows) - find_header(rows) - 1:
         return None
     try:
         body = pd.read_csv(
@@ -170,6 +184,8 @@ def _read_quickly(
     except ValueError:
         return None
     if body.shape[1] != len(header) or "" in body[roles.time[0]].cat.categories:
+        return None
+    if str(body.iloc[-1, 0]).strip().lower() in TOTALS:
         return None
     if any(body[i].dtype.kind not in "iuf" for i in roles.values):
         return None

@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import re
+import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+TOTALS = {"total", "totals", "grand total", "sum"}
 NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,:/ eE+-]*")
 
 Row = tuple[int, list[str]]  # A line number and its stripped cells.
@@ -96,6 +98,15 @@ def to_cells(rows: list[Row], notices: list[str]) -> pd.DataFrame:
                 )
             row = (row + [""] * width)[:width]
         body[line] = row
+    for line, row in list(body.items())[:1]:
+        if not row[0] and not any(NUMERIC.fullmatch(cell) for cell in row):
+            notices.append(f"Skipped the units on line {line}.")
+            del body[line]
+    # In a long table, "total" on several rows is the name of a series.
+    totals = [line for line, row in body.items() if row[0].lower() in TOTALS]
+    if totals == [rows[-1][0]]:
+        notices.append(f"Skipped the totals on line {totals[0]}.")
+        del body[totals[0]]
     if not body:
         raise InputError("the file has no data below its header. It needs at least one row.")
     cells = pd.DataFrame(list(body.values()), index=list(body), columns=header, dtype=object)
@@ -133,7 +144,8 @@ def _to_utf8(data: bytes, encoding: str | None) -> bytes:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     if encoding is not None or not data.isascii():
         try:
-            data = data.decode(encoding or "utf-8").replace("\ufeff", "").encode()
+            text = data.decode(encoding or "utf-8").replace("\ufeff", "")
+            data = unicodedata.normalize("NFC", text).encode()
         except LookupError as error:
             raise InputError(f"--encoding {encoding} is unknown. Try cp1252.") from error
         except UnicodeError as error:
