@@ -1,5 +1,6 @@
 """The page's pictures, as inline SVG that page.css styles."""
 
+from collections.abc import Hashable
 from html import escape
 from itertools import groupby
 from math import ceil
@@ -15,7 +16,7 @@ MAX_POINTS = 600
 
 
 def draw_heat(findings: Findings, ringed: int) -> str:
-    """Scores by flow and time, with a ring that links to each of the `ringed` worst events."""
+    """Scores by flow and time, with rings that link to the `ringed` worst events."""
     heat, labels = findings.heat(), findings.labels
     steps, flows = findings.scores.shape
     left, top, width, height = 125, 14, 960, int(np.clip(18 * flows, 54, 270))
@@ -36,10 +37,14 @@ def draw_heat(findings: Findings, ringed: int) -> str:
         parts.append(_text(left - 8, top + (flow + 0.5) / flows * height + 4, name, "end"))
     for step, name in time_ticks(labels.times, range(steps), 10).items():
         parts.append(_tick(left + (step + 0.5) / steps * width, top + height, name))
+    numbered: list[tuple[float, float]] = []
     for rank, event in enumerate(findings.events.head(ringed).itertuples(), 1):
         during = findings.steps_of(event)
         x = left + (during.start + during.stop) / 2 / steps * width
         y = top + (findings.flow_of(event) + 0.5) / flows * height
+        if any(abs(x - other_x) < 34 and abs(y - other_y) < 12 for other_x, other_y in numbered):
+            continue  # Two numbers side by side would read as a third.
+        numbered.append((x, y))
         parts.append(
             f'<a href="#event-{rank}"><title>{escape(str(event.series[0]))}</title>'
             f'<circle class="ring" cx="{x:.1f}" cy="{y:.1f}" r="9"/>'
@@ -104,8 +109,17 @@ def draw_path(layout: topology.Layout, path: list[int]) -> str:
             f"<title>{escape(str(node))}</title></circle>"
         )
         if node in crossed or len(points) <= 25:
-            parts.append(_text(x, y - 9, shortened(node, 12), f"middle halo {style}"))
+            baseline = y + 17 if _is_clearer_below(layout, node) else y - 9
+            parts.append(_text(x, baseline, shortened(node, 12), f"middle halo {style}"))
     return _svg(topology.WIDTH, topology.HEIGHT, "The path on the topology", parts)
+
+
+def _is_clearer_below(layout: topology.Layout, node: Hashable) -> bool:
+    """Whether the node's links leave more steeply upwards than downwards."""
+    nearby = [end for pair in layout.ends.values() if node in pair for end in pair]
+    offsets = np.array([layout.points[end] - layout.points[node] for end in nearby])
+    descents = offsets[:, 1] / np.maximum(np.linalg.norm(offsets, axis=1), 1e-9)
+    return bool(descents.max() < -descents.min())
 
 
 def _round_levels(values: np.ndarray) -> np.ndarray:

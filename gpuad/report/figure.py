@@ -11,6 +11,7 @@ from gpuad.report.captions import flow_ticks, number_text, shortened, time_text,
 from gpuad.report.findings import HEAT_COLOURS, HEAT_EDGES, UNSCORED, UNSCORED_COLOUR, Findings
 
 EVENTS_DRAWN = 3
+RANK_OFFSETS = ((8, -3), (-3, 9), (-14, -3))  # A side each, so that close events stay legible.
 ALARM_COLOUR = "#dc4a26"
 # A dollar sign in a user's name must not start a formula.
 PLAIN = {"parse_math": False, "usetex": False, "fontsize": 8}
@@ -37,7 +38,7 @@ def plot_findings(findings: Findings) -> Figure:
         during = excerpt.during
         centre = ((during.start + during.stop - 1) / 2, findings.flow_of(event))
         heat.scatter(*centre, s=160, facecolors="none", edgecolors=ALARM_COLOUR)
-        heat.annotate(str(rank), centre, (8, -3), textcoords="offset points")
+        heat.annotate(str(rank), centre, RANK_OFFSETS[rank - 1], textcoords="offset points")
         axes = parts[1].add_subplot(1, len(worst), rank)
         axes.axvspan(during.start - 0.5, during.stop - 0.5, color=ALARM_COLOUR, alpha=0.16, lw=0)
         axes.plot(excerpt.steps, excerpt.observed, ".-", color="#1b2733", ms=2, label="observed")

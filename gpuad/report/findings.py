@@ -10,11 +10,11 @@ import pandas as pd
 from gpuad.core.labels import Labels
 from gpuad.core.routing import Routing
 
-HEAT_COLUMNS, HEAT_ROWS = 480, 150
+HEAT_COLUMNS, HEAT_ROWS = 240, 150
 # Where the colour changes, in multiples of the threshold: blues below it, reds above.
-HEAT_EDGES = (0.4, 0.6, 0.8, 1, 2, 4)
-HEAT_COLOURS = ("#f3f7fb", "#dce8f4", "#b7d0e8", "#84aed6", "#f59e42", "#dc4a26", "#8c1127")
-UNSCORED_COLOUR = "#c9c9c9"
+HEAT_EDGES = (0.15, 0.3, 0.6, 1, 2, 4)
+HEAT_COLOURS = ("#f3f7fb", "#dde9f5", "#b0cce8", "#6fa1d2", "#f59e42", "#dc4a26", "#8c1127")
+UNSCORED_COLOUR = "#d6d3cd"
 UNSCORED = -1
 CONTEXT_STEPS = 48
 
@@ -68,7 +68,9 @@ class Findings:
         return self.routing.matrix[:, [self.flow_of(event)]].nonzero()[0]
 
     def excerpt(self, event: Any) -> Excerpt:
-        during, path = self.steps_of(event), self.path_of(event)
+        during = self.steps_of(event)
+        flows = [self._flow_numbers[name] for name in event.series]
+        path = np.unique(self.routing.matrix[:, flows].nonzero()[0])
         margin = max(CONTEXT_STEPS, len(during))
         steps = range(max(0, during.start - margin), min(len(self.scores), during.stop + margin))
         observed = self.observed[steps.start : steps.stop, path].astype(float)

@@ -13,7 +13,7 @@ from gpuad.io.atomic import replace_file
 from gpuad.report.captions import number_text, shortened, time_text
 from gpuad.report.drawings import draw_heat, draw_path, draw_traffic
 from gpuad.report.findings import HEAT_COLOURS, HEAT_EDGES, UNSCORED_COLOUR, Findings
-from gpuad.report.topology import find_ends, lay_out
+from gpuad.report.topology import find_ends, in_travel_order, lay_out
 
 MAX_EVENTS_LISTED = 1000
 MAX_EVENTS_DRAWN = 20
@@ -84,6 +84,8 @@ def _input(findings: Findings) -> str:
         items.append(f"{missing.sum():,} of {missing.size:,} values are missing, most in {worst}.")
     if unscored := np.isnan(findings.scores).all(axis=1).sum():
         items.append(f"Steps with no score, for lack of data or during warm-up: {unscored:,}.")
+    if unseen := np.isnan(findings.scores).all(axis=0).sum():
+        items.append(f"Series with no score, because no measurement covers them: {unseen:,}.")
     listed = "".join(f"<li>{item}</li>" for item in items or ["Nothing was repaired or missing."])
     return f"<section><h2>Input</h2><ul>{listed}</ul></section>"
 
@@ -119,10 +121,10 @@ def _table(findings: Findings) -> str:
             _number_cell(rank, anchor),
             f'<td class="time" data-key="{during.start}">{start}</td>',
             _number_cell(len(during), f"{len(during):,}"),
-            f"<td>{_names(event.series)}</td>",
+            f"<td>{_names(event.series, 2)}</td>",
             _number_cell(event.size, number_text(event.size, "+")),
             _number_cell(event.score, number_text(event.score)),
-            f"<td>{_names(event.links)}</td>",
+            f"<td>{_names(event.links, 2)}</td>",
         ]
         rows.append(f"<tr>{''.join(cells[: len(titles)])}</tr>")
     head = "".join(
@@ -150,7 +152,7 @@ def _details(
     for rank, event in enumerate(events.head(MAX_EVENTS_DRAWN).itertuples(), 1):
         figure = ""
         if on_links:
-            path = findings.path_of(event).tolist()
+            path = in_travel_order(findings.path_of(event).tolist(), ends)
             layout = network or lay_out({k: ends[k] for k in path if k in ends}, positions)
             figure = (
                 f"<figure><figcaption>{_names(event.series[:1])} crosses "
@@ -188,7 +190,7 @@ def _number_cell(key: float, content: Any) -> str:
 
 
 def _names(names: Sequence[Any], most: int = 3) -> str:
-    shown = escape(", ".join(shortened(name, 80) for name in names[:most]))
+    shown = ", ".join(f"<bdi>{escape(shortened(name, 80))}</bdi>" for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 

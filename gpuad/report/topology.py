@@ -41,6 +41,15 @@ def find_ends(names: Sequence[Any], links: Mapping[Any, Any] | None) -> Ends:
     return ends
 
 
+def in_travel_order(path: list[int], ends: Ends) -> list[int]:
+    """The links of `path` from source to destination, if their ends give such an order."""
+    graph = nx.DiGraph([ends[link] for link in path if link in ends])
+    if not nx.is_directed_acyclic_graph(graph):
+        return path
+    order = {node: place for place, node in enumerate(nx.topological_sort(graph))}
+    return sorted(path, key=lambda link: order[ends[link][0]] if link in ends else len(order))
+
+
 def lay_out(ends: Ends, positions: Mapping[Any, Any] | None) -> Layout | None:
     """None if there is nothing to draw, or too much."""
     graph = nx.Graph(list(ends.values()))
