@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -91,11 +92,7 @@ class Detection:
             the root sum of squares of its cells'. `links`: the links that show it.
             `alternatives`: flows that the routing cannot tell apart from it.
         """
-        host = self._host
-        flags = self._flags(false_alarm_rate)
-        flags = prolong(flags, host["scores"], self._threshold(false_alarm_rate))
-        cells = Cells(flags, host["scores"], host["anomalies"], ~np.isnan(host["observed"]))
-        return find_events(cells, self._routing, self._labels)
+        return self._events(false_alarm_rate, self._labels)
 
     def plot(self, false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE) -> "Figure":
         """A heat map of the scores, above the traffic of the three worst events."""
@@ -150,18 +147,28 @@ class Detection:
             return _tail_of_counts(self._host["score_counts"].tobytes())
         return fit_tail(self._host["scores"])
 
+    def _events(self, false_alarm_rate: float, labels: Labels) -> pd.DataFrame:
+        host = self._host
+        flags = self._flags(false_alarm_rate)
+        flags = prolong(flags, host["scores"], self._threshold(false_alarm_rate))
+        cells = Cells(flags, host["scores"], host["anomalies"], ~np.isnan(host["observed"]))
+        return find_events(cells, self._routing, labels)
+
     def _findings(self, false_alarm_rate: float) -> "Findings":
         from gpuad.report.findings import Findings
 
+        labels = self._labels
+        if labels.times.has_duplicates:  # A repeated label would not say where an event is.
+            labels = replace(labels, times=pd.RangeIndex(len(labels.times)))
         return Findings(
             scores=self._host["scores"],
             observed=self._host["observed"],
             expected=self._host["expected"],
-            events=self.events(false_alarm_rate),
+            events=self._events(false_alarm_rate, labels),
             threshold=float(self._threshold(false_alarm_rate)),
             false_alarm_rate=float(false_alarm_rate),
             routing=self._routing,
-            labels=self._labels,
+            labels=labels,
             info=self.info,
         )
 

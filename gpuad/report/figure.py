@@ -1,6 +1,7 @@
 """A detection as a matplotlib figure."""
 
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ EVENTS_DRAWN = 3
 RANK_OFFSETS = ((8, -3), (-3, 9), (-14, -3))  # A side each, so that close events stay legible.
 ALARM_COLOUR = "#dc4a26"
 # A dollar sign in a user's name must not start a formula.
-PLAIN = {"parse_math": False, "usetex": False, "fontsize": 8}
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": 8}
 
 
 class _NotebookFigure(Figure):
@@ -66,7 +67,8 @@ def _plot_heat(axes: Axes, findings: Findings) -> None:
         interpolation="nearest",
     )
     bar = axes.figure.colorbar(image, ax=axes, pad=0.01, label="score / threshold")
-    bar.set_ticks(np.arange(len(HEAT_EDGES)) + 0.5, labels=[f"{edge:g}" for edge in HEAT_EDGES])
+    boundaries = [level + 0.5 for level in range(len(HEAT_EDGES))]
+    bar.set_ticks(boundaries, labels=[f"{edge:g}" for edge in HEAT_EDGES])
     times = time_ticks(findings.labels.times, range(steps), 10)
     names = flow_ticks(findings.labels.flows, 16)
     axes.set_xticks(list(times), list(times.values()), **PLAIN)

@@ -12,8 +12,8 @@ from gpuad.core.routing import Routing
 
 HEAT_COLUMNS, HEAT_ROWS = 240, 150
 # Where the colour changes, in multiples of the threshold: blues below it, reds above.
-HEAT_EDGES = (0.15, 0.3, 0.6, 1, 2, 4)
-HEAT_COLOURS = ("#f3f7fb", "#dde9f5", "#b0cce8", "#6fa1d2", "#f59e42", "#dc4a26", "#8c1127")
+HEAT_EDGES = (0.25, 0.5, 0.75, 1, 2, 4)
+HEAT_COLOURS = ("#f5f8fc", "#e8f0f9", "#cddff1", "#93b9de", "#f59e42", "#dc4a26", "#8c1127")
 UNSCORED_COLOUR = "#d6d3cd"
 UNSCORED = -1
 CONTEXT_STEPS = 48
@@ -77,7 +77,9 @@ class Findings:
         expected = self.expected[steps.start : steps.stop, path].astype(float)
         gaps = np.nan_to_num(np.abs(observed - expected))
         inside = gaps[during.start - steps.start : during.stop - steps.start].sum(axis=0)
-        clearest = np.argmax(inside / np.maximum(gaps.sum(axis=0), np.finfo(float).tiny))
+        # The mean over all links keeps a nearly idle one from winning on a tiny change.
+        usual = np.median(gaps, axis=0) + gaps.mean()
+        clearest = np.argmax(inside / np.maximum(usual, np.finfo(float).tiny))
         name = str(self.labels.links[path[clearest]])
         return Excerpt(name, steps, during, observed[:, clearest], expected[:, clearest])
 

@@ -190,7 +190,8 @@ def _number_cell(key: float, content: Any) -> str:
 
 
 def _names(names: Sequence[Any], most: int = 3) -> str:
-    shown = ", ".join(f"<bdi>{escape(shortened(name, 80))}</bdi>" for name in names[:most])
+    shown = ",</bdi> <bdi>".join(escape(shortened(name, 80)) for name in names[:most])
+    shown = f"<bdi>{shown}</bdi>"  # Lines break between names, not at their hyphens.
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 

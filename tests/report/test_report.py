@@ -134,6 +134,13 @@ def test_names_and_notices_stay_text(tmp_path):
     result.plot().savefig(BytesIO(), format="svg")
 
 
+def test_steps_with_repeated_labels_are_numbered():
+    traffic = pd.DataFrame(noise(300, 4) + 10, index=list("abc") * 100)
+    traffic.iloc[100, 1] += 50
+    observed = gpuad.detect(traffic).plot().subfigs[1].axes[0].lines[0]
+    assert observed.get_xdata()[observed.get_ydata() > 50].tolist() == [100]
+
+
 def test_warm_up_and_no_events(tmp_path):
     scores = noise(200, 2, 3)
     scores[:20] = np.nan
