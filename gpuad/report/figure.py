@@ -31,7 +31,7 @@ def plot_findings(findings: Findings) -> Figure:
     """The figure of `Detection.plot`."""
     worst = list(findings.events.head(EVENTS_DRAWN).itertuples())
     figure = _NotebookFigure(figsize=(11, 6.5 if worst else 4), layout="constrained")
-    parts = figure.subfigures(2, height_ratios=[3, 2]) if worst else [figure]
+    parts: Any = figure.subfigures(2, height_ratios=[3, 2]) if worst else [figure]
     heat = parts[0].subplots()
     _plot_heat(heat, findings)
     for rank, event in enumerate(worst, 1):
