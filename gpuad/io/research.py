@@ -79,7 +79,7 @@ def read_traffic_matrices(path: str | os.PathLike[str]) -> pd.DataFrame:
     table[empty] = np.nan
     frame = pd.DataFrame(table, pd.DatetimeIndex(times, name="time"), list(columns))
     frame = frame[sorted(columns, key=lambda flow: flow.split(">"))]
-    findings = {
+    findings: dict[str, list] = {
         "Skipped files that are not traffic matrices": skipped,
         "Kept the first of several matrices at": repeated,
         "Matrices with no demands count as missing": list(frame.index[empty]),

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -42,7 +43,10 @@ class Network:
 
 def from_file(path: Path, encoding: str | None) -> Network:
     content = read_document(path)
-    text = decode(content).lstrip()
+    try:
+        text = (content.decode(encoding) if encoding else decode(content)).lstrip("\ufeff \t\r\n")
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"{path} is not {encoding} text. Check --encoding.") from error
     if text.startswith("<"):
         root = parse_xml(content, path)
         if root.tag == "graphml":
@@ -193,13 +197,15 @@ def _edge_list(rows: list[list[str]], path: Path) -> Network:
 
 def _plain_numbers(texts: list[str], path: Path) -> list[str]:
     """Drop thousands separators and turn decimal commas into points, unless that is a guess."""
+    texts = [unicodedata.normalize("NFKC", text) for text in texts]
     texts = [re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", text) for text in texts]
     for mark, other in (",.", ".,"):
         marked = [text for text in texts if mark in text]
         thousands = rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d+)?"
         if not marked or not all(re.fullmatch(thousands, text) for text in marked):
             continue
-        if any(other in text or text.count(mark) > 1 for text in marked):
+        decimals = any(re.search(rf"\{other}(?!\d{{3}}\b)", text) for text in texts)
+        if decimals or any(other in text or text.count(mark) > 1 for text in marked):
             texts = [text.replace(mark, "") for text in texts]
             break
         if len(marked) < len(texts):  # Were all marked, both readings would give the same routes.

@@ -141,3 +141,9 @@ def test_two_formats_of_a_published_network_agree(data_dir, stem, suffixes, link
     assert len(first.links) == links
     assert first.links.sort_index().equals(second.links.sort_index())
     assert first.positions == second.positions != {}
+
+
+@pytest.mark.parametrize("weights", [("1.176", "10,5"), ("1,176", "10.5"), ("\uff11 176", "10.5")])
+def test_a_decimal_mark_settles_the_thousands_separator(read, weights):
+    topology = read("source;target;weight\nA;B;{}\nB;A;{}\n".format(*weights))
+    assert list(topology.links["weight"]) == [1176, 10.5]
