@@ -60,10 +60,12 @@ def find_roles(sample: pd.DataFrame, layout: str | None, notices: list[str]) -> 
 
 def factorize(columns: pd.DataFrame, joint: str) -> tuple[np.ndarray, pd.Index]:
     """A code for each row, and the distinct labels in order of appearance."""
-    codes, labels = pd.factorize(columns.iloc[:, 0], use_na_sentinel=False)
-    if isinstance(labels, pd.CategoricalIndex):
-        merged, labels = pd.factorize(labels.astype(str).str.strip())
-        codes = merged[codes]
+    first = columns.iloc[:, 0]
+    if first.dtype == "category":  # From the quick parser, which leaves trailing spaces.
+        merged, labels = pd.factorize(first.cat.categories.str.strip())
+        codes = merged[first.cat.codes.to_numpy()]
+    else:
+        codes, labels = pd.factorize(first, use_na_sentinel=False)
     if columns.shape[1] == 1:
         return codes, labels
     rest_codes, rest = factorize(columns.iloc[:, 1:], joint)

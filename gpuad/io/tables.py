@@ -1,6 +1,5 @@
 """Loads and routing from tables, as people save them. See docs/tables.md."""
 
-import io
 import os
 import warnings
 from collections.abc import Iterator
@@ -13,9 +12,10 @@ import pandas as pd
 
 from gpuad.core.errors import InputError, Notice, listing
 from gpuad.io.binary_tables import read_arrays, read_parquet, read_workbook
+from gpuad.io.large_text import parse_body
 from gpuad.io.layout import Roles, factorize, find_roles, link_column, widen, without_remarks
 from gpuad.io.numbers import MISSING_WORDS, find_decimal, parse_numbers
-from gpuad.io.text import SAMPLE_ROWS, TOTALS, Delimited, find_header, read_delimited, to_cells
+from gpuad.io.text import SAMPLE_ROWS, Delimited, find_header, read_delimited, to_cells
 from gpuad.io.times import EPOCH_UNITS, in_zone, parse_times
 
 __all__ = ["EPOCH_UNITS", "MISSING_WORDS", "read_cells", "read_loads", "read_routing"]
@@ -23,7 +23,7 @@ __all__ = ["EPOCH_UNITS", "MISSING_WORDS", "read_cells", "read_loads", "read_rou
 ARRAYS = (".npy", ".npz")
 PARQUET = (".parquet", ".pq")
 WORKBOOKS = (".xlsx", ".xlsm")
-LARGE_BYTES = 2**18  # Larger text goes to pandas' parser first.
+LARGE_BYTES = 2**18  # Larger text goes to a compiled parser first.
 
 
 def read_loads(
@@ -161,7 +161,7 @@ def _names_by_number(time_codes: np.ndarray, values: pd.DataFrame) -> bool:
 def _read_quickly(
     text: Delimited, decimal: str | None, layout: str | None, exact: bool, notices: list[str]
 ) -> tuple[pd.DataFrame, Roles] | None:
-    """Parse tidy text in C. Anything doubtful is left to the careful reader, by returning None."""
+    """Learn the form from the first rows. None leaves the file to the careful reader."""
     rows, found = list(islice(text.rows(), SAMPLE_ROWS)), list[str]()
     sample = to_cells(rows, found)
     header_line, header = rows[find_header(rows)]
@@ -169,38 +169,20 @@ def _read_quickly(
     if len(header) != sample.shape[1] or len(sample) < len(rows) - find_header(rows) - 1:
         return None
     try:
-        body = pd.read_csv(
-            io.BytesIO(text.data),
-            sep=text.separator,
-            header=None,
-            skiprows=header_line,
-            skipinitialspace=True,
-            decimal=decimal or find_decimal(sample.values[:, roles.values].flat, text.separator),
-            dtype=dict.fromkeys(roles.time + roles.names, "category"),
-            keep_default_na=False,
-            na_values={i: [*MISSING_WORDS, "NaN", "NA", "N/A", "NULL"] for i in roles.values},
-            low_memory=False,
-        )
-    except ValueError:
+        mark = decimal or find_decimal(sample.values[:, roles.values].flat, text.separator)
+    except InputError:  # A later row may settle it.
         return None
-    if body.shape[1] != len(header) or "" in body[roles.time[0]].cat.categories:
-        return None
-    if str(body.iloc[-1, 0]).strip().lower() in TOTALS:
-        return None
-    if any(body[i].dtype.kind not in "iuf" for i in roles.values):
-        return None
-    if exact and any(body[i].dtype.kind == "f" for i in roles.values):
-        return None
-    if text.separator == ";" and decimal is None and b"." in text.data:
-        return None
-    # pandas pads short rows silently, so count the separators if there may be any.
-    last = body.iloc[:, -1]
-    padded = last.hasnans or (last.dtype == "category" and "" in last.cat.categories)
-    separators = (len(body) + 1) * (len(header) - 1)
-    if padded and (found or text.data.count(text.separator.encode()) != separators):
+    if text.separator == ";" and not decimal and mark == "." and not _has_point(sample, roles):
+        mark = ","  # So that a later 1.234 is not taken for a fraction unchecked.
+    body = parse_body(text, header_line, len(header), roles, mark, exact)
+    if body is None:
         return None
     notices.extend(found)
     return body.set_axis(header, axis=1), roles
+
+
+def _has_point(sample: pd.DataFrame, roles: Roles) -> bool:
+    return any("." in cell for cell in sample.values[:, roles.values].flat)
 
 
 def _require_choice(flag: str, value: str | None, *choices: str) -> None:

@@ -124,15 +124,16 @@ def _regularity(text: Delimited) -> int:
 
 
 def _read_bytes(path: Path) -> bytes:
-    with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        chunks, size = [], 0
+    if path.stat().st_size <= MAX_BYTES:
+        data = path.read_bytes()
+        if not data.startswith(b"\x1f\x8b"):
+            return data
+        unpacked = io.BytesIO()
         try:
-            while path.stat().st_size <= MAX_BYTES and size <= MAX_BYTES:
-                chunks.append(stream.read(2**26))
-                size += len(chunks[-1])
-                if not chunks[-1]:
-                    return b"".join(chunks[:-1])
+            with gzip.open(io.BytesIO(data)) as stream:
+                while unpacked.tell() <= MAX_BYTES:
+                    if not unpacked.write(stream.read(2**22)):
+                        return unpacked.getvalue()
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError("the gzip data is damaged or cut short. Copy it again.") from error
     raise InputError(f"the text is over the limit of {MAX_BYTES:,} bytes. Split it by time.")

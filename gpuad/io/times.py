@@ -18,7 +18,7 @@ _CLOCK = re.compile(
     r"(z|utc|gmt)? ?([+-]\d\d(?::?\d\d)?)?(?: utc)?(?= \d{4}$|$)"
 )
 _DATE = re.compile(r"(\d+|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d+|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d+)")
-_ZONED = r"(?:Z|[T ]\d[\d:.]*\s?[+-]\d\d(?::?\d\d)?)$"
+_ZONE = r"(?:Z|[+-]\d\d(?::?\d\d)?)$"
 
 
 def parse_times(values: pd.Index, date_order: str | None) -> pd.Index:
@@ -107,7 +107,7 @@ def _from_numbers(numbers: pd.Index) -> pd.Index:
 
 
 def _from_iso(text: pd.Index) -> pd.DatetimeIndex:
-    zoned = text.str.contains(_ZONED)
+    zoned = text.str.slice(10).str.contains(_ZONE)  # Past the date, whose hyphens are no offset.
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     if zoned.any() and not zoned.all() and not times.hasnans:
         raise InputError("some times have a zone and some do not. Give it in all or none.")

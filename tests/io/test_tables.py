@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpuad.core.errors import InputError, Notice
-from gpuad.io import tables
+from gpuad.io import large_text, tables
 from gpuad.io import text as text_module
 from gpuad.io.tables import read_cells, read_loads, read_routing
 
@@ -17,9 +17,11 @@ CLEAN = pd.DataFrame(
 )
 
 
-@pytest.fixture(params=["careful", "quick"])
+@pytest.fixture(params=["careful", "pyarrow", "pandas"])
 def either_parser(request, monkeypatch):
-    if request.param == "quick":
+    if request.param == "pandas":
+        monkeypatch.setattr(large_text, "find_spec", lambda name: None)
+    if request.param != "careful":
         monkeypatch.setattr(tables, "LARGE_BYTES", 0)
 
 
@@ -204,3 +206,11 @@ def test_routing_and_cells(tmp_path):
     path.write_text("A>B; Link\n0,5; 007 \n")
     assert read_routing(path).to_dict() == {"A>B": {"007": 0.5}}
     assert read_cells(path).to_dict() == {"A>B": {2: "0,5"}, "Link": {2: "007"}}
+
+
+@pytest.mark.parametrize(
+    ("last", "message"), [("300;1", "line 302: 2 fields"), ("300;1.234;1", "--decimal")]
+)
+def test_faults_far_below_the_header(tmp_path, either_parser, last, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, "time;a;b\n" + "".join(f"{step};1;2\n" for step in range(300)) + last)
