@@ -47,8 +47,8 @@ def _with_pyarrow(
     types |= {str(i): arrow.uint64() if exact else arrow.float64() for i in roles.values}
     table = csv.read_csv(
         arrow.py_buffer(text.data)[start:],
-        csv.ReadOptions(column_names=list(types), block_size=2**22),
-        csv.ParseOptions(delimiter=text.separator, newlines_in_values=True),
+        csv.ReadOptions(column_names=list(types), block_size=max(2**20, 4096 * width)),
+        csv.ParseOptions(delimiter=text.separator, newlines_in_values=b'"' in text.data),
         csv.ConvertOptions(column_types=types, null_values=_MISSING, decimal_point=decimal),
     )
     return table.to_pandas().set_axis(range(width), axis=1)

@@ -63,13 +63,13 @@ def factorize(columns: pd.DataFrame, joint: str) -> tuple[np.ndarray, pd.Index]:
     first = columns.iloc[:, 0]
     if first.dtype == "category":  # From the quick parser, which leaves trailing spaces.
         merged, labels = pd.factorize(first.cat.categories.str.strip())
-        codes = merged[first.cat.codes.to_numpy()]
+        codes = first.array.codes if len(labels) == len(merged) else merged[first.array.codes]
     else:
         codes, labels = pd.factorize(first, use_na_sentinel=False)
     if columns.shape[1] == 1:
         return codes, labels
     rest_codes, rest = factorize(columns.iloc[:, 1:], joint)
-    codes, pairs = pd.factorize(codes * len(rest) + rest_codes)
+    codes, pairs = pd.factorize(codes.astype(np.int64) * len(rest) + rest_codes)
     heads, tails = labels[pairs // len(rest)], rest[pairs % len(rest)]
     return codes, heads.astype(str) + joint + tails.astype(str)
 
@@ -89,17 +89,19 @@ def widen(
     if series.hasnans or (series == "").any():
         raise InputError(f"a row has nothing under {listing(names.columns)}. Name its series.")
     require_size(len(times), len(series) * values.shape[1])
-    cells = time_codes * len(series) + codes
+    cells = np.multiply(time_codes, len(series), dtype=np.int64)
+    cells += codes
     filled = np.zeros(len(times) * len(series), dtype=bool)
     filled[cells] = True
     if np.count_nonzero(filled) < len(cells):
         repeat = pd.Series(cells).groupby(cells).cumcount().to_numpy()
         time_codes, rows = pd.factorize(repeat * len(times) + time_codes)
-        times = times[rows % len(times)]
+        times, cells = times[rows % len(times)], time_codes * len(series) + codes
         require_size(len(times), len(series) * values.shape[1])
     numbers = values.to_numpy(object if any(values.dtypes == "object") else None)
-    wide = np.full((len(times), len(series), values.shape[1]), np.nan, dtype=numbers.dtype)
-    wide[time_codes, codes] = numbers
+    wide = np.full((len(times) * len(series), values.shape[1]), np.nan, dtype=numbers.dtype)
+    for column in range(values.shape[1]):
+        wide[:, column][cells] = numbers[:, column]
     if values.shape[1] > 1:
         series = pd.Index([f"{name}:{value}" for name in series for value in values.columns])
     return pd.DataFrame(wide.reshape(len(times), -1), index=times, columns=series, copy=False)

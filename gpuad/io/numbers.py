@@ -58,15 +58,16 @@ def parse_numbers(
     texts = (cell for column in columns if column.dtype.kind not in "biuf" for cell in column)
     mark = decimal or find_decimal(texts, separator)
     parsed = {i: _parse_column(column, mark, exact) for i, column in enumerate(columns)}
-    return pd.DataFrame(parsed, index=cells.index).set_axis(cells.columns, axis=1)
+    return pd.DataFrame(parsed, index=cells.index, copy=False).set_axis(cells.columns, axis=1)
 
 
 def _parse_column(column: pd.Series, mark: str, exact: bool) -> pd.Series:
     if column.dtype.kind in "iu" and exact:
         return column.astype(object).where(column.notna(), np.nan)
+    if column.dtype in (np.float32, np.float64):
+        return column
     if column.dtype.kind in "biuf":
-        kept = np.float32 if column.dtype == np.float32 else np.float64
-        return pd.Series(column.to_numpy(kept, na_value=np.nan), index=column.index)
+        return pd.Series(column.to_numpy(np.float64, na_value=np.nan), index=column.index)
     to_plain = str.maketrans({" ": None, ".": None, ",": None} | {mark: "."})
     plain = []
     for line, cell in zip(column.index, column.tolist(), strict=True):

@@ -1,6 +1,7 @@
 """Times in their many spellings, and local time across clock changes."""
 
 import re
+from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -27,9 +28,10 @@ def parse_times(values: pd.Index, date_order: str | None) -> pd.Index:
         if values.hasnans:
             raise InputError("a row has no time. Fill it in or remove the row.")
         return values
-    numbers = pd.to_numeric(values, errors="coerce")
-    if numbers.notna().all():
-        return _from_numbers(numbers)
+    with suppress(ValueError):
+        values = values if "" in values else pd.to_numeric(values)
+    if values.dtype.kind in "iuf" and not values.hasnans:
+        return _from_numbers(values)
     if values.dtype.kind == "f" or (values == "").any():
         raise InputError("a row has no time. Fill it in or remove the row.")
     is_iso = values.str.match(r"\d{4}(?:-\d\d-\d\d|\d{4}T)").all()
