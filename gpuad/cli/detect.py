@@ -9,17 +9,19 @@ import typer
 from gpuad.api import batch
 from gpuad.api.detection import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
-from gpuad.cli import options
+from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message, print_table
 from gpuad.io.atomic import require_outputs
-from gpuad.io.tables import read_loads, read_routing
 
 EVENTS_IN_A_TABLE = 20
 
 
 def detect(
-    loads: Annotated[Path, typer.Argument(help="CSV: a time column, then a column per link.")],
+    loads: Annotated[
+        Path, typer.Argument(help="A table, counters, flow records or traffic matrices.")
+    ],
     routing: options.RoutingOption = None,
+    topology: inputs.Topology = None,
     period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
@@ -30,16 +32,31 @@ def detect(
         typer.Option(min=1, help="Print only the worst N. By default 20 in a table, else all."),
     ] = None,
     save: Annotated[Path | None, typer.Option(help="Save the whole result as .npz.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write a report as one HTML page.")] = None,
+    counters: inputs.Counters = None,
+    encoding: inputs.Encoding = None,
+    decimal: inputs.Decimal = None,
+    date_order: inputs.DateOrder = None,
+    timezone: inputs.Timezone = None,
+    layout: inputs.Layout = None,
+    step: inputs.Step = "5min",
+    keys: inputs.Keys = None,
+    sampling_rate: inputs.SamplingRate = None,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
 ) -> None:
     """List the anomalies in link loads or directly measured series, worst first."""
     require_rate(false_alarm_rate)
     _, chosen = resolve_method(method, options.parse_settings(settings))
-    require_outputs([save], [loads, routing])
+    require_outputs([save, report], [loads, routing, topology])
+    reading = inputs.Reading(
+        counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
+    )
+    table = reading.loads(loads)
+    matrix, drawing = reading.network(routing, topology, table.columns)
     result = batch.detect(
-        read_loads(loads),
-        routing=read_routing(routing) if routing else None,
+        table,
+        routing=matrix,
         period=options.parse_period(period),
         method=chosen,
         device=device,
@@ -55,3 +72,5 @@ def detect(
         print_message(f"These are the worst {shown} of {len(events)} events. --top shows more.")
     if save:
         result.save(save)
+    if report:
+        result.report(report, false_alarm_rate, **drawing)

@@ -19,7 +19,7 @@ class Format(StrEnum):
 
 RoutingOption = Annotated[
     Path | None,
-    typer.Option(help="CSV: a link column, then a column per flow. Omit for direct series."),
+    typer.Option(help="A table: a link column, then a column per flow. Omit for direct series."),
 ]
 PeriodOption = Annotated[
     str | None, typer.Option(help="Steps in a cycle: 96, or 24,7. By default, from the times.")

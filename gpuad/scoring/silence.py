@@ -3,20 +3,25 @@
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import spread
+from gpuad.core.windows import flank_sum
 from gpuad.scoring.evidence import Evidence
 
 SILENT_SHARE = 0.02
 MIN_DEVIATIONS = 4
 DROP_MARGIN = 1.5
+NEARBY_REACHES = (1, 4)
 NO_EVIDENCE = -1e3
 
 
-def max_drop(expected: Array, routing: Routing) -> Array:
+def max_drop(expected: Array, loads: Array, routing: Routing) -> Array:
     """(T, flows): a generous bound on each flow, from the quietest link that it crosses.
 
     Without it, two surges can be explained as well by a third surge and an impossible fall.
     """
     xp = namespace(expected)
+    # In a pause of a long surge, a flow falls by far more than it usually carries.
+    for reach in NEARBY_REACHES:
+        expected = xp.maximum(expected, flank_sum(loads, reach) / (2 * reach))
     # The fourth powers make a smooth minimum, which needs no kernel of its own.
     tightness = routing.squared.squared.to_flows(xp.maximum(expected, MIN_DEVIATIONS) ** -4.0)
     return DROP_MARGIN * xp.maximum(tightness, 1e-36) ** -0.25

@@ -191,3 +191,10 @@ def test_a_nearly_idle_counter_is_not_anomalous_for_counting_one():
 def test_a_little_pure_noise_seldom_holds_an_event(shape):
     draws = np.random.default_rng(0).normal(size=(20, *shape))
     assert sum(len(gpuad.detect(draw, period=PERIOD).events()) for draw in draws) <= 3
+
+
+def test_a_pause_in_a_huge_surge_is_not_blamed_on_other_flows(data_dir):
+    trace = np.load(data_dir / "abilene.npz")
+    flows, routing = trace["flows"][17568:19584], trace["routing"]
+    result = gpuad.detect(flows @ routing.T, routing=routing, period=288)
+    assert trace["flow_names"][np.nanargmax(result.scores[986])] == "LOSAng->CHINng"

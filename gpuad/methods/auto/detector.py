@@ -89,7 +89,7 @@ class Auto(Method):
             busyness,
             levels=xp.mean(xp.abs(seasonal.cyclic), axis=0),
             floor=rounding**2 + seasonal.uncertainty,
-            max_drop=max_drop(seasonal.expected, routing) if bounded else None,
+            max_drop=max_drop(seasonal.expected, loads, routing) if bounded else None,
         )
         run.on_progress(1, len(durations.LASTING) + 3)
 
