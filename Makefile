@@ -8,8 +8,9 @@ ASV := $(abspath $(BIN))/asv
 demo: $(VENV)/.core
 	$(BIN)/gpuad demo
 
+# Two test processes fill the cores, and spinning BLAS or torch threads would stall both.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -6,14 +6,19 @@ from typing import Any
 from gpuad.api.detection import Detection
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import DEFAULT_METHOD, describe_settings, require_support, resolve_method
+from gpuad.api.windows import detect_in_windows
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import using
+from gpuad.backend.memory import host_bytes
 from gpuad.backend.threads import share_cores
 from gpuad.core import localtime
-from gpuad.core.errors import Notice, require_count
+from gpuad.core.errors import InputError, Notice, require_count
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation, observe
+
+# About how many arrays of steps x flows a method holds at once.
+ARRAYS_AT_THE_PEAK = 20
 
 
 def detect(
@@ -27,6 +32,8 @@ def detect(
     device: str | None = None,
     seed: int = 0,
     progress: bool = False,
+    chunk: int | None = None,
+    client: Any = None,
     **settings: Any,
 ) -> Detection:
     """Find which flow misbehaved, when, and by how much.
@@ -54,6 +61,11 @@ def detect(
         The same seed gives the same answer.
     progress : bool
         Show a bar on standard error.
+    chunk : int, optional
+        Fit windows of this many steps, with a cycle of overlap on each side.
+        `data` may then be a Dask array or the path of a Parquet file.
+    client : dask.distributed.Client, optional
+        Run the windows on its workers, each on its own GPU if it has one. See docs/scaling.md.
 
     Examples
     --------
@@ -69,10 +81,19 @@ def detect(
     name, chosen = resolve_method(method, settings)
     require_count("seed", seed, least=0)
     require_support(name, chosen, routing, graph)
+    if client is not None or chunk is not None:
+        call = {"routing": routing, "period": period, "mask": mask, "graph": graph, "seed": seed}
+        call |= {"method": chosen, "device": device or ("auto" if client else None)}
+        with progress_bar(name, progress) as advance:
+            result = detect_in_windows(detect, data, call, client, chunk, advance)
+        result.info["notices"][:0] = [*_reader_notices(data), *_reader_notices(routing)]
+        result.info["notices"] = list(dict.fromkeys(result.info["notices"]))
+        return result
     observation = observe(
         data, routing=routing, period=period, mask=mask, graph=graph, device=device
     )
     cells = observation.steps * max(observation.routing.flows, observation.routing.links)
+    _require_memory(cells * observation.values.itemsize)
     with using(observation.device), share_cores(cells), progress_bar(name, progress) as advance:
         places, run = localtime.local_places(observation), Run(seed, advance)
         if places is None:
@@ -97,6 +118,15 @@ def detect(
         "notices": [*_reader_notices(data), *_reader_notices(routing), *notices],
     }
     return Detection(arrays, info, observation.routing, observation.labels, observation.container)
+
+
+def _require_memory(array_bytes: int) -> None:
+    needed, available = ARRAYS_AT_THE_PEAK * array_bytes, host_bytes()
+    if available and needed > available:
+        raise InputError(
+            f"This would need about {needed / 1e9:.0f} GB, and the machine has "
+            f"{available / 1e9:.0f} GB. Use float32, or fit shorter windows with chunk (--chunk)."
+        )
 
 
 def _reader_notices(table: Any) -> list[str]:

@@ -14,7 +14,6 @@ from gpuad.backend.threads import share_cores
 from gpuad.core.errors import InputError, Notice, require_count
 from gpuad.core.loop import Run
 from gpuad.core.observation import observe
-from gpuad.datasets.generators import GENERATORS
 from gpuad.datasets.scenario import Scenario
 from gpuad.learn.autoencoder.detector import DEFAULT_STEPS, Autoencoder
 from gpuad.methods.unrolled.weights import as_weights, shipped_weights
@@ -152,6 +151,8 @@ def _autoencoder(
 
 
 def _generator(given: Any) -> Any:
+    from gpuad.datasets.generators import GENERATORS
+
     if callable(given):
         return given
     if given not in GENERATORS:

@@ -1,5 +1,6 @@
-"""The host's allocator."""
+"""The host's memory."""
 
+import os
 from functools import cache
 
 import numpy as np
@@ -15,3 +16,11 @@ def reuse_freed_memory() -> None:
     It raises its thresholds to the largest block that it has freed. This one is never touched.
     """
     np.empty(PRIMING_BYTES, dtype=np.uint8)
+
+
+def host_bytes() -> int | None:
+    """The machine's memory, where the system tells."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return None

@@ -11,6 +11,7 @@ from gpuad.api.detection import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message, print_table
+from gpuad.cluster import connect
 from gpuad.io.atomic import require_outputs
 
 EVENTS_IN_A_TABLE = 20
@@ -42,6 +43,10 @@ def detect(
     step: inputs.Step = "5min",
     keys: inputs.Keys = None,
     sampling_rate: inputs.SamplingRate = None,
+    chunk: Annotated[int | None, typer.Option(help="Fit windows of this many steps.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run the windows on this Dask scheduler.")
+    ] = None,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
 ) -> None:
@@ -54,15 +59,18 @@ def detect(
     )
     table = reading.loads(loads)
     matrix, drawing = reading.network(routing, topology, table.columns)
-    result = batch.detect(
-        table,
-        routing=matrix,
-        period=options.parse_period(period),
-        method=chosen,
-        device=device,
-        seed=seed,
-        progress=sys.stderr.isatty(),
-    )
+    with connect(scheduler) as client:
+        result = batch.detect(
+            table,
+            routing=matrix,
+            period=options.parse_period(period),
+            method=chosen,
+            device=device,
+            seed=seed,
+            chunk=chunk,
+            client=client,
+            progress=sys.stderr.isatty(),
+        )
     events = result.events(false_alarm_rate)
     shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
     print_table(events.head(shown), form)

@@ -122,7 +122,7 @@ def _respell(values: pd.Index, date_order: str | None) -> pd.Index:
     dates = dict.fromkeys(date for date, _ in parts)
     fields = {date: match.groups() for date in dates if (match := _DATE.fullmatch(date))}
     order = date_order or _find_order(fields)
-    iso = {date: _iso_date(*found, order) for date, found in fields.items()}
+    iso = {date: _iso_date(a, b, c, order) for date, (a, b, c) in fields.items()}
     return pd.Index([iso[date] + clock if iso.get(date) else "" for date, clock in parts])
 
 

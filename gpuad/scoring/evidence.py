@@ -8,11 +8,12 @@ from gpuad.core.routing import Routing
 from gpuad.core.statistics import spread
 from gpuad.scoring.likelihood import weigh
 from gpuad.scoring.noise import Noise, learn_flows, learn_steps
-from gpuad.scoring.whitening import Reading, read_flows
+from gpuad.scoring.whitening import Reading, read_flows, whitens_exactly
 
 # More rounds harden the choice between flows that share links, and rank no better.
 ROUTED_ROUNDS = 8
 DIRECT_ROUNDS = 4
+ROUGH_ROUNDS = 3
 # All flows move at once, and would take turns explaining each other away at a full step.
 EXPLAINING_RATE = 0.4
 MAX_SIGN_PREFERENCE = 0.8
@@ -71,8 +72,7 @@ def gather_evidence(residual: Residual, backdrop: Backdrop, explain_away: bool =
         return Reading(xp.maximum(reading.deviation, -backdrop.max_drop), reading.interference)
 
     inflation: Array = 1.0
-    rounds = DIRECT_ROUNDS if routing.direct else ROUTED_ROUNDS
-    for remaining in reversed(range(1, rounds)):
+    for remaining in reversed(range(1, count_rounds(routing))):
         variances = noise.by_cell
         verdict = weigh(read(variances * inflation), variances)
         if explain_away and not routing.direct:
@@ -93,6 +93,12 @@ def gather_evidence(residual: Residual, backdrop: Backdrop, explain_away: bool =
     if not routing.direct:
         found = credit_shared_blame(found, reading, read(variances), variances, inflation)
     return Evidence(found.log_ratio * visible, found.size * visible)
+
+
+def count_rounds(routing: Routing) -> int:
+    if routing.direct:
+        return DIRECT_ROUNDS
+    return ROUTED_ROUNDS if whitens_exactly(routing) else ROUGH_ROUNDS
 
 
 def inflate(inflation: Array, wanted: Array) -> Array:

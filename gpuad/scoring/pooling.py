@@ -33,6 +33,8 @@ def temper(log_ratio: Array, knee: float, cycle: int) -> Array:
     peaks = _peaks_by_cycle(excess, cycle)
     if len(peaks) >= MIN_HABIT_BLOCKS:
         habit = xp.quantile(peaks, 0.75, axis=0).astype(excess.dtype)
+        # One event can touch two cycles, and is no habit.
+        habit = xp.minimum(habit, xp.sort(peaks, axis=0)[-3])
         excess = excess / xp.maximum(habit / CALM_LOG_RATIO, 1)
     return rest + knee * xp.log1p(excess / knee) + FAR_SHARE * excess
 

@@ -38,7 +38,7 @@ def read_flows(
     if routing.direct:
         return Reading(residual, link_variances)
     present = observed.astype(residual.dtype)
-    if routing.links > MAX_EXACT_LINKS:
+    if not whitens_exactly(routing):
         return _read_roughly(residual, present, routing, flow_variances, link_variances)
     common = xp.zeros_like(residual) if common is None else common
     pull, precision = whiten(
@@ -47,6 +47,10 @@ def read_flows(
     variance = 1 / xp.where(precision <= 0, 1, precision)
     interference = xp.maximum(variance - flow_variances, MIN_INTERFERENCE * flow_variances)
     return Reading(routing.to_flows(pull) * variance, interference)
+
+
+def whitens_exactly(routing: Routing) -> bool:
+    return routing.links <= MAX_EXACT_LINKS
 
 
 def _read_roughly(

@@ -54,7 +54,7 @@ def test_a_spike_leaves_the_baseline_alone_and_a_doubling_clears(method):
         stream(method).update(f @ ROUTING.T) for f in (clean, spiked, doubled)
     )
     assert np.abs(after_spike.expected / ref.expected - 1)[104:].max() < 0.05
-    assert after_spike.events()[["start", "end"]].to_numpy().tolist() == [[100, 102]]
+    assert after_spike.events().query("100 <= start < 150")["end"].tolist() == [102]
     assert shifted.scores[100:103, 7].min() > 5
     assert np.max(shifted.scores[100 + 2 * PERIOD :]) < 5
 

@@ -19,6 +19,7 @@ from gpuad.scoring import evidence, pooling
 from gpuad.scoring.evidence import Backdrop, Evidence, Residual
 from gpuad.scoring.silence import max_drop, silence_evidence
 from gpuad.scoring.steps import score_steps
+from gpuad.scoring.whitening import whitens_exactly
 
 STAGES = ("common", "smoothing", "explaining-away", "durations", "silence")
 SILENCE_KNEE = 2.0
@@ -122,7 +123,8 @@ class Auto(Method):
                 "common_components": components,
                 "duration_rates": rates.tolist(),
                 "smoothing": smoothing.describe(coefficients),
-                "iterations": evidence.DIRECT_ROUNDS if routing.direct else evidence.ROUTED_ROUNDS,
+                "iterations": evidence.count_rounds(routing),
+                "exact_whitening": routing.direct or whitens_exactly(routing),
                 "converged": True,
             },
         )

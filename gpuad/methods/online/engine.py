@@ -154,7 +154,7 @@ class Engine:
         left = xp.clip(
             residual - routing.to_links(finding.sizes[None])[0], -links.noise, links.noise
         )
-        outlying = xp.abs(residual) > OUTLYING_DEVIATIONS * links.noise
+        outlying = xp.abs(residual) > tracker.outlying_deviations * links.noise
         cleaned = xp.where(outlying, expected + left, loads)
         if tracker.fits_the_row:
             # Taught its own fit, such a tracker can run away. And if most links are off, the

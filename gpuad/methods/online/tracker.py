@@ -12,6 +12,7 @@ from gpuad.core.observation import Observation
 from gpuad.core.routing import Routing
 from gpuad.methods.online.engine import Engine
 from gpuad.methods.online.inference import infer_flows
+from gpuad.methods.online.links import OUTLYING_DEVIATIONS
 
 
 class Finding(NamedTuple):
@@ -38,6 +39,8 @@ class Tracker(Method):
 
     Memory: ClassVar[Any]  # a NamedTuple of arrays
     fits_the_row: ClassVar[bool] = True  # False if `expect` is a pure forecast
+    # Links further off than this are kept out of the model.
+    outlying_deviations: ClassVar[float] = OUTLYING_DEVIATIONS
 
     sparsity: float = 1.0
     warm_up: int | None = None

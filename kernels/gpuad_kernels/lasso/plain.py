@@ -41,6 +41,6 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     args = (loads - anomalies @ routing.T, weights, anomalies, thresholds, *paths)
     expected = sweep_lasso(loads, weights, anomalies, thresholds, routing)
     yield "sweep_lasso", lasso.sweep_lasso, args, expected
-    for _ in range(300):
+    for _ in range(500):
         expected = sweep_lasso(loads, weights, expected, thresholds, routing)
     yield "sweep_lasso to convergence", lasso.sweep_lasso, (*args, 2000, 1e-13), expected
