@@ -28,7 +28,7 @@ class Ewma(Tracker):
     Memory: ClassVar[Any] = EwmaMemory
     fits_the_row: ClassVar[bool] = False
     # Uncorrected, its forecast soon leaves a daily curve, and every later step would be flagged.
-    outlying_deviations: ClassVar[float] = 8
+    outlying_deviations: ClassVar[float] = 5.5
 
     rate: float = 0.8
     trend: float = 0.7
