@@ -65,6 +65,11 @@ def noise_scale(values: Array, observed: Array) -> Array:
     return fill_zeros(xp.maximum(noise, MIN_RELATIVE_NOISE * typical_size(values, observed)))
 
 
+def in_units(values: Array, units: Array) -> Array:
+    """`values` over their noise, kept small enough to square in float32."""
+    return namespace(values).clip(values / units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+
+
 def fill_zeros(scales: Array) -> Array:
     """Give idle series the smallest scale among the others, or 1 if all are idle."""
     xp = namespace(scales)

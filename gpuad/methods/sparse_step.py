@@ -2,7 +2,7 @@
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.errors import InputError, require_positive
-from gpuad.core.statistics import MAX_DEVIATIONS, noise_scale
+from gpuad.core.statistics import noise_scale
 
 # The papers scale all series alike. No series counts as quieter than this share of the typical
 # one, so that bursts of nearly idle series do not take every place among the largest residuals.
@@ -13,10 +13,6 @@ def series_units(values: Array, observed: Array) -> Array:
     """(series,): each series' noise, with a floor."""
     xp, noise = namespace(values), noise_scale(values, observed)
     return xp.maximum(noise, QUIET_SHARE * xp.median(noise))
-
-
-def in_units(values: Array, units: Array) -> Array:
-    return namespace(values).clip(values / units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
 
 
 def ordinary_cells(residual: Array, observed: Array, outliers: int) -> Array:

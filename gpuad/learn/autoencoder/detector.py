@@ -12,7 +12,7 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import masked_median, spread
+from gpuad.core.statistics import in_units, masked_median, spread
 from gpuad.core.windows import without_outliers
 from gpuad.learn.autoencoder.weights import AutoencoderWeights, as_autoencoder
 from gpuad.methods import sparse_step
@@ -76,7 +76,7 @@ class Autoencoder(Method):
             return xp.asarray(getattr(start, name), dtype=observation.values.dtype)
 
         units = saved("units") if start else sparse_step.series_units(observation.values, observed)
-        values = sparse_step.in_units(observation.values, units)
+        values = in_units(observation.values, units)
         first, ordinary = without_outliers(values, observed)
         centres = saved("centres") if start else masked_median(first, ordinary)
         spreads = saved("spreads") if start else xp.maximum(spread(first - centres, ordinary), 1)

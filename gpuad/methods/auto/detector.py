@@ -10,7 +10,7 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import MAX_DEVIATIONS, MIN_SPREAD, noise_scale
+from gpuad.core.statistics import MIN_SPREAD, in_units, noise_scale
 from gpuad.methods.auto import durations, smoothing, transform
 from gpuad.methods.auto.common import fit_common
 from gpuad.methods.auto.seasonal import fit_seasonal
@@ -67,7 +67,7 @@ class Auto(Method):
         power = self.power or (transform.choose_power(values, observed) if routing.direct else 1.0)
         loads = transform.signed_power(values, power)
         link_units = flow_units = noise_scale(loads, observed)
-        loads = xp.clip(loads / link_units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+        loads = in_units(loads, link_units)
         if not routing.direct:
             flow_units = xp.median(link_units, keepdims=True)
             routing = routing.scale_links(to_host(flow_units / link_units))

@@ -13,11 +13,10 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import masked_mean, masked_median, noise_scale, spread
+from gpuad.core.statistics import in_units, masked_mean, masked_median, noise_scale, spread
 from gpuad.core.windows import flank_sum
 from gpuad.methods.auto.transform import choose_power, signed_power
 from gpuad.methods.lrstss import admm, graph
-from gpuad.methods.sparse_step import in_units
 from gpuad.scoring.steps import REACH_SHARE
 
 # The graph's operator is dense, and its eigenvectors take the cube of this.

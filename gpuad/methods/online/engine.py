@@ -11,7 +11,7 @@ from gpuad.backend.devices import to_device, to_host
 from gpuad.core.estimate import Estimate
 from gpuad.core.loop import Run
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import MAX_DEVIATIONS, noise_scale, spread
+from gpuad.core.statistics import in_units, noise_scale, spread
 from gpuad.core.windows import without_outliers
 from gpuad.methods.online.links import MIN_NOISE, OUTLYING_DEVIATIONS, Links
 
@@ -123,7 +123,7 @@ class Engine:
         rows = xp.stack(list(self.early_rows))
         seen = ~xp.isnan(rows)
         units = noise_scale(xp.where(seen, rows, 0), seen)
-        rows = xp.clip(xp.where(seen, rows, 0) / units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+        rows = in_units(xp.where(seen, rows, 0), units)
         rows, seen = without_outliers(rows, seen)
 
         memory, errors = tracker.begin(rows, self.cycle, self.seed), []
@@ -141,7 +141,7 @@ class Engine:
     def _advance(self, row: Array, seen: Array) -> tuple["Engine", tuple[Array, Array, Array]]:
         xp, tracker, links = namespace(row), self.tracker, self.links
         (routing, flow_units), phase = self._scaled, self.steps % self.cycle
-        loads = xp.clip(row / self.units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+        loads = in_units(row, self.units)
         usable = seen * (1 - links.settling)
         expected = self._expect(loads, usable, phase)
         loads = xp.where(seen, loads, expected)
@@ -151,16 +151,15 @@ class Engine:
         noise = links.noise * _restlessness(residual / links.noise, usable)
         finding = tracker.judge(self.carried, residual * usable, usable, noise, routing)
 
-        left = xp.clip(
-            residual - routing.to_links(finding.sizes[None])[0], -links.noise, links.noise
-        )
         outlying = xp.abs(residual) > tracker.outlying_deviations * links.noise
-        cleaned = xp.where(outlying, expected + left, loads)
         if tracker.fits_the_row:
             # Taught its own fit, such a tracker can run away. And if most links are off, the
             # fault is the fit's.
             lost = xp.sum(outlying * usable) > xp.sum(usable) / 2
             cleaned, usable = loads, usable * (~outlying | (lost & (links.run > 3)))
+        else:
+            left = residual - routing.to_links(finding.sizes[None])[0]
+            cleaned = xp.where(outlying, expected + xp.clip(left, -links.noise, links.noise), loads)
         engine = replace(
             self,
             steps=self.steps + 1,

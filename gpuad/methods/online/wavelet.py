@@ -12,7 +12,7 @@ from gpuad.core.errors import require_count, require_positive
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import MAX_DEVIATIONS, noise_scale, spread
+from gpuad.core.statistics import in_units, noise_scale, spread
 from gpuad.core.windows import without_outliers
 from gpuad.methods.online.inference import infer_flows
 from gpuad.methods.online.links import MIN_NOISE
@@ -41,7 +41,7 @@ class Wavelet(Method):
         require_positive("sparsity", self.sparsity)
         observed, xp = observation.observed, namespace(observation.values)
         units = noise_scale(observation.values, observed)
-        loads = xp.clip(observation.values / units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+        loads = in_units(observation.values, units)
         usual, ordinary = without_outliers(loads, observed)
         coarse = approximate(usual, self.levels)
         residual = (loads - coarse) * observed

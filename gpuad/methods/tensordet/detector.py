@@ -11,6 +11,7 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate, relative_change
 from gpuad.core.observation import Observation
+from gpuad.core.statistics import in_units
 from gpuad.core.windows import without_outliers
 from gpuad.methods import sparse_step
 from gpuad.methods.tensordet.truncation import ranks_by_energy, truncate
@@ -52,7 +53,7 @@ class TensorDet(Method):
         observed, xp = observation.observed, namespace(observation.values)
         outliers = sparse_step.count_outliers(self.outlier_share, observed)
         units = sparse_step.series_units(observation.values, observed)
-        values = sparse_step.in_units(observation.values, units)
+        values = in_units(observation.values, units)
         folding = Folding(observation.steps, observation.period[:1] if self.fold else ())
         first = folding.fold_repeating(without_outliers(values, observed)[0])
         ranks = self._ranks(first)
