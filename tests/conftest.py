@@ -53,3 +53,15 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real data: set GPUAD_DATA to the folder that holds it")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cluster_client():
+    """A client of two worker processes on loopback."""
+    distributed = import_module("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client

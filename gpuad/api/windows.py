@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gpuad.api.detection import Detection
+from gpuad.api.spread import run_all
 from gpuad.backend.devices import to_host
 from gpuad.core.errors import InputError, Notice, require_count
 from gpuad.core.observation import Observation, observe
@@ -57,13 +58,7 @@ def detect_in_windows(
     require_count("chunk", length, least=2 * prod(whole.period))
     windows = plan_windows(len(times), length, cycle)
     call = call | {"period": whole.period or 1, "mask": None}
-    jobs = [(detect, rows(window.fitted), call) for window in windows]
-    if client is None:
-        answers: Any = (_score(*job) for job in jobs)
-    else:
-        # Each task carries its own rows, so a worker's death loses nothing that cannot be redone.
-        futures = [client.submit(_score, *job, pure=False) for job in jobs]
-        answers = (future.result() for future in futures)
+    answers = run_all(_score, ((detect, rows(window.fitted), call) for window in windows), client)
 
     flows, links = whole.routing.flows, whole.routing.links
     widths = {"scores": flows, "anomalies": flows, "expected": links, "observed": links}

@@ -6,20 +6,12 @@ import dask.array
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from typer.testing import CliRunner
 
 import gpuad
 from gpuad.api.windows import plan_windows
 from gpuad.cli.main import app
 from gpuad.datasets.backbone import Backbone
-
-
-@pytest.fixture(scope="module")
-def client():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as connected:
-        yield connected
 
 
 @pytest.fixture(scope="module")
@@ -53,9 +45,9 @@ def test_a_window_with_nothing_observed_is_left_unscored():
     np.testing.assert_array_equal(np.isnan(scores), np.isnan(data))
 
 
-def test_lazy_sources_and_the_command_give_the_same(client, backbone, ref, tmp_path):
+def test_lazy_sources_and_the_command_give_the_same(cluster_client, backbone, ref, tmp_path):
     backbone.loads.to_parquet(tmp_path / "loads.parquet", row_group_size=100)
-    call = {"routing": backbone.routing, "client": client, "chunk": 288}
+    call = {"routing": backbone.routing, "client": cluster_client, "chunk": 288}
     pd.testing.assert_frame_equal(
         gpuad.detect(tmp_path / "loads.parquet", **call).events(), ref.events()
     )
@@ -63,13 +55,17 @@ def test_lazy_sources_and_the_command_give_the_same(client, backbone, ref, tmp_p
     np.testing.assert_allclose(gpuad.detect(lazy, period=96, **call).scores, ref.scores)
     backbone.routing.to_csv(tmp_path / "routing.csv")
     files = [str(tmp_path / "loads.parquet"), "--routing", str(tmp_path / "routing.csv")]
-    flags = ["--chunk", "288", "--scheduler", client.scheduler.address, "--format", "csv"]
+    flags = ["--chunk", "288", "--scheduler", cluster_client.scheduler.address, "--format", "csv"]
     printed = CliRunner().invoke(app, ["detect", *files, *flags]).stdout
     assert len(printed.splitlines()) == 1 + len(ref.events())
 
 
-def test_a_killed_worker_changes_nothing(client, backbone, ref, monkeypatch):
-    victim, submit, count = min(client.run(os.getpid).values()), client.submit, iter(range(4))
+def test_a_killed_worker_changes_nothing(cluster_client, backbone, ref, monkeypatch):
+    victim, submit, count = (
+        min(cluster_client.run(os.getpid).values()),
+        cluster_client.submit,
+        iter(range(4)),
+    )
 
     def submit_then_kill(*args, **kwargs):
         future = submit(*args, **kwargs)
@@ -78,8 +74,8 @@ def test_a_killed_worker_changes_nothing(client, backbone, ref, monkeypatch):
             os.kill(victim, signal.SIGKILL)
         return future
 
-    monkeypatch.setattr(client, "submit", submit_then_kill)
-    comp = gpuad.detect(backbone.loads, routing=backbone.routing, client=client, chunk=288)
+    monkeypatch.setattr(cluster_client, "submit", submit_then_kill)
+    comp = gpuad.detect(backbone.loads, routing=backbone.routing, client=cluster_client, chunk=288)
     pd.testing.assert_frame_equal(comp.events(), ref.events())
 
 
