@@ -11,9 +11,7 @@ MEDIAN_WINDOW = 7
 
 def running_median(scenario: Scenario) -> np.ndarray:
     """Distance from a running median of 7 steps."""
-    series = pd.DataFrame(scenario.data.reshape(len(scenario.data), -1))
-    median = series.rolling(MEDIAN_WINDOW, center=True, min_periods=1).median()
-    return _distance_by_flow((series - median).to_numpy(), scenario)
+    return distance_by_flow(less_running_median(scenario), scenario)
 
 
 def rank_one(scenario: Scenario) -> np.ndarray:
@@ -21,16 +19,12 @@ def rank_one(scenario: Scenario) -> np.ndarray:
     link_means = np.nanmean(scenario.data, axis=0)
     observed = ~np.isnan(scenario.data)
     level = np.nansum(scenario.data, axis=1) / (observed @ link_means)
-    return _distance_by_flow(scenario.data - np.outer(level, link_means), scenario)
+    return distance_by_flow(scenario.data - np.outer(level, link_means), scenario)
 
 
 def seasonal_median(scenario: Scenario) -> np.ndarray:
     """Distance from the median of the same phase in all cycles."""
-    series = pd.DataFrame(scenario.data)
-    phases = np.arange(len(series)) % np.prod(scenario.period)
-    return _distance_by_flow(
-        (series - series.groupby(phases).transform("median")).to_numpy(), scenario
-    )
+    return distance_by_flow(less_seasonal_median(scenario), scenario)
 
 
 def robust_z(scenario: Scenario) -> np.ndarray:
@@ -41,7 +35,25 @@ def robust_z(scenario: Scenario) -> np.ndarray:
     return divide_or_zero(distance, usual).sum(axis=1)
 
 
-def _distance_by_flow(residual: np.ndarray, scenario: Scenario) -> np.ndarray:
+def less_running_median(scenario: Scenario) -> np.ndarray:
+    """(T, series): the data less a running median of 7 steps."""
+    series = as_series(scenario)
+    return (series - series.rolling(MEDIAN_WINDOW, center=True, min_periods=1).median()).to_numpy()
+
+
+def less_seasonal_median(scenario: Scenario) -> np.ndarray:
+    """(T, series): the data less the median of the same phase in all cycles."""
+    series = as_series(scenario)
+    phases = np.arange(len(series)) % np.prod(scenario.period)
+    return (series - series.groupby(phases).transform("median")).to_numpy()
+
+
+def as_series(scenario: Scenario) -> pd.DataFrame:
+    """The data with a column for each link or series."""
+    return pd.DataFrame(scenario.data.reshape(len(scenario.data), -1))
+
+
+def distance_by_flow(residual: np.ndarray, scenario: Scenario) -> np.ndarray:
     """With routing, project each link's standardised residual on the flows that cross it."""
     if scenario.routing is None:
         return np.abs(residual).reshape(scenario.data.shape)

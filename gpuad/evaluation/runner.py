@@ -7,10 +7,11 @@ import pandas as pd
 
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
+from gpuad.api.spread import run_all
 from gpuad.api.training import train
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Method
-from gpuad.evaluation.protocols import Protocol, find_protocol
+from gpuad.evaluation.protocols import Figures, Protocol, find_protocol
 from gpuad.evaluation.tuning import score_scenario, tune
 from gpuad.methods.unrolled import Unrolled, Weights
 
@@ -25,12 +26,16 @@ def evaluate(
     seed: int = 0,
     device: str | None = None,
     progress: bool = False,
+    client: Any = None,
 ) -> pd.DataFrame:
     """Score a method on a protocol: a row for it and one for the trivial baseline.
 
     Each figure is a mean over scenarios, with its standard error. With `tuning_trials`, settings
     are tuned on scenarios other than those that they are scored on. With `training_steps`, so
     are the weights of `unrolled`, from the start. `scenarios` scores only the first few.
+
+    With a Dask `client`, scenarios, tuning trials and training are tasks, each on its worker's GPU
+    if it has one, and the figures are the same. Workers read real traces from their `GPUAD_DATA`.
     """
     plan = find_protocol(protocol)
     name, settings = resolve_method(method, {})
@@ -46,22 +51,15 @@ def evaluate(
 
     verb = "trained" if training_steps else "tuned" if tuning_trials else None
     how = f"{verb} on other scenarios" if verb else "untuned"
+    device = device or ("auto" if client else None)
     rows = []
     with progress_bar(f"{name} on {protocol}", progress) as advance:
-        for training, scored in splits(plan, count) if verb else [((), range(count))]:
-            fitted = settings
-            if training_steps:
-                weights = _train_on(plan, training, training_steps, seed, device)
-                fitted = resolve_method(settings, {"weights": weights})[1]
-            elif tuning_trials:
-                examples = [plan.scenario(number, seed) for number in training]
-                fitted = tune(
-                    settings, examples, trials=tuning_trials, measure=plan.measure, device=device
-                )
-            for number in scored:
-                scenario = plan.scenario(number, seed)
-                own = plan.measure(score_scenario(fitted, scenario, device), scenario)
-                trivial = plan.measure(plan.baseline(scenario), scenario)
+        for training, scored in splits(plan, count) if verb else [(range(0), range(count))]:
+            fitted = fit_on(
+                protocol, settings, training, tuning_trials, training_steps, seed, device, client
+            )
+            jobs = [(protocol, fitted, number, seed, device) for number in scored]
+            for own, trivial in run_all(_figures_on, jobs, client):
                 rows.append({"method": name, "settings": how, **own})
                 rows.append({"method": plan.baseline.__name__, "settings": "trivial", **trivial})
                 advance(len(rows) // 2, count)
@@ -69,10 +67,44 @@ def evaluate(
     return figures.agg(["mean", "sem"])
 
 
+def fit_on(
+    protocol: str,
+    method: Method,
+    numbers: Sequence[int],
+    tuning_trials: int = 0,
+    training_steps: int = 0,
+    seed: int = 0,
+    device: str | None = None,
+    client: Any = None,
+) -> Method:
+    """The method trained, or else tuned, on these scenarios; as it is, if neither is asked for."""
+    if training_steps:
+        [weights] = run_all(_train_on, [(protocol, numbers, training_steps, seed, device)], client)
+        return resolve_method(method, {"weights": weights})[1]
+    if not tuning_trials:
+        return method
+    plan = find_protocol(protocol)
+    examples = [plan.scenario(number, seed) for number in numbers]
+    return tune(
+        method, examples, trials=tuning_trials, measure=plan.measure, device=device, client=client
+    )
+
+
+def _figures_on(
+    protocol: str, method: Method, number: int, seed: int, device: str | None
+) -> tuple[Figures, Figures]:
+    """The method's and the baseline's. The scenario is drawn where it is scored, not sent."""
+    plan = find_protocol(protocol)
+    scenario = plan.scenario(number, seed)
+    own = plan.measure(score_scenario(method, scenario, device), scenario)
+    return own, plan.measure(plan.baseline(scenario), scenario)
+
+
 def _train_on(
-    plan: Protocol, numbers: Sequence[int], steps: int, seed: int, device: str | None
+    protocol: str, numbers: Sequence[int], steps: int, seed: int, device: str | None
 ) -> Weights:
     """Generated scenarios are used as they are. Real traffic gets fresh anomalies each time."""
+    plan = find_protocol(protocol)
     data: Any = (
         [plan.scenario(number, seed) for number in numbers]
         if plan.generated

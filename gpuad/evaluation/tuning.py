@@ -8,10 +8,16 @@ import numpy as np
 
 from gpuad.api.batch import detect
 from gpuad.api.registry import resolve_method
+from gpuad.api.spread import run_all
 from gpuad.core.errors import InputError, import_extra, require_count
 from gpuad.core.estimate import Method
 from gpuad.datasets.scenario import Scenario
 from gpuad.evaluation.protocols import Figures, ranking_figures
+
+Measure = Callable[[np.ndarray, Scenario], Figures]
+
+# Trials proposed before any is judged. It is fixed, so that the search is the same on any cluster.
+TRIALS_IN_A_ROUND = 4
 
 
 def score_scenario(method: Method, scenario: Scenario, device: str | None = None) -> np.ndarray:
@@ -32,14 +38,16 @@ def tune(
     scenarios: Sequence[Scenario],
     *,
     trials: int = 60,
-    measure: Callable[[np.ndarray, Scenario], Figures] = ranking_figures,
+    measure: Measure = ranking_figures,
     seed: int = 0,
     device: str | None = None,
+    client: Any = None,
 ) -> Method:
     """Return the settings object with the best mean AUC, or first figure of `measure`.
 
     The search covers the method's `search_space` and starts from its given settings. Judge the
-    result on other scenarios than these.
+    result on other scenarios than these. With a Dask `client`, each trial on each scenario is a
+    task, on its worker's GPU if it has one. The result does not depend on the workers.
     """
     name, start = resolve_method(method, {})
     require_count("trials", trials)
@@ -48,29 +56,41 @@ def tune(
     if not scenarios:
         raise InputError("scenarios is empty. Tuning needs at least one labelled scenario.")
     optuna = import_extra("optuna", "train")
+    device = device or ("auto" if client else None)
 
-    def quality(candidate: Method) -> float:
-        figures = [measure(score_scenario(candidate, s, device), s) for s in scenarios]
-        return float(np.mean([next(iter(figure.values())) for figure in figures]))
-
-    def objective(trial: Any) -> float:
-        space = start.search_space()
-        settings = {key: _suggest(trial, key, *bounds) for key, bounds in space.items()}
-        try:
-            return quality(replace(start, **settings))
-        except FloatingPointError:
-            return -np.inf
+    def qualities(candidates: list[Method]) -> list[float]:
+        jobs = [(each, scenario, measure, device) for each in candidates for scenario in scenarios]
+        figures = np.reshape(list(run_all(_quality, jobs, client)), (len(candidates), -1))
+        return figures.mean(axis=1).tolist()
 
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     try:
-        study = optuna.create_study(
-            direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed)
-        )
-        study.optimize(objective, n_trials=trials)
+        # The liar keeps a round's trials apart.
+        sampler = optuna.samplers.TPESampler(seed=seed, constant_liar=True)
+        study = optuna.create_study(direction="maximize", sampler=sampler)
+        for done in range(0, trials, TRIALS_IN_A_ROUND):
+            asked = [study.ask() for _ in range(min(TRIALS_IN_A_ROUND, trials - done))]
+            candidates = [_propose(trial, start) for trial in asked]
+            for trial, quality in zip(asked, qualities(candidates), strict=True):
+                study.tell(trial, quality)
     finally:
         optuna.logging.set_verbosity(verbosity)
-    return replace(start, **study.best_params) if study.best_value > quality(start) else start
+    improved = study.best_value > qualities([start])[0]
+    return replace(start, **study.best_params) if improved else start
+
+
+def _quality(method: Method, scenario: Scenario, measure: Measure, device: str | None) -> float:
+    """The first of the figures. Settings that diverge lose to all others."""
+    try:
+        return next(iter(measure(score_scenario(method, scenario, device), scenario).values()))
+    except FloatingPointError:
+        return -np.inf
+
+
+def _propose(trial: Any, start: Method) -> Method:
+    space = start.search_space()
+    return replace(start, **{key: _suggest(trial, key, *bounds) for key, bounds in space.items()})
 
 
 def _suggest(trial: Any, name: str, low: float, high: float) -> Any:
