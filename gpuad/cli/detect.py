@@ -23,6 +23,9 @@ def detect(
     ],
     routing: options.RoutingOption = None,
     topology: inputs.Topology = None,
+    graph: Annotated[
+        Path | None, typer.Option(help="For lr-stss: a square table of the series' neighbours.")
+    ] = None,
     period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
@@ -40,7 +43,7 @@ def detect(
     date_order: inputs.DateOrder = None,
     timezone: inputs.Timezone = None,
     layout: inputs.Layout = None,
-    step: inputs.Step = "5min",
+    step: inputs.Step = None,
     keys: inputs.Keys = None,
     sampling_rate: inputs.SamplingRate = None,
     chunk: Annotated[int | None, typer.Option(help="Fit windows of this many steps.")] = None,
@@ -53,7 +56,7 @@ def detect(
     """List the anomalies in link loads or directly measured series, worst first."""
     require_rate(false_alarm_rate)
     _, chosen = resolve_method(method, options.parse_settings(settings))
-    require_outputs([save, report], [loads, routing, topology])
+    require_outputs([save, report], [loads, routing, topology, graph])
     reading = inputs.Reading(
         counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
     )
@@ -63,6 +66,7 @@ def detect(
         result = batch.detect(
             table,
             routing=matrix,
+            graph=reading.matrix(graph) if graph else None,
             period=options.parse_period(period),
             method=chosen,
             device=device,

@@ -1,6 +1,5 @@
 """From the files and flags of a command to tables."""
 
-import gzip
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,11 +9,15 @@ import typer
 
 from gpuad import io
 from gpuad.core.errors import InputError
-from gpuad.io.flow_records import is_flow_records
+from gpuad.io.counters import suspected_counters
+from gpuad.io.flow_records import DEFAULT_STEP, is_flow_records
 from gpuad.io.prometheus import is_prometheus
+from gpuad.io.reading import read_head, with_notices
 from gpuad.io.research import is_traffic_matrices
+from gpuad.io.times import find_zone
 
-HEAD_BYTES = 4096
+_FOR_TABLES = ("date_order", "layout")
+_FOR_FLOW_RECORDS = ("step", "keys", "sampling_rate")
 
 
 def _flag(help_text: str, *names: str) -> Any:
@@ -32,7 +35,7 @@ Decimal = Annotated[str | None, _flag("The decimal mark, where numbers are ambig
 DateOrder = Annotated[str | None, _flag("dmy or mdy, where dates are ambiguous.")]
 Timezone = Annotated[str | None, _flag("Local time, such as Europe/Berlin, for daily cycles.")]
 Layout = Annotated[str | None, _flag("wide or long, where a table is ambiguous.")]
-Step = Annotated[str, _flag("The bin for flow records.")]
+Step = Annotated[str | None, _flag(f"The bin for flow records. By default {DEFAULT_STEP}.")]
 Keys = Annotated[str | None, _flag("The two columns of flow records that name a flow: A,B.")]
 SamplingRate = Annotated[int | None, _flag("For flow records that lack one.")]
 
@@ -47,40 +50,53 @@ class Reading:
     date_order: str | None = None
     timezone: str | None = None
     layout: str | None = None
-    step: str = "5min"
+    step: str | None = None
     keys: str | None = None
     sampling_rate: int | None = None
 
     def loads(self, path: Path) -> pd.DataFrame:
         """Read any kind of measurements, recognised by their content."""
-        head = _head(path)
+        head = read_head(path) if path.is_file() else b""  # A pipe can be read only once.
+        unused: tuple[str, ...]
         if is_prometheus(head):
-            frame = io.read_prometheus(path, counters=self.counters)
+            frame = self._in_local_time(io.read_prometheus(path, counters=self.counters))
+            kind, unused = "a Prometheus answer", _FOR_TABLES + _FOR_FLOW_RECORDS
         elif is_flow_records(head):
-            keys = tuple(key.strip() for key in self.keys.split(",")) if self.keys else None
-            return io.read_flow_records(
+            frame = io.read_flow_records(
                 path,
-                step=self.step,
-                keys=keys,
+                step=self.step or DEFAULT_STEP,
+                keys=self.keys,
                 sampling_rate=self.sampling_rate,
                 timezone=self.timezone,
             )
+            kind, unused = "flow records", ("counters", *_FOR_TABLES)
         elif is_traffic_matrices(path):
-            frame = io.read_traffic_matrices(path)
+            frame = self._in_local_time(io.read_traffic_matrices(path))
+            kind, unused = "traffic matrices", ("counters", *_FOR_TABLES, *_FOR_FLOW_RECORDS)
         else:
-            names = ("encoding", "decimal", "date_order", "timezone", "layout")
-            flags = {name: getattr(self, name) for name in names}
-            frame = io.read_loads(path, exact=bool(self.counters), **flags)
-            return io.counter_rates(frame) if self.counters else frame
-        if not self.timezone or not isinstance(frame.index, pd.DatetimeIndex):
-            return frame
-        try:
-            return (frame if frame.index.tz else frame.tz_localize("UTC")).tz_convert(self.timezone)
-        except (KeyError, ValueError) as error:
-            raise InputError(f"--timezone {self.timezone!r} is not a known zone.") from error
+            frame = self._rates_in_table(path)
+            kind, unused = "a table", _FOR_FLOW_RECORDS
+        ignored = (name.replace("_", "-") for name in unused if getattr(self, name))
+        return with_notices(frame, [f"--{flag} does not apply to {kind}." for flag in ignored])
+
+    def table(self, path: Path, *, exact: bool = False) -> pd.DataFrame:
+        """A table with a row per time."""
+        return io.read_loads(
+            path,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            date_order=self.date_order,
+            timezone=self.timezone,
+            layout=self.layout,
+            exact=exact,
+        )
+
+    def matrix(self, path: Path) -> pd.DataFrame:
+        """A table with a name for each row and column: a routing or a graph."""
+        return io.read_routing(path, encoding=self.encoding, decimal=self.decimal)
 
     def network(
-        self, routing: Path | None, topology: Path | None, names: pd.Index
+        self, routing: Path | None, topology: Path | None, names: pd.Index | None
     ) -> tuple[Any, dict[str, Any]]:
         """The routing, if any, and what a report needs to draw the network."""
         if routing and topology:
@@ -91,18 +107,16 @@ class Reading:
                 "links": graph.link_ends(names),
                 "positions": graph.positions,
             }
-        if routing:
-            return io.read_routing(routing, encoding=self.encoding, decimal=self.decimal), {}
-        return None, {}
+        return (self.matrix(routing) if routing else None), {}
 
+    def _rates_in_table(self, path: Path) -> pd.DataFrame:
+        frame = self.table(path, exact=bool(self.counters))
+        if self.counters is None:
+            return with_notices(frame, suspected_counters(frame))
+        return io.counter_rates(frame) if self.counters else frame
 
-def _head(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            head = file.read(HEAD_BYTES)
-        if head.startswith(b"\x1f\x8b"):
-            with gzip.open(path) as packed:
-                return packed.read(HEAD_BYTES)
-    except (OSError, EOFError):
-        return b""  # The reader will name the cause.
-    return head
+    def _in_local_time(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if not self.timezone:
+            return frame
+        zoned = frame if frame.index.tz else frame.tz_localize("UTC")
+        return zoned.tz_convert(find_zone(self.timezone))

@@ -7,11 +7,10 @@ from typing import Annotated
 import typer
 
 from gpuad.api import training
-from gpuad.cli import options
+from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message
 from gpuad.core.errors import InputError
 from gpuad.io.atomic import require_outputs
-from gpuad.io.tables import read_loads, read_routing
 
 DEFAULTS = training.train.__kwdefaults__ or {}
 
@@ -21,6 +20,7 @@ def train(
     loads: Annotated[Path | None, typer.Argument(help="Your history, as for detect.")] = None,
     method: Annotated[str, typer.Option(help="unrolled, rtcae or lightcae.")] = "unrolled",
     routing: options.RoutingOption = None,
+    topology: inputs.Topology = None,
     period: options.PeriodOption = None,
     labels: Annotated[
         Path | None,
@@ -43,6 +43,15 @@ def train(
     plot: Annotated[
         Path | None, typer.Option(help="The loss plot. By default, a .png beside the weights.")
     ] = None,
+    counters: inputs.Counters = None,
+    encoding: inputs.Encoding = None,
+    decimal: inputs.Decimal = None,
+    date_order: inputs.DateOrder = None,
+    timezone: inputs.Timezone = None,
+    layout: inputs.Layout = None,
+    step: inputs.Step = None,
+    keys: inputs.Keys = None,
+    sampling_rate: inputs.SamplingRate = None,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
 ) -> None:
@@ -57,15 +66,21 @@ def train(
     unrolled = method == "unrolled"
     checkpoint = output.with_name(f"{output.name}.checkpoint") if unrolled else None
     plot = plot or (output.with_suffix(".png") if unrolled else None)
-    require_outputs([output, plot], [loads, routing, labels, Path(start) if start else None])
+    sources = [loads, routing, topology, labels, Path(start) if start else None]
+    require_outputs([output, plot], sources)
+    reading = inputs.Reading(
+        counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
+    )
+    table = reading.loads(loads) if loads else None
+    matrix, _ = reading.network(routing, topology, None if table is None else table.columns)
     if checkpoint and checkpoint.exists():
         print_message(f"Resuming from {checkpoint}.")
     weights = training.train(
-        read_loads(loads) if loads else generate,
+        generate if table is None else table,
         method=method,
-        routing=read_routing(routing) if routing else None,
+        routing=matrix,
         period=options.parse_period(period),
-        labels=read_loads(labels) if labels else None,
+        labels=reading.table(labels) if labels else None,
         start=start,
         steps=steps,
         batch_size=batch_size,

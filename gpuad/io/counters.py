@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError, listing
-from gpuad.io.exports import with_notices
+from gpuad.io.reading import with_notices
 
 # SNMP counters have 32 or 64 bits. Prometheus's exporter wraps the latter at 2^53 to fit a float.
 WIDTHS = (32, 53, 64)
@@ -70,9 +70,22 @@ def counter_rates(frame: pd.DataFrame, *, bits: int | None = None) -> pd.DataFra
     return with_notices(result, notices)
 
 
+def suspected_counters(frame: pd.DataFrame) -> list[str]:
+    """A notice if any columns that were taken for rates look like running totals."""
+    columns = zip(frame.columns, frame.to_numpy().T, strict=True)
+    rising = [name for name, values in columns if _only_rises(values)]
+    return [f"{listing(rising)} hardly ever fall. For counters, pass --counters."] if rising else []
+
+
 def exact_number(text: str) -> int | float:
     """Parse a reading without rounding a large whole number."""
     return int(text) if text.isdecimal() else float(text)
+
+
+def _only_rises(values: np.ndarray) -> bool:
+    changes = np.diff(values[~np.isnan(values)])
+    rises = np.count_nonzero(changes > 0)
+    return bool(rises >= 8 and np.count_nonzero(changes < 0) <= 0.02 * rises)
 
 
 def _readings(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:

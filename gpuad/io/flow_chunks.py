@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 from collections.abc import Callable, Iterator
 from itertools import chain
 
@@ -15,11 +14,6 @@ MAX_LINE_BYTES = 2**16
 
 _NFDUMP_REMARKS = (b"", b"Summary", b"No matching flows")
 _NFDUMP_TOTALS = b"flows,bytes,packets,avg_bps"
-
-
-def plain_name(name: str) -> str:
-    """A column's name without the case and punctuation that differ between releases."""
-    return re.sub(r"[\W_]", "", name).lower()
 
 
 def read_chunks(file: io.BufferedIOBase, wanted: Callable[[str], bool]) -> Iterator[pd.DataFrame]:

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError, listing, require_positive
-from gpuad.io.exports import open_export, with_notices
-from gpuad.io.flow_chunks import plain_name, read_chunks
+from gpuad.io.flow_chunks import read_chunks
 from gpuad.io.flow_matrix import FlowMatrix
+from gpuad.io.reading import naming, open_unzipped, plain_name, with_notices
+from gpuad.io.times import find_zone
+
+DEFAULT_STEP = "5min"
 
 # What old nfdump, new nfdump and GoFlow2 call each field.
 _SPELLINGS = {
@@ -52,7 +55,7 @@ def is_flow_records(head: bytes) -> bool:
 def read_flow_records(
     path: str | Path,
     *,
-    step: str | timedelta = "5min",
+    step: str | timedelta = DEFAULT_STEP,
     keys: Sequence[str] | str | None = None,
     sampling_rate: float | None = None,
     timezone: str | None = None,
@@ -65,7 +68,7 @@ def read_flow_records(
     """
     matrix = FlowMatrix(_step_milliseconds(step))
     parser = _Parser(keys, sampling_rate, timezone)
-    with open_export(path) as file:
+    with naming(path), open_unzipped(path) as file:
         for chunk in read_chunks(file, parser.wants):
             matrix.add(parser.flows(chunk))
         if not matrix.bytes_by_route:
@@ -105,10 +108,8 @@ class _Parser:
             require_positive("--sampling-rate", sampling_rate)
             if sampling_rate < 1:
                 raise InputError("--sampling-rate is N for one packet in N, so at least 1.")
-        try:
-            pd.Timestamp(0, tz=timezone)
-        except (LookupError, ValueError, TypeError, OSError) as error:
-            raise InputError(f"--timezone {timezone!r} is not a zone like Europe/Paris.") from error
+        if timezone:
+            find_zone(timezone)
         self.keys = tuple(_field(name) for name in names or ())
         self.sampling_rate, self.timezone = sampling_rate, timezone
         self.has_zone = False

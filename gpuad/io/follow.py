@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError
-from gpuad.io.tables import EPOCH_UNITS, MISSING_WORDS
+from gpuad.io.numbers import is_missing
+from gpuad.io.times import parse_time
 
 POLL_SECONDS = 0.2
 MAX_LINE_BYTES = 2**24
@@ -60,23 +61,17 @@ def split_line(line: bytes) -> list[str]:
     return [field.strip() for field in fields]
 
 
+def is_new_header(fields: list[str], header: list[str]) -> bool:
+    """Whether a line names the columns again, as the first of a rotated file does."""
+    # With an unnamed time column, a row that lacks its time starts like the header too.
+    return fields[:1] == header[:1] and (header[0] != "" or sorted(fields) == sorted(header))
+
+
 def parse_row(fields: list[str], width: int) -> tuple[pd.Timestamp | int, np.ndarray]:
     """A time or step number, and `width` values. Raises ValueError with the cause."""
     if len(fields) != width + 1:
         raise ValueError(f"it has {len(fields)} fields, and the header {width + 1}")
-    values = np.array([np.nan if f.lower() in MISSING_WORDS else float(f) for f in fields[1:]])
+    values = np.array([np.nan if is_missing(f) else float(f) for f in fields[1:]])
     if np.isinf(values).any():
         raise ValueError("it holds an infinite value")
-    try:
-        number = float(fields[0])
-    except ValueError:
-        stamp = pd.to_datetime(fields[0], format="ISO8601", errors="coerce")
-        if pd.isna(stamp):
-            raise ValueError(f"{fields[0]!r} is not an ISO 8601 or epoch time") from None
-        return stamp, values
-    for unit, per_second in EPOCH_UNITS.items():
-        if 1e8 <= number / per_second < 1e10:
-            return pd.Timestamp(number, unit=unit), values
-    if not number.is_integer() or abs(number) > 1e8:
-        raise ValueError(f"{fields[0]!r} is neither a time nor a step number")
-    return int(number), values
+    return parse_time(fields[0]), values

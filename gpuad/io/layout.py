@@ -9,6 +9,7 @@ import pandas as pd
 from gpuad.core.errors import InputError, listing
 from gpuad.io.binary_tables import require_size
 from gpuad.io.numbers import is_missing, marks_of
+from gpuad.io.reading import plain_name
 
 REMARK_NAMES = {"remark", "note", "comment"}
 TIME_NAMES = {"time", "timestamp", "datetime", "date", "ts", "epoch", "step"}
@@ -125,7 +126,7 @@ def _is_keyed(sample: pd.DataFrame, time: list[int], names: list[int]) -> bool:
 
 
 def _plain(header: object) -> str:
-    return re.sub(r"\(.*\)|[\W_]", "", str(header).lower())
+    return plain_name(re.sub(r"\(.*\)", "", str(header)))  # Brackets hold units.
 
 
 def _holds_words(column: pd.Series) -> bool:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpuad.core.errors import InputError, listing
-from gpuad.io.counters import counter_rates, exact_number
-from gpuad.io.exports import open_export, with_notices
+from gpuad.core.errors import InputError
+from gpuad.io.counters import counter_rates, exact_number, suspected_counters
+from gpuad.io.reading import naming, open_unzipped, with_notices
 
 MAX_BYTES = 512 * 2**20
 MAX_CELLS = 50_000_000
@@ -35,7 +35,7 @@ def read_prometheus(path: str | Path, *, counters: bool | None = None) -> pd.Dat
     Counters become rates per second. `counters` says whether the series are counters; by default
     each metric's name decides.
     """
-    with open_export(path) as file:
+    with naming(path), open_unzipped(path) as file:
         text = file.read(MAX_BYTES + 1)
         if len(text) > MAX_BYTES:
             raise InputError(f"over {MAX_BYTES >> 20} MiB of JSON. Query fewer series or steps.")
@@ -64,9 +64,7 @@ def read_prometheus(path: str | Path, *, counters: bool | None = None) -> pd.Dat
     is_counter = np.array(named if counters is None else [counters] * len(named))
     result = frame.astype(float)
     if counters is None:
-        rising = [name for name in frame.columns[~is_counter] if _only_rises(result[name])]
-        if rising:
-            notices.append(f"{listing(rising)} hardly ever fall. For counters, pass --counters.")
+        notices += suspected_counters(result.loc[:, ~is_counter])
     if is_counter.any():
         rates = counter_rates(frame.loc[:, is_counter])
         result.loc[:, is_counter] = rates.to_numpy()
@@ -123,8 +121,3 @@ def _table(series: list[dict[str, Any]], names: list[str]) -> pd.DataFrame:
         cells[seconds.searchsorted(own_seconds), column] = readings
     times = pd.to_datetime(np.rint(seconds * 1000).astype(np.int64), unit="ms", utc=True)
     return pd.DataFrame(cells, times.rename("time"), names)
-
-
-def _only_rises(column: pd.Series) -> bool:
-    changes = np.diff(column.dropna().to_numpy())
-    return bool((changes > 0).sum() >= 8 and (changes < 0).sum() <= 0.02 * (changes > 0).sum())

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
@@ -11,8 +10,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from gpuad.core.errors import InputError, Notice, listing
-from gpuad.io.xml import decode, parse_xml, read_document, read_head, text_at
+from gpuad.core.errors import InputError, listing
+from gpuad.io.documents import decode, read_document
+from gpuad.io.reading import read_head, with_notices
+from gpuad.io.xml import parse_xml, text_at
 
 MAX_CELLS = 200_000_000  # steps x flows
 MBPS_PER_UNIT = {
@@ -85,10 +86,7 @@ def read_traffic_matrices(path: str | os.PathLike[str]) -> pd.DataFrame:
         "Matrices with no demands count as missing": list(frame.index[empty]),
     }
     notices = [f"{text}: {listing(items)}." for text, items in findings.items() if items]
-    for notice in notices:
-        warnings.warn(notice, Notice, stacklevel=2)
-    frame.attrs["notices"] = notices
-    return frame
+    return with_notices(frame, notices)
 
 
 def _files(path: Path) -> Iterable[Path]:

@@ -1,24 +1,27 @@
 """Loads and routing from tables, as people save them. See docs/tables.md."""
 
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gpuad.core.errors import InputError, Notice, listing
+from gpuad.core.errors import InputError, listing
 from gpuad.io.binary_tables import read_arrays, read_parquet, read_workbook
 from gpuad.io.large_text import parse_body
 from gpuad.io.layout import Roles, factorize, find_roles, link_column, widen, without_remarks
-from gpuad.io.numbers import MISSING_WORDS, find_decimal, parse_numbers
-from gpuad.io.text import SAMPLE_ROWS, Delimited, find_header, read_delimited, to_cells
-from gpuad.io.times import EPOCH_UNITS, in_zone, parse_times
-
-__all__ = ["EPOCH_UNITS", "MISSING_WORDS", "read_cells", "read_loads", "read_routing"]
+from gpuad.io.numbers import find_decimal, parse_numbers
+from gpuad.io.reading import naming, with_notices
+from gpuad.io.text import (
+    SAMPLE_ROWS,
+    Delimited,
+    find_header,
+    read_delimited,
+    require_header,
+    to_cells,
+)
+from gpuad.io.times import in_zone, parse_times
 
 ARRAYS = (".npy", ".npz")
 PARQUET = (".parquet", ".pq")
@@ -46,7 +49,7 @@ def read_loads(
     _require_choice("--date-order", date_order, "dmy", "mdy")
     _require_choice("--layout", layout, "wide", "long")
     path, notices = Path(path), list[str]()
-    with _naming(path):
+    with naming(path):
         cells, roles, separator = _load_columns(path, encoding, decimal, layout, exact, notices)
         values = parse_numbers(cells.iloc[:, roles.values], decimal, separator, exact)
         codes, stamps = factorize(cells.iloc[:, roles.time], " ")
@@ -67,7 +70,7 @@ def read_loads(
             if not table.index.is_unique:
                 raise InputError("step numbers repeat. Add a time column, or check --layout.")
             table = table.sort_index()
-    return _report(table, path, notices)
+    return with_notices(table, _headed(path, notices))
 
 
 def read_routing(
@@ -76,10 +79,10 @@ def read_routing(
     """A table with a row per link, named in its first column, and a column per flow."""
     _require_choice("--decimal", decimal, ".", ",")
     path, notices = Path(path), list[str]()
-    with _naming(path):
+    with naming(path):
         if path.suffix.lower() in ARRAYS:
             cells = read_arrays(path, ("routing",), ("links", "link_names"), ("flow_names",))
-            return _report(cells.astype(float), path, notices)
+            return with_notices(cells.astype(float), [])
         cells, separator = _read_table(path, encoding, notices)
         link = link_column(cells.columns)
         flows = [i for i in range(cells.shape[1]) if i != link]
@@ -90,15 +93,16 @@ def read_routing(
         table.index = pd.Index(cells.iloc[:, link].astype(str))
         _require_names(table.index, "link")
         _require_names(table.columns, "column")
-    return _report(table, path, notices)
+    return with_notices(table, _headed(path, notices))
 
 
 def read_cells(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
     """The stripped strings below a table's header, indexed by line number."""
     path, notices = Path(path), list[str]()
-    with _naming(path):
+    with naming(path):
         cells, _ = _read_table(path, encoding, notices)
-    return _report(cells.astype(object).where(cells.notna(), "").astype(str), path, notices)
+    cells = cells.astype(object).where(cells.notna(), "").astype(str)
+    return with_notices(cells, _headed(path, notices))
 
 
 def _read_table(path: Path, encoding: str | None, notices: list[str]) -> tuple[pd.DataFrame, str]:
@@ -145,11 +149,7 @@ def _load_columns(
 
 
 def _find_roles(cells: pd.DataFrame, layout: str | None, notices: list[str]) -> Roles:
-    if cells.columns[0][:1].isdigit():
-        raise InputError(
-            f"the header starts with {cells.columns[0]!r}, which looks like data. "
-            "Add a first line that names every column."
-        )
+    require_header(cells.columns[0])
     return find_roles(cells.head(SAMPLE_ROWS), layout, notices)
 
 
@@ -198,19 +198,5 @@ def _require_names(names: pd.Index, kind: str) -> None:
         raise InputError(f"more than one {kind} is named {repeated}. Give each its own name.")
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put the file's name on every refusal."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-
-
-def _report(table: pd.DataFrame, path: Path, notices: list[str]) -> pd.DataFrame:
-    table.attrs["notices"] = [f"{path.name}: {notice}" for notice in notices]
-    for notice in table.attrs["notices"]:
-        warnings.warn(notice, Notice, stacklevel=3)
-    return table
+def _headed(path: Path, notices: list[str]) -> list[str]:
+    return [f"{path.name}: {notice}" for notice in notices]

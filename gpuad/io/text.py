@@ -2,11 +2,9 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
 import unicodedata
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from gpuad.core.errors import InputError
+from gpuad.io.reading import open_unzipped
 
 MAX_BYTES = 2 * 2**30  # After decompression.
 SAMPLE_ROWS = 200
@@ -78,6 +77,14 @@ def find_header(rows: list[Row]) -> int:
     raise InputError("the file has no data below its header. It needs at least one row.")
 
 
+def require_header(first_name: str) -> None:
+    if first_name[:1].isdigit():
+        raise InputError(
+            f"the header starts with {first_name!r}, which looks like data. "
+            "Add a first line that names every column."
+        )
+
+
 def to_cells(rows: list[Row], notices: list[str]) -> pd.DataFrame:
     """The strings below the header, indexed by line number."""
     start = find_header(rows)
@@ -125,17 +132,11 @@ def _regularity(text: Delimited) -> int:
 
 def _read_bytes(path: Path) -> bytes:
     if path.stat().st_size <= MAX_BYTES:
-        data = path.read_bytes()
-        if not data.startswith(b"\x1f\x8b"):
-            return data
         unpacked = io.BytesIO()
-        try:
-            with gzip.open(io.BytesIO(data)) as stream:
-                while unpacked.tell() <= MAX_BYTES:
-                    if not unpacked.write(stream.read(2**22)):
-                        return unpacked.getvalue()
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError("the gzip data is damaged or cut short. Copy it again.") from error
+        with open_unzipped(path) as file:
+            while unpacked.tell() <= MAX_BYTES:
+                if not unpacked.write(file.read(2**22)):
+                    return unpacked.getvalue()
     raise InputError(f"the text is over the limit of {MAX_BYTES:,} bytes. Split it by time.")
 
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from gpuad.core.errors import InputError
 
 # Epoch times from 1973 to 2286, in each unit. Smaller numbers count steps.
-EPOCH_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_EPOCH_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
@@ -47,12 +47,34 @@ def parse_times(values: pd.Index, date_order: str | None) -> pd.Index:
     return times
 
 
+def parse_time(text: str) -> pd.Timestamp | int:
+    """One row's time or step number, in the spellings that need no other row to settle them."""
+    try:
+        number = int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        time = pd.to_datetime(text, format="ISO8601", errors="coerce")
+        if pd.isna(time) or not text[:1].isdigit():  # pandas takes "now" and "today" too.
+            raise InputError(f"{text!r} is not an ISO 8601 or epoch time") from None
+        return time
+    if len(text) == 10:
+        number = float(number)  # Epoch seconds, even those that happen to spell a date and hour.
+    if abs(number) < 2**63 and (times := _as_times(pd.Index([number]))) is not None:
+        return times[0]
+    if not abs(number) < 1e8 or number % 1:
+        raise InputError(f"{text!r} is neither a time nor a step number")
+    return int(number)
+
+
+def find_zone(timezone: str) -> tzinfo:
+    try:
+        return pd.Timestamp(0, tz=timezone).tzinfo
+    except (LookupError, ValueError, TypeError, OSError) as error:
+        raise InputError(f"--timezone {timezone} is unknown. Write it as Europe/Paris.") from error
+
+
 def in_zone(times: pd.Index, timezone: str, notices: list[str]) -> pd.DatetimeIndex:
     """Convert zoned times, or read naive ones as wall-clock times in file order."""
-    try:
-        zone = ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError) as error:
-        raise InputError(f"--timezone {timezone} is unknown. Write it as Europe/Paris.") from error
+    zone = find_zone(timezone)
     if not isinstance(times, pd.DatetimeIndex):
         raise InputError("the rows are numbered, not timed. Leave out --timezone.")
     if times.tz is not None:
@@ -88,24 +110,31 @@ def _before_clock_change(hour: pd.DatetimeIndex, notices: list[str]) -> np.ndarr
 
 
 def _from_numbers(numbers: pd.Index) -> pd.Index:
-    middle = float(np.median(numbers))
-    compact = _COMPACT.get(len(f"{middle:.0f}"))
-    if compact and numbers.dtype.kind in "iu" and f"{middle:.0f}".startswith(("199", "20")):
-        times = pd.to_datetime(numbers.astype(str), format=compact, errors="coerce")
-        if not times.hasnans:
-            return times
-    for unit, per_second in EPOCH_UNITS.items():
-        if 1e8 <= middle / per_second < 1e10:
-            stray = np.abs(numbers.to_numpy(np.float64)) / per_second > 9e9
-            if stray.any():
-                raise InputError(f"{numbers[stray][0]} is not an epoch time in {unit}. Fix it.")
-            return pd.to_datetime(numbers, unit=unit, utc=True)
+    if (times := _as_times(numbers)) is not None:
+        return times
     if (numbers % 1).any() or len(set(np.diff(np.unique(numbers)))) > 1:
         raise InputError(
             "the first column must hold times or evenly spaced step numbers. Add a time column "
             "(in a spreadsheet, format it as dates), and keep missing steps as empty values."
         )
     return numbers
+
+
+def _as_times(numbers: pd.Index) -> pd.DatetimeIndex | None:
+    """Dates such as 20260313, or epoch times. None if the numbers are neither."""
+    middle = float(np.median(numbers))
+    compact = _COMPACT.get(len(f"{middle:.0f}"))
+    if compact and numbers.dtype.kind in "iu" and f"{middle:.0f}".startswith(("199", "20")):
+        times = pd.to_datetime(numbers.astype(str), format=compact, errors="coerce")
+        if not times.hasnans:
+            return times
+    for unit, per_second in _EPOCH_UNITS.items():
+        if 1e8 <= middle / per_second < 1e10:
+            stray = np.abs(numbers.to_numpy(np.float64)) / per_second > 9e9
+            if stray.any():
+                raise InputError(f"{numbers[stray][0]} is not an epoch time in {unit}. Fix it.")
+            return pd.to_datetime(numbers, unit=unit, utc=True)
+    return None
 
 
 def _from_iso(text: pd.Index) -> pd.DatetimeIndex:

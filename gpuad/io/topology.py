@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -13,9 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gpuad.core.errors import InputError, Notice, listing
+from gpuad.core.errors import InputError, listing
 from gpuad.core.labels import NAMES_IN_A_MESSAGE, require_unique
 from gpuad.io.ecmp import ecmp_shares
+from gpuad.io.reading import with_notices
 from gpuad.io.topology_formats import Edge, Network, from_file, from_graph
 
 if TYPE_CHECKING:
@@ -52,8 +52,8 @@ class Topology:
         flows = [f"{source}>{target}" for source, target in nodes.to_numpy()[pairs]]
         frame = pd.DataFrame.sparse.from_spmatrix(shares[rows, :], index=labels, columns=flows)
         frame = frame.astype(pd.SparseDtype(float, 0.0))  # pandas 3 fills with NaN.
-        frame.attrs["notices"] = [*self.links.attrs.get("notices", []), *_announce(notices)]
-        return frame
+        frame.attrs = dict(self.links.attrs)
+        return with_notices(frame, notices)
 
     def link_ends(self, names: Iterable[Hashable] | None = None) -> dict[str, tuple[str, str]]:
         """The source and target of each row of `routing(names)`."""
@@ -135,7 +135,8 @@ def read_topology(
     index = pd.Index(_link_names(edges), name="link")
     require_unique(index, f"{where}: link names")
     links = pd.DataFrame([edge[:3] for edge in edges], index, ["source", "target", "weight"])
-    links.attrs["notices"] = _announce(network.notices)
+    links.attrs["notices"] = network.announced
+    links = with_notices(links, network.notices)
     positions = {node: place for node, place in network.positions.items() if node in nodes}
     # Anonymised files put every node at (0, 0).
     return Topology(links, positions if len(set(positions.values())) > 1 else {})
@@ -192,9 +193,3 @@ def _link_names(edges: list[Edge]) -> list[str]:
 def _key(name: str) -> str:
     """A name without its letter case, or spaces other than one between words."""
     return re.sub(r" ?([^\w ]|_) ?", r"\1", " ".join(name.casefold().split()))
-
-
-def _announce(notices: list[str]) -> list[str]:
-    for notice in notices:
-        warnings.warn(notice, Notice, stacklevel=3)
-    return notices

@@ -11,7 +11,10 @@ from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, tostring
 
 from gpuad.core.errors import InputError, listing
-from gpuad.io.xml import decode, parse_xml, read_document, text_at
+from gpuad.io.documents import decode, read_document
+from gpuad.io.reading import plain_name
+from gpuad.io.tables import read_cells
+from gpuad.io.xml import parse_xml, text_at
 
 # Names of columns and attributes, without case, spaces or punctuation, best first.
 SOURCE = ("source", "src", "from", "sourcenode", "srcnode", "nodeobjectname", "node1", "a", "u")
@@ -39,6 +42,7 @@ class Network:
     directed: bool | None  # None where the format does not say
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    announced: list[str] = field(default_factory=list)  # notices that the table's reader gave
 
 
 def from_file(path: Path, encoding: str | None) -> Network:
@@ -165,8 +169,6 @@ def _zhang(lines: list[str], path: Path) -> Network:
 
 
 def _table(path: Path, encoding: str | None) -> Network:
-    from gpuad.io.tables import read_cells
-
     cells = read_cells(path, encoding=encoding)
     headers = {str(header): place for place, header in enumerate(cells.columns)}
     places = [_pick(headers, role) for role in (SOURCE, TARGET, WEIGHT, NAME)]
@@ -177,7 +179,7 @@ def _table(path: Path, encoding: str | None) -> Network:
         )
     rows = [["" if at is None else row[at] for at in places] for row in cells.to_numpy().tolist()]
     network = _edge_list([row for row in rows if any(row)], path)
-    network.notices += cells.attrs.get("notices", [])
+    network.announced = cells.attrs["notices"]
     return network
 
 
@@ -217,7 +219,7 @@ def _plain_numbers(texts: list[str], path: Path) -> list[str]:
 
 
 def _pick(values: Mapping[str, Any], names: Iterable[str]) -> Any:
-    plain = {re.sub(r"[\W_]", "", str(key).casefold()): value for key, value in values.items()}
+    plain = {plain_name(str(key)): value for key, value in values.items()}
     return next((plain[name] for name in names if name in plain), None)
 
 

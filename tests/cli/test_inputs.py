@@ -1,10 +1,16 @@
+import gzip
 import json
+import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from typer.testing import CliRunner
 
+import gpuad
 from gpuad import io
+from gpuad.cli.inputs import Reading
 from gpuad.cli.main import app
 from tests.traffic import periodic_flows
 
@@ -28,3 +34,61 @@ def test_counters_and_a_topology_give_the_planted_flow_and_a_report(tmp_path, mo
     assert (worst["series"], worst["start"]) == (["A>C"], "2026-01-19T06:00:00+01:00")
     assert abs(worst["size"] - 400) < 40
     assert "A&gt;C" in (tmp_path / "r.html").read_text()
+
+
+def test_a_graph_is_matched_by_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    loads = pd.DataFrame(periodic_flows(np.random.default_rng(0), steps=72, series=4))
+    loads = loads.set_axis(list("abcd"), axis=1)
+    loads.loc[30:33, "b"] += 300
+    graph = pd.DataFrame(np.eye(4, k=1), list("cadb"), list("cadb"))
+    loads.to_csv("in.csv", index_label="step")
+    graph.to_csv("graph.csv")
+    flags = ["--graph", "graph.csv", "--method", "lr-stss", "--period", "24", "--save", "run.npz"]
+    result = CliRunner().invoke(app, ["detect", "in.csv", *flags, "--device", "cpu"])
+    assert result.exit_code == 0, result.exception
+    ref, without = (
+        gpuad.detect(loads, period=24, method="lr-stss", graph=given).scores
+        for given in (graph, None)
+    )
+    np.testing.assert_allclose(gpuad.load("run.npz").scores, ref, atol=1e-6)
+    assert not np.allclose(without, ref, atol=1e-6)
+
+
+def test_train_reads_its_history_as_detect_does(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    times = pd.date_range("2026-01-01", periods=48, freq="h", name="time")
+    totals = pd.DataFrame({"a": np.arange(48) * 3600 * 7}, times)
+    totals.to_csv("in.csv", date_format="%d.%m.%Y %H:%M")
+    flags = ["--counters", "--date-order", "dmy", "--method", "rtcae", "--steps", "0"]
+    result = CliRunner().invoke(app, ["train", "in.csv", *flags, "-o", "own.npz"])
+    assert result.exit_code == 0, result.exception
+    weights = gpuad.load("own.npz")
+    np.testing.assert_allclose(weights.centres * weights.units, [7])
+
+
+def test_running_totals_and_a_flag_that_does_nothing_get_notices(tmp_path):
+    path = tmp_path / "in.csv"
+    path.write_text("step,up,flat\n" + "".join(f"{n},{n * n},{n % 3}\n" for n in range(12)))
+    with pytest.warns(gpuad.Notice):
+        notices = Reading(step="1h").loads(path).attrs["notices"]
+    assert notices == [
+        "up hardly ever fall. For counters, pass --counters.",
+        "--step does not apply to a table.",
+    ]
+    assert Reading(counters=False).loads(path).attrs["notices"] == []
+
+
+def test_damaged_gzip_data_is_named(tmp_path):
+    (tmp_path / "in.gz").write_bytes(gzip.compress(b"time,a\n")[:10] + b"\xff" * 20)
+    with pytest.raises(gpuad.InputError, match=r"in\.gz: the gzip data is damaged"):
+        Reading().loads(tmp_path / "in.gz")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/fd")
+def test_a_table_in_a_pipe_is_read_from_its_start():
+    source, sink = os.pipe()
+    os.write(sink, b"step,a\n0,5\n")
+    os.close(sink)
+    with os.fdopen(source):
+        assert Reading().loads(Path(f"/dev/fd/{source}")).to_dict() == {"a": {0: 5}}
