@@ -14,6 +14,9 @@ MAX_SPAN_DAYS = 5 * 366
 MAX_FLOW_DAYS = 7
 # A pair is missing while the exporters that carry more than this share of its bytes are silent.
 SILENT_SHARE = 0.1
+# A step at either end is cut short if the export misses more than this share of it.
+CUT_SHARE = 0.05
+NEARBY_STEPS = 3
 
 _DAY = 86_400_000
 
@@ -26,6 +29,9 @@ class FlowMatrix:
         self.bytes = _Grid(step, "pairs")
         self.records = _Grid(step, "exporters")
         self.bytes_by_route: Counter[tuple[int, int]] = Counter()
+        self.earliest_end, self.latest_start = np.inf, -np.inf
+        self.earliest_start, self.latest_end = np.inf, -np.inf
+        self.total_duration = 0.0
 
     def add(self, flows: pd.DataFrame) -> None:
         """Spread each flow (start, end, bytes, pair, exporter) evenly over its duration."""
@@ -37,6 +43,11 @@ class FlowMatrix:
                 f"the flow on line {flows.index[duration.argmax()]:,} lasts over {MAX_FLOW_DAYS} "
                 "days. Remove it, and check the exporter's clock."
             )
+        self.earliest_end = min(self.earliest_end, end.min())
+        self.latest_start = max(self.latest_start, start.max())
+        self.earliest_start = min(self.earliest_start, start.min())
+        self.latest_end = max(self.latest_end, end.max())
+        self.total_duration += duration.sum(dtype=float)
         slot, last = start // self.step, (end - 1) // self.step
         pair = self.bytes.make_room(flows["pair"], slot.min(), last.max())
         exporter = self.records.make_room(flows["exporter"], slot.min(), last.max())
@@ -47,11 +58,10 @@ class FlowMatrix:
         running = np.arange(len(flows))
         while len(running):
             opens = slot * self.step
-            overlap = np.minimum(end[running], opens + self.step) - np.maximum(
-                start[running], opens
-            )
-            self.bytes.add(slot, pair[running], size[running] * overlap / duration[running])
-            self.records.add(slot, exporter[running], np.ones(len(running)))
+            until = np.minimum(end[running], opens + self.step)
+            share = (until - np.maximum(start[running], opens)) / duration[running]
+            self.bytes.add(slot, pair[running], size[running] * share)
+            self.records.add(slot, exporter[running], share)
             goes_on = slot < last[running]
             running, slot = running[goes_on], slot[goes_on] + 1
 
@@ -72,22 +82,52 @@ class FlowMatrix:
             weights = np.array(list(sizes.values())) + 1  # A pair may have only empty flows.
             rates[silent[:, list(sizes)] @ weights > SILENT_SHARE * weights.sum(), pair] = np.nan
 
+        times = pd.to_datetime((self.bytes.first + np.arange(steps)) * self.step, unit="ms")
+        cut_short = self._cut_short()
+        rates[cut_short] = np.nan
+        frame = pd.DataFrame(rates, times.rename("time"), list(self.bytes.columns), copy=False)
+        shared = sum(len(sizes) > 1 for sizes in routes.values())
+        return frame.sort_index(axis=1), self._notices(silent, shared, int(cut_short.sum()))
+
+    def _cut_short(self) -> np.ndarray:
+        """Which steps at either end the export covers only in part.
+
+        No file states its time range, so it is judged from the flows. A step outside that range
+        is cut short if it also has clearly fewer flows than the nearest ones inside.
+        """
+        flows = self.records.values().sum(axis=1)
+        opens = (self.records.first + np.arange(len(flows))) * self.step
+        # An export leaves out the flows that straddle its ends, so traffic ramps up and down.
+        ramp = self.total_duration / flows.sum() / 2
+        early = opens + CUT_SHARE * self.step < max(self.earliest_end, self.earliest_start + ramp)
+        late = opens + (1 - CUT_SHARE) * self.step > min(self.latest_start, self.latest_end - ramp)
+        inside = flows[~early & ~late & (flows > 0)]
+        if not len(inside):
+            return np.zeros(len(flows), dtype=bool)
+        usual = np.where(early, np.median(inside[:NEARBY_STEPS]), np.median(inside[-NEARBY_STEPS:]))
+        chance = 2 * np.sqrt(usual)  # Two standard deviations of a random count.
+        return (early | late) & (usual - flows > np.maximum(chance, CUT_SHARE * usual))
+
+    def _notices(self, silent: np.ndarray, shared_pairs: int, cut_steps: int) -> list[str]:
         notices = []
         quiet = [
-            f"{name or 'the exporter'} ({count:,} of {steps:,} steps)"
+            f"{name or 'the exporter'} ({count:,} of {len(silent):,} steps)"
             for name, count in zip(self.records.columns, silent.sum(axis=0), strict=True)
             if count
         ]
         if quiet:
             notices.append(f"Traffic is left missing where no flow came from {listing(quiet)}.")
-        if shared := sum(len(sizes) > 1 for sizes in routes.values()):
+        if shared_pairs:
             notices.append(
-                f"{shared:,} pairs were reported by several exporters and added up. If traffic "
-                "passes more than one, keep only the flows seen on entry."
+                f"{shared_pairs:,} pairs were reported by several exporters and added up. If "
+                "traffic passes more than one, keep only the flows seen on entry."
             )
-        times = pd.to_datetime((self.bytes.first + np.arange(steps)) * self.step, unit="ms")
-        frame = pd.DataFrame(rates, times.rename("time"), list(self.bytes.columns), copy=False)
-        return frame.sort_index(axis=1), notices
+        if cut_steps:
+            notices.append(
+                f"Steps at the start or end that the export covers only in part are left missing: "
+                f"{cut_steps:,}."
+            )
+        return notices
 
 
 class _Grid:

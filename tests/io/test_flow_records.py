@@ -75,11 +75,29 @@ def test_joined_exports_with_windows_line_ends(read):
 
 def test_shuffled_flows_match_a_count_second_by_second(read, monkeypatch):
     monkeypatch.setattr(flow_chunks, "CHUNK_BYTES", 4000)
+    monkeypatch.setattr(flow_matrix, "CUT_SHARE", 1)  # Count the steps at the ends too.
     random, seconds, flows = np.random.default_rng(0), np.zeros((3600, 9)), []
     for pair, start, length in random.integers([0, 0, 1], [9, 3000, 600], (200, 3)).tolist():
         seconds[start : start + length, pair] += 10 * 500 / length
         flows.append((str(pair), "x", start, start + length, 500))
     np.testing.assert_allclose(read(goflow(flows)), seconds.reshape(12, 300, 9).mean(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("starts", "length", "missing"),
+    [
+        (range(200, 1300), 1, [0, 4]),
+        (range(1500), 1, []),
+        (range(1380), 120, [0, 4]),
+        ([*range(1200), *range(1200, 1500, 5)], 1, []),
+        ([*range(0, 1500, 300)] * 50, 300, []),
+    ],
+    ids=["cut at both ends", "whole", "long flows", "a real drop at the end", "summed by step"],
+)
+def test_partly_covered_steps_are_missing(read, starts, length, missing):
+    frame = read(goflow([(A, B, start, start + length, 100) for start in starts]))
+    assert np.flatnonzero(frame.isna()).tolist() == missing
+    assert any("only in part" in notice for notice in frame.attrs["notices"]) == bool(missing)
 
 
 def test_a_silent_exporter_is_missing(read):
