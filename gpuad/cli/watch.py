@@ -24,6 +24,7 @@ from gpuad.io import follow
 from gpuad.io.archive import read_archive, write_archive
 from gpuad.io.atomic import require_outputs
 from gpuad.io.tables import read_routing
+from gpuad.io.text import require_header
 from gpuad.scoring.alarms import Alarm, follow_alarms
 
 SAVE_EVERY = 100
@@ -77,6 +78,7 @@ class Watcher:
     counts: Counter[str] = field(default_factory=Counter)
     header: list[str] | None = None
     catching_up: bool = False
+    found_gap: bool = False
     new_routing: Any = None
     unsaved: int = 0
 
@@ -102,22 +104,28 @@ class Watcher:
         elif line.strip() and not line.endswith(b"\n"):
             self._skip("half-written", "the last line has no end yet")
         elif line.strip():
-            try:
-                fields = follow.split_line(line)
-                if self.header is None or fields == self.header:
-                    self.header = fields
-                    return
-                row = follow.parse_row(fields, len(self.header) - 1)
-            except ValueError as error:
-                self._skip("malformed", f"{line[:40]!r}: {error}")
-            else:
-                self._place(*row)
+            self._read_whole(line)
 
     def finish(self) -> None:
         """With no state to resume from, the end of the input closes every event."""
         self._save()
         for alarm in () if self.state else self.alarms:
             _print("close", alarm)
+
+    def _read_whole(self, line: bytes) -> None:
+        try:
+            fields = follow.split_line(line)
+            if self.header is None or follow.is_new_header(fields, self.header):
+                require_header(fields[0] if fields else "")
+                self.header = fields
+                return
+            row = follow.parse_row(fields, len(self.header) - 1)
+        except ValueError as error:
+            if self.header is None:  # Or else the first row would be taken for the names.
+                raise InputError(f"The feed must begin with a UTF-8 header: {error}") from error
+            self._skip("malformed", f"{line[:40]!r}: {error}")
+        else:
+            self._place(*row)
 
     def _place(self, time: pd.Timestamp | int, values: np.ndarray) -> None:
         clock, steps = self.clock.advance(
@@ -126,6 +134,12 @@ class Watcher:
         if steps <= 0:
             self._skip("late" if steps else "duplicate", f"{time} is not after the last step")
         elif steps > MAX_GAP_STEPS:
+            if self.catching_up and not self.found_gap:
+                self.found_gap = True
+                print_message(
+                    f"notice: {time} is {steps:,} steps after the saved state, too far to resume. "
+                    "If that time is right, choose another --state."
+                )
             self._skip("malformed", f"{time} is {steps:,} steps after the last one")
         else:
             self.clock, self.catching_up = clock, False
