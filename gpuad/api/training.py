@@ -5,18 +5,23 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import require_support, resolve_method
 from gpuad.backend.devices import resolve_device, using
 from gpuad.backend.threads import share_cores
-from gpuad.core.errors import InputError, Notice, require_count
+from gpuad.core.errors import InputError, Notice, import_extra, require_count
 from gpuad.core.loop import Run
 from gpuad.core.observation import observe
 from gpuad.datasets.scenario import Scenario
 from gpuad.learn.autoencoder.detector import DEFAULT_STEPS, Autoencoder
+from gpuad.learn.schedule import Schedule
 from gpuad.methods.unrolled.weights import as_weights, shipped_weights
+
+if TYPE_CHECKING:
+    from gpuad.learn.examples import Examples
+    from gpuad.learn.network import Network
 
 
 def train(
@@ -75,23 +80,19 @@ def train(
     """
     require_count("seed", seed, least=0)
     if method != "unrolled":
-        unused = {
-            "labels": labels,
-            "validation": validation,
-            "checkpoint": checkpoint,
-            "plot": plot,
-        }
-        for name in (name for name, value in unused.items() if value is not None):
-            raise InputError(f"{name} is for training unrolled, not {method}.")
+        _refuse_unused(
+            method, labels=labels, validation=validation, checkpoint=checkpoint, plot=plot
+        )
         given = {"weights": start, "steps": steps, "learning_rate": learning_rate}
         model = _autoencoder(method, architecture, given, routing)
         observation = observe(data, period=period, device=device)
+        _announce(observation.notices)
         with using(observation.device), progress_bar("training", progress) as advance:
-            return model.train(observation, Run(seed, advance))[1]
+            estimate, weights = model.train(observation, Run(seed, advance))
+        _announce(estimate.notices)
+        return weights
 
-    from gpuad.learn import Network, examples
-    from gpuad.learn.schedule import Schedule
-    from gpuad.learn.training import Trainer
+    import_extra("torch", "train")
     from gpuad.report.training import plot_training, require_picture_path
 
     steps = 300 if steps is None else steps
@@ -99,44 +100,32 @@ def train(
     schedule = Schedule(steps, batch_size, learning_rate, partitions, compress, seed)
     if plot:
         require_picture_path(plot)
-    listed = isinstance(data, list | tuple) and bool(data) and isinstance(data[0], Scenario)
-    if listed or isinstance(data, str) or callable(data):
+    if _is_scenarios(data):
         if any(given is not None for given in (routing, period, labels)):
             raise InputError("routing, period and labels go with your own loads, not scenarios.")
-        source = (
-            examples.from_scenarios(data, seed)
-            if listed
-            else examples.from_generator(_generator(data), seed)
-        )
-        periodic = bool(source.draw(0).period)
+        source, periodic = _scenario_examples(data, seed)
     else:
-        observation = observe(data, routing=routing, period=period, device="cpu")
-        source = examples.from_history(observation, labels, seed)
-        source = replace(source, notices=observation.notices + source.notices)
-        periodic = bool(observation.period)
+        source, periodic = _history_examples(data, routing, period, labels, seed)
         start = "shipped" if start is None and not architecture else start
     if validation is not None:
         source = replace(source, validation=validation)
-    for notice in source.notices:
-        warnings.warn(notice, Notice, stacklevel=2)
-
-    if start in (None, "classical"):
-        network = Network(**{"fold": periodic, **architecture})
-    elif architecture:
-        raise InputError(f"start fixes the architecture. Leave out {', '.join(architecture)}.")
-    else:
-        weights = shipped_weights(periodic) if start == "shipped" else as_weights(start, "start")
-        network = Network.from_weights(weights)
-    try:
-        device = resolve_device(device, None)
-    except ValueError as error:
-        raise InputError(str(error)) from error
-    with share_cores(0), progress_bar("training", progress) as advance:
-        trainer = Trainer(network.float().to(device), source, schedule)
-        weights = trainer.run(Path(checkpoint) if checkpoint else None, advance)
+    _announce(source.notices)
+    network = _first_network(start, architecture, periodic)
+    trained = _run_trainer(network, source, schedule, checkpoint, device, progress)
     if plot:
-        plot_training(weights.info, plot)
-    return weights
+        plot_training(trained.info, plot)
+    return trained
+
+
+def _refuse_unused(method: str, **arguments: Any) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise InputError(f"{name} is for training unrolled, not {method}.")
+
+
+def _announce(notices: Sequence[str]) -> None:
+    for notice in notices:
+        warnings.warn(notice, Notice, stacklevel=3)
 
 
 def _autoencoder(
@@ -148,6 +137,63 @@ def _autoencoder(
         raise InputError(f"{method} has no weights. Train unrolled, rtcae or lightcae.")
     require_support(method, model, routing, None)
     return replace(model, steps=DEFAULT_STEPS) if model.steps is None else model
+
+
+def _is_scenarios(data: Any) -> bool:
+    listed = isinstance(data, list | tuple) and bool(data) and isinstance(data[0], Scenario)
+    return listed or isinstance(data, str) or callable(data)
+
+
+def _scenario_examples(data: Any, seed: int) -> tuple["Examples", bool]:
+    """The examples, and whether they are periodic."""
+    from gpuad.learn import examples
+
+    if isinstance(data, list | tuple):
+        source = examples.from_scenarios(data, seed)
+    else:
+        source = examples.from_generator(_generator(data), seed)
+    return source, bool(source.draw(0).period)
+
+
+def _history_examples(
+    loads: Any, routing: Any, period: Any, labels: Any, seed: int
+) -> tuple["Examples", bool]:
+    """The examples, and whether they are periodic."""
+    from gpuad.learn import examples
+
+    observation = observe(loads, routing=routing, period=period, device="cpu")
+    source = examples.from_history(observation, labels, seed)
+    return replace(source, notices=observation.notices + source.notices), bool(observation.period)
+
+
+def _first_network(start: Any, architecture: dict[str, Any], periodic: bool) -> "Network":
+    from gpuad.learn import Network
+
+    if start in (None, "classical"):
+        return Network(**{"fold": periodic, **architecture})
+    if architecture:
+        raise InputError(f"start fixes the architecture. Leave out {', '.join(architecture)}.")
+    weights = shipped_weights(periodic) if start == "shipped" else as_weights(start, "start")
+    return Network.from_weights(weights)
+
+
+def _run_trainer(
+    network: "Network",
+    source: "Examples",
+    schedule: Schedule,
+    checkpoint: str | os.PathLike[str] | None,
+    device: str,
+    progress: bool,
+) -> Any:
+    from gpuad.learn.training import Trainer
+
+    try:
+        device = resolve_device(device, None)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    with share_cores(0), progress_bar("training", progress) as advance:
+        trainer = Trainer(network.float().to(device), source, schedule)
+        return trainer.run(Path(checkpoint) if checkpoint else None, advance)
 
 
 def _generator(given: Any) -> Any:

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
@@ -41,6 +42,12 @@ def test_a_large_network_on_few_days_does_not_memorise_anomalies():
     planted = 100.0 * (rng.random(DAYS[:72].shape) < 0.02)
     result = gpuad.detect(DAYS[:72] + planted, period=PERIOD, method="rtcae", width=128, steps=200)
     assert np.abs(result.anomalies - planted)[planted > 0].max() < 25
+
+
+def test_training_reports_repairs_to_its_input():
+    times = pd.date_range("2026-01-01", periods=50, freq="h").delete(7)
+    with pytest.warns(gpuad.Notice, match="1 absent"):
+        gpuad.train(pd.DataFrame(DAYS[:49, 0], times), method="rtcae", steps=0)
 
 
 @pytest.mark.parametrize("method", ["rtcae", "lightcae"])

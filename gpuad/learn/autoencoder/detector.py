@@ -1,19 +1,16 @@
 """`rtcae` and `lightcae` as settings of one model."""
 
 from dataclasses import dataclass
-from importlib import import_module
-from math import log2, prod
+from math import log2
 from typing import Any, ClassVar
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_host
 from gpuad.core.errors import InputError, import_extra, require_count, require_positive
 from gpuad.core.estimate import Estimate, Method
-from gpuad.core.folding import Folding
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import in_units, masked_median, spread
-from gpuad.core.windows import without_outliers
+from gpuad.learn.autoencoder.scaling import ScaledSeries
 from gpuad.learn.autoencoder.weights import AutoencoderWeights, as_autoencoder
 from gpuad.methods import sparse_step
 
@@ -21,7 +18,7 @@ APERIODIC_SLOTS = 32
 WIDTH_BOUNDS = (16, 512)
 CELLS_PER_CHANNEL = 64
 DEFAULT_STEPS = 40
-MAX_SPREADS = 6
+RAN_ON_HOST = "This build of torch has no CUDA, so the autoencoder ran on the CPU."
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,69 +63,51 @@ class Autoencoder(Method):
         names = [str(name) for name in observation.labels.links] if named else None
         self._check(start, observation, names)
         import_extra("torch", "train")
-        fitting = import_module("gpuad.learn.autoencoder.fitting")
-        observed, xp = observation.observed, namespace(observation.values)
-        slots = observation.period[0] if observation.period else APERIODIC_SLOTS
-        slots = start.slots if start else slots
-        folding, image = Folding(observation.steps, (slots,)), (-1, slots, *_image(shape))
+        from gpuad.learn.autoencoder import fitting
 
-        def saved(name: str) -> Array:
-            return xp.asarray(getattr(start, name), dtype=observation.values.dtype)
-
-        units = saved("units") if start else sparse_step.series_units(observation.values, observed)
-        values = in_units(observation.values, units)
-        first, ordinary = without_outliers(values, observed)
-        centres = saved("centres") if start else masked_median(first, ordinary)
-        spreads = saved("spreads") if start else xp.maximum(spread(first - centres, ordinary), 1)
-        outliers = sparse_step.count_outliers(self.outlier_share, observed)
-
-        def as_days(cleaned: Array, counted: Array) -> tuple[Array, Array]:
-            scaled = xp.clip((cleaned - centres) / spreads, -MAX_SPREADS, MAX_SPREADS)
-            return folding.fold_repeating(scaled).reshape(image), folding.fold(counted).reshape(
-                image
-            )
-
-        def as_model(days: Array) -> Array:
-            # A series that never varies is expected at its centre, whatever the others do.
-            return days.reshape(-1, len(units))[: len(values)] * spreads * varies + centres
+        slots, width, rank, steps = self._sizes(start, observation)
+        series = ScaledSeries.of(observation, slots, start)
+        values, units, observed = series.values, series.units, observation.observed
+        xp, outliers = namespace(values), sparse_step.count_outliers(self.outlier_share, observed)
 
         def renew(days: Array) -> tuple[Array, Array]:
-            model = as_model(days)
+            model = series.from_days(days)
             kept = sparse_step.ordinary_cells(values - model, observed, outliers)
-            return as_days(xp.where(kept, values, model), kept)
+            return series.to_days(xp.where(kept, values, model), kept)
 
-        varies = xp.any(ordinary & (first != centres), axis=0)
-        fitting_width = 2 ** round(log2(slots * len(units) / CELLS_PER_CHANNEL))
-        width = self.width or int(min(max(fitting_width, WIDTH_BOUNDS[0]), WIDTH_BOUNDS[1]))
-        width, rank = (start.width, start.rank or self.rank) if start else (width, self.rank)
-        steps = self.steps if self.steps is not None else 0 if start else DEFAULT_STEPS
         network = fitting.build(slots, width, rank, start, run.seed)
+        first = series.to_days(series.cleaned, series.ordinary)
         rebuilt = fitting.alternate(
-            network,
-            *as_days(first, ordinary),
-            renew,
-            steps,
-            self.learning_rate,
-            start is None,
-            run.on_progress,
+            network, *first, renew, steps, self.learning_rate, start is None, run.on_progress
         )
-        model = as_model(rebuilt)
+        model = series.from_days(rebuilt)
         residual = (values - model) * observed
         if not bool(xp.all(xp.isfinite(residual))):
             raise FloatingPointError("The autoencoder diverged. Lower learning_rate.")
-        on_host = "This build of torch has no CUDA, so the autoencoder ran on the CPU."
-        scales = map(to_host, (centres, units, spreads))
+        scales = to_host(series.centres), to_host(units), to_host(series.spreads)
         weights = AutoencoderWeights(
             slots, shape, names, width, rank, *scales, fitting.parameters_of(network)
-        )  # type: ignore[call-arg]
-        return Estimate(
+        )
+        estimate = Estimate(
             xp.abs(residual),
             residual * units,
             model * units,
             chosen={"width": width, "rank": rank, "steps": steps},
             info={"iterations": fitting.ROUNDS, "converged": True, "parameters": weights.size},
-            notices=() if fitting.reaches(values) else (on_host,),
-        ), weights
+            notices=() if fitting.reaches(values) else (RAN_ON_HOST,),
+        )
+        return estimate, weights
+
+    def _sizes(
+        self, start: AutoencoderWeights | None, observation: Observation
+    ) -> tuple[int, int, int | None, int]:
+        """The slots in a day, the width, the rank and the steps of Adam."""
+        if start:
+            return start.slots, start.width, start.rank or self.rank, self.steps or 0
+        slots = observation.period[0] if observation.period else APERIODIC_SLOTS
+        to_suit = 2 ** round(log2(slots * observation.values.shape[1] / CELLS_PER_CHANNEL))
+        width = self.width or int(min(max(to_suit, WIDTH_BOUNDS[0]), WIDTH_BOUNDS[1]))
+        return slots, width, self.rank, DEFAULT_STEPS if self.steps is None else self.steps
 
     def _check(
         self, start: AutoencoderWeights | None, observation: Observation, names: list[str] | None
@@ -147,7 +126,3 @@ class Autoencoder(Method):
             )
         if names and start.names and names != start.names:
             raise InputError("weights were trained on other columns, or on another order of them.")
-
-
-def _image(shape: tuple[int, ...]) -> tuple[int, int]:
-    return (shape[0], prod(shape[1:])) if shape else (1, 1)
