@@ -25,7 +25,9 @@ def test_with_no_gpu_it_says_why_and_checks_the_cpu():
     assert "All checks passed on cpu." in result.output
 
 
-def test_it_checks_every_gpu(standin):
+def test_it_checks_every_gpu(standin, monkeypatch):
+    # One family will do: tests/gpu/test_cases.py runs them all on a GPU.
+    monkeypatch.setattr(_verify, "families", lambda: ["spd"])
     result = run_doctor()
     assert "All checks passed on cpu, cuda:0, cuda:1." in result.output
     assert standin.counts.launches > 0
