@@ -30,7 +30,11 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@
 
+# Everything but the soak, unless BENCH selects otherwise.
+BENCH ?= -b '^(?!soak)'
+
 # The two variables pin OpenBLAS to an older kernel, which would slow the peers.
 bench: $(VENV)/.dev
-	cd asv_bench && $(ASV) machine --yes && env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE \
-		$(ASV) run --python=same --set-commit-hash $$(git rev-parse HEAD) $(BENCH)
+	(cd asv_bench && $(ASV) machine --yes && env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE \
+		$(ASV) run --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD) $(BENCH)); \
+		status=$$?; $(BIN)/python -m asv_bench.scoreboard.speed && exit $$status

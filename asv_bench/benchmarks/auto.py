@@ -1,27 +1,52 @@
 """The default detector, end to end."""
 
+from typing import ClassVar
+
+import numpy as np
+
 import gpuad
+from gpuad.backend.devices import to_host
+from gpuad.datasets.backbone import STEPS_PER_DAY, Backbone
 from gpuad.evaluation.protocols import PROTOCOLS
+from gpuad_kernels._verify import relative_error
 
-from . import common
+from .harness.data import real_data
+from .harness.devices import DEVICES, PRECISIONS, array_library
+from .harness.figures import Benchmark
+from .harness.timing import best_time, best_times, matrix_product_time
 
 
-class Detect(common.Benchmark):
-    """Targets: 10 matrix products for an `abilene` window, and 3 for an `s2` scenario."""
-
-    params = (*common.Benchmark.params, ["abilene", "s2"])
+class Detect(Benchmark):
+    params = (DEVICES, PRECISIONS, ["abilene", "s2"])
     param_names = ("device", "precision", "protocol")
+    units: ClassVar = {"products": "matrix products"}
 
-    def setup(self, device, precision, protocol):
-        try:
-            scenario = PROTOCOLS[protocol].scenario(0, seed=0)
-        except gpuad.InputError as error:
-            raise NotImplementedError(str(error)) from error
-        loads = common.to_device(scenario.data.astype(precision), device)
-        self.run = lambda: gpuad.detect(loads, routing=scenario.routing, period=scenario.period)
-        self.run()
+    def measure(self, device, precision, protocol):
+        scenario = real_data(lambda: PROTOCOLS[protocol].scenario(0, seed=0))
+        loads = array_library(device).asarray(scenario.data, precision)
+        call = {"routing": scenario.routing, "period": scenario.period}
+        seconds = best_time(lambda: gpuad.detect(loads, **call), device)
+        return {"products": seconds / matrix_product_time()}
 
-    def track_matrix_products(self, device, precision, protocol):
-        return common.in_matrix_products(self.run, device)
 
-    track_matrix_products.unit = "matrix products"
+class DetectMany(Benchmark):
+    """32 scenarios of three days on 32 links, in one call and in a loop."""
+
+    units: ClassVar = {"speed_up": "times as fast as a loop"}
+
+    def measure(self, device, precision):
+        xp, rng = array_library(device), np.random.default_rng(0)
+        backbones = [Backbone.draw(rng, days=3) for _ in range(32)]
+        loads = [xp.asarray(backbone.loads.to_numpy(), precision) for backbone in backbones]
+        call = {"routing": backbones[0].routing.to_numpy(), "period": STEPS_PER_DAY}
+
+        def together():
+            return gpuad.detect_many(loads, **call)
+
+        def in_turn():
+            return [gpuad.detect(one, **call) for one in loads]
+
+        for ours, peer in zip(together(), in_turn(), strict=True):
+            assert relative_error(ours.scores, to_host(peer.scores)) < 1e-3
+        ours, peer = best_times(together, in_turn, device=device)
+        return {"speed_up": peer / ours}

@@ -1,22 +1,24 @@
 """Memory while flow records are added up."""
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
-# Linux hands ru_maxrss down to a child, so read the peak of the child's own address space.
-READ_AND_PRINT_PEAK = """
-import re, sys
 from gpuad.io.flow_records import read_flow_records
-read_flow_records(sys.argv[1])
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-"""
+
+from .harness.figures import Benchmark
+from .harness.memory import process_peak
+from .harness.processes import in_new_process
 
 
-def peak_megabytes_reading(records: int) -> float:
+def read(path):
+    read_flow_records(path)
+    return process_peak()
+
+
+def peak_reading(records):
     """Peak resident memory of a new process that reads a day of flows among 144 pairs."""
     random = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
@@ -29,19 +31,12 @@ def peak_megabytes_reading(records: int) -> float:
                     f"{1_700_000_000 + start},{duration},192.0.2.{source},192.0.2.{sink},{size}\n"
                     for start, duration, source, sink, size in flows
                 )
-        return int(subprocess.check_output([sys.executable, "-c", READ_AND_PRINT_PEAK, path])) / 1e3
+        return in_new_process(read, path)
 
 
-class FlowRecords:
-    """Target: at most 1.1 times the peak memory on ten times as many records."""
+class FlowRecords(Benchmark):
+    params = param_names = ()
+    units: ClassVar = {"growth": "times"}
 
-    timeout = 300
-
-    def setup(self):
-        if sys.platform != "linux":
-            raise NotImplementedError("Peak memory is read from /proc.")
-
-    def track_memory_growth(self):
-        return peak_megabytes_reading(2_000_000) / peak_megabytes_reading(200_000)
-
-    track_memory_growth.unit = "ratio"
+    def measure(self):
+        return {"growth": peak_reading(2_000_000) / peak_reading(200_000)}

@@ -1,43 +1,70 @@
-"""Large networks, and the cost of starting."""
+"""Large networks with sparse routing. One run in a new process gives the time and the memory."""
 
-import subprocess
-import sys
+from itertools import count
+from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 import gpuad
 from gpuad.datasets.kasai import draw_synthetic
+from gpuad.datasets.networks import delaunay_links
 
-from . import common
+from .harness.devices import DEVICES, array_library
+from .harness.figures import Benchmark
+from .harness.memory import process_peak
+from .harness.processes import in_new_process
+from .harness.timing import matrix_product_time, one_time
+
+PERIOD = 24
+# Flows and steps, by the least number of links.
+NETWORKS = {1000: (20_000, 672), 3000: (50_000, 2016)}
 
 
-class LargeNetwork(common.Benchmark):
-    """`auto` on 1,000 links, 20,000 flows and 672 steps. Targets: 100 products and 1.5 GB."""
+def draw_network(links, flows, steps):
+    """The scenario with the fewest nodes that give at least `links` links."""
+    # A triangulation has under six links a node.
+    nodes = next(
+        nodes
+        for nodes in count(links // 6)
+        if len(delaunay_links(nodes, np.random.default_rng(0))[0]) >= links
+    )
+    scenario = draw_synthetic(0.95, np.random.default_rng(0), nodes, flows, steps)
+    assert sparse.issparse(scenario.routing)
+    assert scenario.routing.shape[0] >= links
+    return scenario.data.astype(np.float32), scenario.routing
 
-    params = (common.DEVICES,)
+
+def run_once(device, loads, routing, settings, warm_up_steps=0):
+    loads = array_library(device).asarray(loads)
+    call = {"routing": routing, "period": PERIOD, **settings}
+    if warm_up_steps:
+        gpuad.detect(loads[:warm_up_steps], **call)
+    seconds = one_time(lambda: gpuad.detect(loads, **call), device)
+    return {"bytes": process_peak(device), "products": seconds / matrix_product_time()}
+
+
+class LargeNetwork(Benchmark):
+    """`auto` in float32."""
+
+    params = (DEVICES, list(NETWORKS))
+    param_names = ("device", "links")
+    units: ClassVar = {"products": "matrix products", "bytes": "bytes"}
+
+    def measure(self, device, links):
+        network = draw_network(links, *NETWORKS[links])
+        return in_new_process(run_once, device, *network, {}, 3 * PERIOD)
+
+
+class LargestStream(Benchmark):
+    """`hankel` on Kasai's largest case: 3,000 nodes, 100,000 flows and 168 steps."""
+
+    params = (DEVICES,)
     param_names = ("device",)
+    units: ClassVar = {"products": "matrix products a step", "bytes": "bytes"}
 
-    def setup_cache(self):
-        scenario = draw_synthetic(0.95, np.random.default_rng(0), 172, 20_000, 672)
-        return scenario.data.astype(np.float32), scenario.routing
-
-    def setup(self, given, device):
-        loads = common.to_device(given[0], device)
-        self.run = lambda: gpuad.detect(loads, routing=given[1], period=24)
-
-    def track_matrix_products(self, given, device):
-        return common.one_time(self.run, device) / common.matrix_product_time()
-
-    def peakmem_detect(self, given, device):
-        self.run()
-
-
-class Import:
-    def track_time_over_dependencies(self):
-        """The target is at most 1.5."""
-
-        def importing(names):
-            return lambda: subprocess.run([sys.executable, "-c", f"import {names}"], check=True)
-
-        core = "numpy, scipy.sparse, scipy.linalg, numba, pandas, array_api_compat, threadpoolctl"
-        return 1 / common.speed_ratio(importing("gpuad"), importing(core))
+    def measure(self, device):
+        scenario = draw_synthetic(0.3, np.random.default_rng(0), nodes=3000, flows=100_000)
+        settings = {"method": "hankel", "window": PERIOD}
+        figures = in_new_process(run_once, device, scenario.data, scenario.routing, settings)
+        return figures | {"products": figures["products"] / (len(scenario.data) - PERIOD)}

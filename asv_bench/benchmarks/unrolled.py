@@ -1,10 +1,16 @@
 """The unrolled network on one S2 scenario, against the time of its authors' program."""
 
+from typing import ClassVar
+
 import gpuad
 from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.methods.unrolled import Architecture, Parameters, Weights
 
-from . import common
+from .harness.devices import DEVICES, PRECISIONS, array_library, torch_reaches
+from .harness.figures import Benchmark
+from .harness.memory import process_peak
+from .harness.processes import in_new_process
+from .harness.timing import best_time, matrix_product_time
 
 # In matrix products, for 8 adaptive layers at rank 300 in float64.
 AUTHORS_INFERENCE = 5.4
@@ -12,44 +18,41 @@ AUTHORS_TRAINING_STEP = 19
 AUTHORS_SIZE = {"layers": 8, "rank": 300}
 
 
-class Inference(common.Benchmark):
-    """Targets in float64: 6 times as fast at the authors' size, and 20 with the shipped weights."""
+def training_step(device, precision):
+    import torch
 
-    params = (*common.Benchmark.params, ["authors", "shipped"])
+    from gpuad.learn import Network, soft_auc_loss
+
+    scenario = PROTOCOLS["s2"].scenario(0, seed=0)
+    network = Network(**AUTHORS_SIZE).to(device, getattr(torch, precision))
+    labels = torch.tensor(scenario.labels, device=device)
+    loads = scenario.data.astype(precision)
+    seconds = best_time(
+        lambda: soft_auc_loss(network(loads, scenario.routing, 30), labels).backward(), device
+    )
+    peak = process_peak(device)
+    return {"speed_up": AUTHORS_TRAINING_STEP * matrix_product_time() / seconds, "bytes": peak}
+
+
+class Inference(Benchmark):
+    params = (DEVICES, PRECISIONS, ["authors", "shipped"])
     param_names = ("device", "precision", "size")
+    units: ClassVar = {"speed_up": "times as fast as the authors' program"}
 
-    def setup(self, device, precision, size):
+    def measure(self, device, precision, size):
         scenario, architecture = PROTOCOLS["s2"].scenario(0, seed=0), Architecture(**AUTHORS_SIZE)
         untrained = Weights(architecture, Parameters.classical(architecture))
         method = gpuad.Unrolled(untrained if size == "authors" else None)
-        loads = common.to_device(scenario.data.astype(precision), device)
-        self.run = lambda: gpuad.detect(loads, routing=scenario.routing, period=30, method=method)
-
-    def track_speed_up(self, device, precision, size):
-        return AUTHORS_INFERENCE / common.in_matrix_products(self.run, device)
-
-    track_speed_up.unit = "times as fast"
+        loads = array_library(device).asarray(scenario.data, precision)
+        call = {"routing": scenario.routing, "period": 30, "method": method}
+        seconds = best_time(lambda: gpuad.detect(loads, **call), device)
+        return {"speed_up": AUTHORS_INFERENCE * matrix_product_time() / seconds}
 
 
-class TrainingStep(common.Benchmark):
-    """Targets in float64: 5 times as fast at the authors' size, in under 1 GB."""
+class TrainingStep(Benchmark):
+    units: ClassVar = {"speed_up": "times as fast as the authors' program", "bytes": "bytes"}
 
-    def setup(self, device, precision):
-        import torch
-
-        from gpuad.learn import Network, soft_auc_loss
-
-        common.require(device)
-        scenario = PROTOCOLS["s2"].scenario(0, seed=0)
-        network = Network(**AUTHORS_SIZE).to(device, getattr(torch, precision))
-        labels = torch.tensor(scenario.labels, device=device)
-        loads = scenario.data.astype(precision)
-        self.run = lambda: soft_auc_loss(network(loads, scenario.routing, 30), labels).backward()
-
-    def track_speed_up(self, device, precision):
-        return AUTHORS_TRAINING_STEP / common.in_matrix_products(self.run, device)
-
-    track_speed_up.unit = "times as fast"
-
-    def peakmem_step(self, device, precision):
-        self.run()
+    def measure(self, device, precision):
+        if not torch_reaches(device):
+            raise NotImplementedError("This build of torch has no CUDA.")
+        return in_new_process(training_step, device, precision)

@@ -1,0 +1,1 @@
+"""Every kernel, beside a peer that gives the same answer."""

@@ -1,0 +1,52 @@
+"""Sparse routing applied to every step."""
+
+import numpy as np
+
+from gpuad.backend.devices import to_device
+from gpuad_kernels.routes import by_rows, multiply_steps, multiply_through
+
+from ..harness.data import full_mesh_routing
+from ..harness.devices import array_library
+from ..harness.kernel import Kernel, Work, bytes_of
+
+SIZES = {"1,344 steps, 110 flows": (1344, 11, 30), "96 steps, 19,740 flows": (96, 141, 1000)}
+
+
+def both_forms(device, matrix):
+    """As the kernels take it, and as SciPy or CuPy does."""
+    return tuple(map(array_library(device).asarray, by_rows(matrix))), to_device(matrix, device)
+
+
+def random_steps(device, precision, *shape):
+    return array_library(device).asarray(np.random.default_rng(0).random(shape, precision))
+
+
+class MultiplySteps(Kernel):
+    sizes, peer = SIZES, "SciPy"
+
+    def work(self, device, precision, steps, nodes, links):
+        routing = full_mesh_routing(nodes, links, precision)
+        rows, matrix = both_forms(device, routing)
+        flows = random_steps(device, precision, steps, routing.shape[1])
+        return Work(
+            lambda: multiply_steps(rows, flows),
+            [lambda: (matrix @ flows.T).T],
+            operations=2 * steps * routing.nnz,
+            traffic=bytes_of(*rows, flows) + steps * links * flows.itemsize,
+        )
+
+
+class MultiplyThrough(Kernel):
+    sizes, peer = SIZES, "SciPy"
+
+    def work(self, device, precision, steps, nodes, links):
+        routing = full_mesh_routing(nodes, links, precision)
+        rows, matrix = both_forms(device, routing)
+        columns, transposed = both_forms(device, routing.T)
+        loads, scales = (random_steps(device, precision, steps, n) for n in routing.shape)
+        return Work(
+            lambda: multiply_through(columns, scales, rows, loads),
+            [lambda: (matrix @ (scales.T * (transposed @ loads.T))).T],
+            operations=4 * steps * routing.nnz + scales.size,
+            traffic=bytes_of(*columns, scales, *rows, loads, loads),
+        )

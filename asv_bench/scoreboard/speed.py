@@ -1,0 +1,209 @@
+"""The speed tables and targets, from the results that `make bench` stored."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .asv_results import FOLDER, Results
+from .speed_targets import GIGABYTE, PRECISIONS, Target, all_targets
+from .targets import Verdict
+
+DEVICE_NAMES = {"cpu": "CPU", "cuda": "CUDA"}
+MISSING = "n/a"
+MILLISECOND, MEGABYTE, PERCENT = 1e-3, 1e6, 0.01
+
+# What was run, its benchmark, the figure, and the parameters after the device and the precision.
+WHOLE_RUNS: list[tuple[Any, ...]] = [
+    ("`auto`, an `abilene` window", "auto.Detect", "products", "abilene"),
+    ("`auto`, an `s2` scenario", "auto.Detect", "products", "s2"),
+    ("`detect_many`, 32 small scenarios", "auto.DetectMany", "speed_up"),
+    ("`unrolled` inference, the authors' size", "unrolled.Inference", "speed_up", "authors"),
+    ("`unrolled` inference, shipped weights", "unrolled.Inference", "speed_up", "shipped"),
+    ("`unrolled` training step, the authors' size", "unrolled.TrainingStep", "speed_up"),
+    ("`unrolled` training step, the authors' size", "unrolled.TrainingStep", "bytes"),
+    ("`tensordet`'s factorisation", "direct.Truncation", "speed_up"),
+]
+# The same in one precision, so with the parameters after the device.
+SINGLE_RUNS: list[tuple[Any, ...]] = [
+    ("`horpca` on the taxi tensor", "direct.Horpca", "speed_up"),
+    ("`lightcae` inference", "direct.LightCAE", "speed_up"),
+    *(
+        (what, benchmark, figure, *params)
+        for what, benchmark, *params in (
+            ("`auto`, 1,000 links, float32", "scale.LargeNetwork", 1000),
+            ("`auto`, 3,000 links, float32", "scale.LargeNetwork", 3000),
+            ("`hankel`, 100,000 flows", "scale.LargestStream"),
+        )
+        for figure in ("products", "bytes")
+    ),
+]
+
+
+def targets(folder: Path = FOLDER) -> list[Target]:
+    """Each target as (what, the measured figure or NaN, ">=" or "<=", the target)."""
+    return all_targets(Results.read(folder))
+
+
+def tables(folder: Path = FOLDER) -> str:
+    """Markdown, to stand under a second-level heading."""
+    results = Results.read(folder)
+    devices = [device for device in DEVICE_NAMES if results.ran_on(device)]
+    if not devices:
+        return "There are no timings yet. `make bench` takes them.\n"
+    parts = ["A pair of figures is float32 / float64.", *_limits(results, devices)]
+    parts += [] if "cuda" in devices else ["There are no GPU timings."]
+    sections = {"Kernels": _kernels, "Methods": _methods, "Whole runs": _whole_runs}
+    parts += [f"\n### {name}\n\n{section(results, devices)}" for name, section in sections.items()]
+    return "\n".join(parts) + "\n"
+
+
+def _limits(results: Results, devices: list[str]) -> Iterable[str]:
+    for device in devices:
+        peak = _pair(results, "machine.Limits", "peak", device, unit=1e9)
+        bandwidth = results.value("machine.Limits", "bandwidth", device, "float64") / GIGABYTE
+        yield (
+            f"{DEVICE_NAMES[device]} limits: {peak} GFLOP/s in matrix products, and "
+            f"{_number(bandwidth)} GB/s from main memory."
+        )
+
+
+def _kernels(results: Results, devices: list[str]) -> str:
+    def cells(benchmark: str, size: str, device: str) -> list[str]:
+        return [
+            _pair(results, benchmark, "seconds", device, size, unit=MILLISECOND),
+            _pair(results, benchmark, "bytes", device, size, unit=MEGABYTE),
+            _pair(results, benchmark, "speed_up", device, size),
+            " / ".join(_share(results, benchmark, device, one, size) for one in PRECISIONS),
+        ]
+
+    rows = [
+        [
+            f"`{_kernel_name(benchmark)}`",
+            size,
+            results.unit(benchmark, "speed_up").removeprefix("times as fast as "),
+            *_by_device(cells, devices, benchmark, size),
+        ]
+        for benchmark in sorted(results.having("share_of_peak"))
+        for size in results.choices(benchmark, "seconds", "size")
+    ]
+    columns = _columns(["ms", "MB", "Times as fast", "% of limit"], devices)
+    return (
+        "The limit is whichever the kernel comes closer to: the matrix-product peak (p), by\n"
+        "the operations of its algorithm, or the bandwidth (b), by the bytes of its inputs and\n"
+        "outputs. A CPU's bandwidth is measured on as much data as the kernel touches, so the\n"
+        "cache counts. On CUDA, CuPy stands in for NumPy and SciPy.\n\n"
+    ) + _table(["Kernel", "Size", "Peer", *columns], rows)
+
+
+def _kernel_name(benchmark: str) -> str:
+    return re.sub(r"(?<=.)(?=[A-Z])", "_", benchmark.rpartition(".")[2]).lower()
+
+
+def _share(results: Results, benchmark: str, *params: Any) -> str:
+    peak, bandwidth = (
+        results.value(benchmark, f"share_of_{limit}", *params) for limit in ("peak", "bandwidth")
+    )
+    if math.isnan(peak + bandwidth):
+        return MISSING
+    return f"{_number(max(peak, bandwidth) / PERCENT)} {'p' if peak > bandwidth else 'b'}"
+
+
+def _methods(results: Results, devices: list[str]) -> str:
+    lengths = results.choices("methods.Detect", "seconds", "steps")
+    if not lengths:
+        return "Not run."
+
+    def cells(method: str, device: str) -> list[str]:
+        return [
+            _pair(results, "methods.Detect", "seconds", device, method, lengths[-1]),
+            _pair(results, "methods.Detect", "bytes", device, method, lengths[-1], unit=MEGABYTE),
+            _pair(results, "methods.Growth", "seconds", device, method),
+            _pair(results, "methods.Growth", "bytes", device, method),
+            _pair(results, "methods.Detect", "passes", device, method, lengths[-1]),
+        ]
+
+    rows = [
+        [
+            f"`{method}`",
+            *_by_device(cells, devices, method),
+            " / ".join(
+                _number(results.value("methods.Profile", "library_share", one, method) / PERCENT)
+                for one in PRECISIONS
+            ),
+        ]
+        for method in results.choices("methods.Detect", "seconds", "method")
+    ]
+    columns = _columns(["Seconds", "MB", "Time growth", "Memory growth", "Passes"], devices)
+    return (
+        f"Defaults, on {lengths[-1]:,} steps of a backbone's links or flows. Growth is against\n"
+        f"the first {lengths[0]:,}. Passes is the time of one iteration, or of a tracker's whole\n"
+        "run, over that of reading and writing one array of steps x flows at the full bandwidth.\n"
+        "The last column is the share of the shorter run on the CPU that is spent in the kernels,\n"
+        "BLAS, LAPACK and torch. The rest is elementwise NumPy and Python.\n\n"
+    ) + _table(["Method", *columns, "% in libraries"], rows)
+
+
+def _whole_runs(results: Results, devices: list[str]) -> str:
+    rows = []
+    for runs, precisions in ((WHOLE_RUNS, [(one,) for one in PRECISIONS]), (SINGLE_RUNS, [()])):
+        for what, benchmark, figure, *params in runs:
+            if benchmark not in results.having(figure):
+                continue
+            name, unit = ("GB", GIGABYTE) if figure == "bytes" else (None, 1)
+            figures = [
+                " / ".join(
+                    _number(results.value(benchmark, figure, device, *precision, *params) / unit)
+                    for precision in precisions
+                )
+                for device in devices
+            ]
+            rows.append([what, name or results.unit(benchmark, figure), *figures])
+    return (
+        "A matrix product is the time of one NumPy float64 product of two 2000 x 2000 matrices,\n"
+        "on the CPU in the same run. On the CPU, GB is the peak of the whole process.\n\n"
+    ) + _table(["Work", "Unit", *(DEVICE_NAMES[device] for device in devices)], rows)
+
+
+def _pair(
+    results: Results, benchmark: str, figure: str, device: str, *params: Any, unit: float = 1
+) -> str:
+    values = (results.value(benchmark, figure, device, one, *params) for one in PRECISIONS)
+    return " / ".join(_number(value / unit) for value in values)
+
+
+def _by_device(cells: Callable[..., list[str]], devices: list[str], *args: Any) -> list[str]:
+    return [cell for device in devices for cell in cells(*args, device)]
+
+
+def _columns(names: list[str], devices: list[str]) -> list[str]:
+    prefixes = {"cpu": "", "cuda": "CUDA: "}
+    return [prefixes[device] + name for device in devices for name in names]
+
+
+def _number(value: float) -> str:
+    """Two significant digits, but a tenth from 10 to 20, where the growth target is decided."""
+    if math.isnan(value):
+        return MISSING
+    if value >= 9.95:
+        return f"{value:.1f}" if value < 20 else f"{value:,.0f}"
+    return f"{value:#.2g}"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _verdicts() -> str:
+    rows = []
+    for what, measured, relation, target in targets():
+        holds = Verdict(what, measured, relation, target).holds
+        verdict = "not run" if math.isnan(measured) else "holds" if holds else "MISSED"
+        rows.append([what, f"{measured:.3g}", f"{relation} {target}", verdict])
+    return _table(["Target", "Measured", "Must be", "Verdict"], rows)
+
+
+if __name__ == "__main__":
+    print(tables(), _verdicts(), sep="\n")

@@ -1,0 +1,119 @@
+"""The speed and memory targets, and the CPU figures that they are held against."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+import gpuad
+
+from .asv_results import Results
+
+Target = tuple[str, float, str, float]
+
+PRECISIONS = ("float32", "float64")
+GIGABYTE = 1e9
+FLAT_MEMORY = 1.1
+TEN_TIMES_THE_STEPS = 12
+TIMES_THE_AUTHORS = 10
+
+
+def all_targets(results: Results) -> list[Target]:
+    """A target that names no precision shows the worse of the two."""
+    groups = _kernels, _auto, _unrolled, _direct, _streams_and_files, _growth
+    return [target for group in groups for target in group(results)]
+
+
+def _both(results: Results, benchmark: str, figure: str, *params: Any) -> list[float]:
+    return [results.value(benchmark, figure, "cpu", precision, *params) for precision in PRECISIONS]
+
+
+# NumPy's minimum and maximum are NaN when a part was not run.
+def _at_least(what: str, measured: float | Sequence[Any], target: float) -> Target:
+    return what, float(np.min(measured)), ">=", target
+
+
+def _at_most(what: str, measured: float | Sequence[Any], target: float) -> Target:
+    return what, float(np.max(measured)), "<=", target
+
+
+def _kernels(results: Results) -> Iterator[Target]:
+    systems = [f"4,096 of n = {n}" for n in (8, 16, 32)]
+    for what, benchmark, sizes, target in (
+        ("`solve_spd` against NumPy and torch", "spd.SolveSpd", systems, 3),
+        ("`mttkrp` against TensorLy", "tensor.Mttkrp", ["144 x 288 x 28, rank 32"], 1.5),
+        ("`khatri_rao` against SciPy", "tensor.KhatriRao", ["144 x 288, rank 32"], 1),
+        ("`auc` against scikit-learn", "ranking.Auc", ["10,000 positive of 1,000,000"], 15),
+        ("`soft_auc` against dense torch", "ranking.SoftAuc", ["315 positive of 63,000"], 100),
+    ):
+        ratios = [_both(results, f"kernels.{benchmark}", "speed_up", size) for size in sizes]
+        yield _at_least(f"{what}, times as fast", ratios, target)
+
+
+def _auto(results: Results) -> Iterator[Target]:
+    for protocol, target in (("abilene", 10), ("s2", 3)):
+        products = _both(results, "auto.Detect", "products", protocol)
+        yield _at_most(f"`auto` on one `{protocol}` scenario, matrix products", products, target)
+    products = results.value("scale.LargeNetwork", "products", "cpu", 1000)
+    yield _at_most("`auto` on 1,000 links, matrix products", products, 100)
+    for links, target in ((1000, 1.5), (3000, 4)):
+        peak = results.value("scale.LargeNetwork", "bytes", "cpu", links)
+        yield _at_most(f"`auto` on {links:,} links, GB", peak / GIGABYTE, target)
+
+
+def _unrolled(results: Results) -> Iterator[Target]:
+    def inference(size: str) -> float:
+        return results.value("unrolled.Inference", "speed_up", "cpu", "float64", size)
+
+    def training(figure: str) -> float:
+        return results.value("unrolled.TrainingStep", figure, "cpu", "float64")
+
+    for what, ratio, target in (
+        ("inference at the authors' size", inference("authors"), TIMES_THE_AUTHORS),
+        ("training step at the authors' size", training("speed_up"), TIMES_THE_AUTHORS),
+        ("inference with the shipped weights", inference("shipped"), 20),
+    ):
+        yield _at_least(f"`unrolled` {what}, times as fast as their program", ratio, target)
+    yield _at_most("`unrolled` training step, GB", training("bytes") / GIGABYTE, 1)
+
+
+def _direct(results: Results) -> Iterator[Target]:
+    ratios, errors = (_both(results, "direct.Truncation", name) for name in ("speed_up", "error"))
+    yield _at_least("`tensordet`'s factorisation against `tucker`, times as fast", ratios, 13)
+    yield _at_most("`tensordet`'s factorisation against `tucker`, times the error", errors, 1.05)
+    for what, benchmark, figure, target in (
+        ("`horpca` against `robust_pca`, times as fast", "Horpca", "speed_up", 3),
+        ("`lightcae` against `rtcae`, times as fast at inference", "LightCAE", "speed_up", 2),
+        ("`lightcae` against `rtcae`, times as small", "LightCAE", "compression", 60),
+    ):
+        yield _at_least(what, results.value(f"direct.{benchmark}", figure, "cpu"), target)
+
+
+def _streams_and_files(results: Results) -> Iterator[Target]:
+    products, peak = (results.value("scale.LargestStream", f, "cpu") for f in ("products", "bytes"))
+    yield _at_most("`hankel` on 100,000 flows, matrix products a step", products, 4)
+    yield _at_most("`hankel` on 100,000 flows, GB", peak / GIGABYTE, 2)
+    for what, benchmark, figure, target in (
+        ("A stream of 100,000 steps, growth of memory", "soak.Soak", "growth", FLAT_MEMORY),
+        ("Ten times the flow records, memory", "flow_records.FlowRecords", "growth", FLAT_MEMORY),
+        ("A million-row CSV, times as long as `read_csv`", "tables.LongCsv", "ratio", 2),
+        ("`import gpuad`, times as long as its dependencies", "startup.Import", "ratio", 1.5),
+        ("Functions compiled by a second process", "startup.SecondProcess", "compilations", 0),
+    ):
+        yield _at_most(what, results.value(benchmark, figure), target)
+
+
+def _growth(results: Results) -> Iterator[Target]:
+    """A row for each method that misses, and one each for those that hold and those not run."""
+    for figure, cost in (("seconds", "time"), ("bytes", "memory")):
+        groups: dict[str, list[float]] = {}
+        for method in gpuad.methods():
+            ratio = float(np.max(_both(results, "methods.Growth", figure, method)))
+            within = "methods not run" if math.isnan(ratio) else "the worst method that holds"
+            name = f"`{method}`" if ratio > TEN_TIMES_THE_STEPS else within
+            groups.setdefault(name, []).append(ratio)
+        for name, ratios in groups.items():
+            whose = "every method" if len(ratios) == len(gpuad.methods()) else name
+            what = f"Ten times the steps, times the {cost}: {whose}"
+            yield _at_most(what, ratios, TEN_TIMES_THE_STEPS)
