@@ -1,0 +1,1 @@
+"""The results page: accuracy on every protocol, speed from asv, and the targets of both."""

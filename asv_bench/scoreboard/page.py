@@ -1,0 +1,174 @@
+"""The results page, as Markdown."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from textwrap import fill
+
+import numpy as np
+
+from .checkpoints import Checkpoints, Mean
+from .columns import FIGURE_NAMES, OMISSIONS, TABLES, Column, Table, filled_cells, is_left_out
+from .entrants import ENTRANTS, FITTED
+from .published import PUBLISHED, SOURCES
+from .targets import TARGETS, Verdict
+
+WIDTH = 100
+LEFT_OUT = "-"
+
+INTRODUCTION = (
+    "`make results` writes this page. [Evaluation](evaluation.md) defines the protocols, the "
+    "baselines and the form that each peer takes."
+)
+ABOUT_TARGETS = (
+    "Accuracy targets are judged on whole protocols, so a figure here can differ from the tables "
+    "below. Exact agreement with a reference, and the calibration of flags, are held by the tests."
+)
+ABOUT_ACCURACY = (
+    "Every method has its default settings, unless its row says that it was tuned or trained. That "
+    "was done on other scenarios than those scored. The best untuned figure is bold. In brackets "
+    "is the [published figure](#published-figures), which was tuned on labels. Methods that take "
+    "no routing have no row on link loads."
+)
+IN_SAMPLE = (
+    "The full `smd` and `nyc` figures are partly in-sample: half of the labels "
+    "[guided the defaults](evaluation.md#how-the-defaults-were-chosen) of `auto` and of the "
+    "`lr-stss` family. The other half is the part kept back."
+)
+
+
+def render(checkpoints: Checkpoints, speed_tables: str, speed_verdicts: Sequence[Verdict]) -> str:
+    """The whole page."""
+    verdicts = [*(target.judge(checkpoints) for target in TARGETS), *speed_verdicts]
+    blocks = [
+        "# Results",
+        _paragraph(INTRODUCTION),
+        *_missed_targets(verdicts),
+        "## Accuracy",
+        _paragraph(ABOUT_ACCURACY),
+        *(
+            block
+            for each in TABLES
+            for block in (f"### {each.title}", _accuracy(each, checkpoints))
+        ),
+        _paragraph(IN_SAMPLE),
+        "### Cells with no figure",
+        _bullets([*_omissions(), *_problems(checkpoints)]),
+        "### Published figures",
+        _bullets(f"{_quoted(source.figures)}: {source.citation}." for source in SOURCES),
+        "## Speed",
+        speed_tables.strip(),
+        "## Targets that hold",
+        _verdicts([verdict for verdict in verdicts if verdict.holds]),
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _missed_targets(verdicts: Sequence[Verdict]) -> list[str]:
+    held = sum(verdict.holds for verdict in verdicts)
+    unknown = [verdict for verdict in verdicts if np.isnan(verdict.measured)]
+    missed = [each for each in verdicts if not each.holds and not np.isnan(each.measured)]
+    count = (
+        f"Of {len(verdicts)} targets, [{held} hold](#targets-that-hold), {len(missed)} do not, and "
+        f"{len(unknown)} have no figure."
+    )
+    return [
+        "## Targets that do not hold",
+        _paragraph(f"{count} {ABOUT_TARGETS}"),
+        _verdicts(missed + unknown),
+    ]
+
+
+def _verdicts(verdicts: Sequence[Verdict]) -> str:
+    rows = [[each.what, _measured(each), f"{each.relation} {each.bound:g}"] for each in verdicts]
+    return _table(["Target", "Measured", "Must be"], rows) if rows else "None."
+
+
+def _measured(verdict: Verdict) -> str:
+    if np.isnan(verdict.measured):
+        return verdict.problem or "not measured"
+    # A near miss gets the digits that tell it from its bound.
+    for digits in range(3, 10):
+        shown = float(f"{verdict.measured:.{digits}g}")
+        if shown != verdict.bound:
+            break
+    return f"{shown:.10g}"
+
+
+def _accuracy(table: Table, checkpoints: Checkpoints) -> str:
+    protocols = {column.protocol for column in table.columns}
+    fitted = [name for name, entrant in FITTED.items() if protocols & entrant.fitting.keys()]
+    titles = [ENTRANTS[name].title for name in [*table.entrants, *fitted]]
+    first = ["Figure", "Scenarios", *titles, "Largest standard error"]
+    columns = [_column(each, table.entrants, fitted, checkpoints) for each in table.columns]
+    header = ["", *(f"`{column.protocol}` {column.part}".strip() for column in table.columns)]
+    return _table(header, zip(first, *columns, strict=True))
+
+
+def _column(
+    column: Column, untuned: Sequence[str], fitted: Sequence[str], checkpoints: Checkpoints
+) -> list[str]:
+    entered = [name for name in untuned if not is_left_out(name, column.protocol)]
+    entered += [name for name in fitted if column.protocol in FITTED[name].fitting]
+    means = {name: _mean(name, column, checkpoints) for name in entered}
+    figure = column.figure.removesuffix(column.part).strip()
+    digits = 0 if figure == "sum" else 3
+    cells = {name: mean.problem or f"{mean.value:.{digits}f}" for name, mean in means.items()}
+
+    scored = [name for name in untuned if name in means and not means[name].problem]
+    best = max((means[name].value for name in scored), default=np.nan)
+    for name in scored:
+        if cells[name] == f"{best:.{digits}f}":
+            cells[name] = f"**{cells[name]}**"
+    cells = dict.fromkeys(untuned, LEFT_OUT) | cells
+    for name, value in ({} if column.part else PUBLISHED.get(column.protocol, {})).items():
+        cells[name] += f" ({value:.{digits}f})"
+
+    errors = [mean.error for mean in means.values() if not np.isnan(mean.error)]
+    return [
+        FIGURE_NAMES.get(figure, figure),
+        str(len(column.numbers)),
+        *(cells.get(name, "") for name in [*untuned, *fitted]),
+        f"{max(errors):.3f}" if errors else "",
+    ]
+
+
+def _mean(entrant: str, column: Column, checkpoints: Checkpoints) -> Mean:
+    return checkpoints.mean(entrant, column.protocol, column.numbers, column.figure)
+
+
+def _omissions() -> Iterable[str]:
+    for each in OMISSIONS:
+        titles = "; ".join(ENTRANTS[name].title for name in each.entrants)
+        yield f"Left out ({LEFT_OUT}) of {_quoted(each.protocols)}, as {each.reason}: {titles}."
+
+
+def _problems(checkpoints: Checkpoints) -> Iterable[str]:
+    """Each cause once, with the cells that it struck."""
+    struck: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for entrant, column in filled_cells():
+        mean = _mean(entrant, column, checkpoints)
+        if mean.cause:
+            struck[mean.problem, mean.cause][entrant].append(column.protocol)
+    for (problem, cause), cells in struck.items():
+        names = (f"{ENTRANTS[name].title} on {_quoted(where)}" for name, where in cells.items())
+        yield f'{problem.capitalize()} with "{cause}": {"; ".join(names)}.'
+
+
+def _quoted(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in dict.fromkeys(names))
+
+
+def _paragraph(text: str, indent: str = "") -> str:
+    return fill(
+        text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _bullets(items: Iterable[str]) -> str:
+    return "\n".join(_paragraph(f"- {item}", "  ") for item in items)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [" | ".join(cell.replace("|", r"\|") for cell in row) for row in [header, *rows]]
+    head, *body = (f"| {line} |" for line in lines)
+    return "\n".join([head, "|---" * len(header) + "|", *body])
