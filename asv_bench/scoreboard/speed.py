@@ -138,10 +138,11 @@ def _methods(results: Results, devices: list[str]) -> str:
     columns = _columns(["Seconds", "MB", "Time growth", "Memory growth", "Passes"], devices)
     return (
         f"Defaults, on {lengths[-1]:,} steps of a backbone's links or flows. Growth is against\n"
-        f"the first {lengths[0]:,}. Passes is the time of one iteration, or of a tracker's whole\n"
-        "run, over that of reading and writing one array of steps x flows at the full bandwidth.\n"
-        "The last column is the share of the shorter run on the CPU that is spent in the kernels,\n"
-        "BLAS, LAPACK and torch. The rest is elementwise NumPy and Python.\n\n"
+        f"the first {lengths[0]:,}; fixed costs and fewer iterations put it below ten.\n"
+        "Passes is the time of one iteration, or of a tracker's whole run, over that of reading\n"
+        "and writing one array of steps x flows at the full bandwidth. The last column is the\n"
+        "share of the shorter run on the CPU that is spent in the kernels, BLAS, LAPACK and\n"
+        "torch. The rest is elementwise NumPy and Python.\n\n"
     ) + _table(["Method", *columns, "% in libraries"], rows)
 
 
@@ -201,7 +202,8 @@ def _verdicts() -> str:
     for what, measured, relation, target in targets():
         holds = Verdict(what, measured, relation, target).holds
         verdict = "not run" if math.isnan(measured) else "holds" if holds else "MISSED"
-        rows.append([what, f"{measured:.3g}", f"{relation} {target}", verdict])
+        shown = MISSING if math.isnan(measured) else f"{measured:.4g}"
+        rows.append([what, shown, f"{relation} {target}", verdict])
     return _table(["Target", "Measured", "Must be", "Verdict"], rows)
 
 
