@@ -3,6 +3,7 @@
 from gpuad.api.batch import detect
 from gpuad.api.detection import Detection
 from gpuad.api.loading import load
+from gpuad.api.many import detect_many
 from gpuad.api.registry import methods
 from gpuad.api.stream import Stream
 from gpuad.api.training import train
@@ -24,6 +25,7 @@ __all__ = [
     "TensorBSCA",
     "Unrolled",
     "detect",
+    "detect_many",
     "load",
     "methods",
     "train",

@@ -3,22 +3,16 @@
 import warnings
 from typing import Any
 
+from gpuad.api import budget
 from gpuad.api.detection import Detection
+from gpuad.api.job import Job
 from gpuad.api.progress import progress_bar
-from gpuad.api.registry import DEFAULT_METHOD, describe_settings, require_support, resolve_method
-from gpuad.api.windows import detect_in_windows
-from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import using
-from gpuad.backend.memory import host_bytes
-from gpuad.backend.threads import share_cores
-from gpuad.core import localtime
-from gpuad.core.errors import InputError, Notice, require_count
-from gpuad.core.estimate import Estimate, Method
+from gpuad.api.registry import DEFAULT_METHOD, require_support, resolve_method
+from gpuad.api.windows import open_history
+from gpuad.core.errors import Notice, require_count
+from gpuad.core.estimate import Method
 from gpuad.core.loop import Run
-from gpuad.core.observation import Observation, observe
-
-# About how many arrays of steps x flows a method holds at once.
-ARRAYS_AT_THE_PEAK = 20
+from gpuad.core.observation import observe
 
 
 def detect(
@@ -34,6 +28,7 @@ def detect(
     progress: bool = False,
     chunk: int | None = None,
     client: Any = None,
+    memory: float | str | None = None,
     **settings: Any,
 ) -> Detection:
     """Find which flow misbehaved, when, and by how much.
@@ -66,6 +61,9 @@ def detect(
         `data` may then be a Dask array or the path of a Parquet file.
     client : dask.distributed.Client, optional
         Run the windows on its workers, each on its own GPU if it has one. See docs/scaling.md.
+    memory : bytes, or a size such as "4 GB", optional
+        What the job's arrays may take on its device; by default, what the device has. A larger job
+        runs in windows, with a notice, or is refused at once if even those cannot fit.
 
     Examples
     --------
@@ -81,69 +79,21 @@ def detect(
     name, chosen = resolve_method(method, settings)
     require_count("seed", seed, least=0)
     require_support(name, chosen, routing, graph)
-    if client is not None or chunk is not None:
-        call = {"routing": routing, "period": period, "mask": mask, "graph": graph, "seed": seed}
-        call |= {"method": chosen, "device": device or ("auto" if client else None)}
-        with progress_bar(name, progress) as advance:
-            result = detect_in_windows(detect, data, call, client, chunk, advance)
-        result.info["notices"][:0] = [*_reader_notices(data), *_reader_notices(routing)]
-        result.info["notices"] = list(dict.fromkeys(result.info["notices"]))
-        return result
-    observation = observe(
-        data, routing=routing, period=period, mask=mask, graph=graph, device=device
-    )
-    cells = observation.steps * max(observation.routing.flows, observation.routing.links)
-    _require_memory(cells * observation.values.itemsize)
-    with using(observation.device), share_cores(cells), progress_bar(name, progress) as advance:
-        places, run = localtime.local_places(observation), Run(seed, advance)
-        if places is None:
-            estimate = chosen.fit(observation, run)
+    job = Job(name, chosen, device or ("auto" if client else None), budget.as_bytes(memory))
+    given = {"routing": routing, "period": period, "mask": mask, "graph": graph}
+    with progress_bar(name, progress) as advance:
+        run = Run(seed, advance)
+        if client is None and chunk is None:
+            result = job.run(observe(data, **given), run)
         else:
-            estimate = localtime.gather(
-                chosen.fit(localtime.spread_out(observation, places), run), places
-            )
-        arrays = result_arrays(estimate, observation)
-
-    notices = [*observation.notices, *estimate.notices]
-    for notice in notices:
-        warnings.warn(notice, Notice, stacklevel=2)
-    info = {
-        "method": name,
-        "settings": describe_settings(chosen) | estimate.chosen,
-        "period": list(observation.period),
-        **estimate.info,
-        "device": observation.device,
-        "seed": seed,
-        # Readers have warned of theirs already.
-        "notices": [*_reader_notices(data), *_reader_notices(routing), *notices],
-    }
-    return Detection(arrays, info, observation.routing, observation.labels, observation.container)
+            result = job.run_in_windows(open_history(data, given), chunk, run, client)
+    return announce(result, data, routing)
 
 
-def _require_memory(array_bytes: int) -> None:
-    needed, available = ARRAYS_AT_THE_PEAK * array_bytes, host_bytes()
-    if available and needed > available:
-        raise InputError(
-            f"This would need about {needed / 1e9:.0f} GB, and the machine has "
-            f"{available / 1e9:.0f} GB. Use float32, or fit shorter windows with chunk (--chunk)."
-        )
-
-
-def _reader_notices(table: Any) -> list[str]:
-    return list(getattr(table, "attrs", {}).get("notices", ()))
-
-
-def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Array]:
-    """The estimate's arrays, with NaN wherever there was nothing to judge by."""
-    xp = namespace(estimate.scores)
-    visible = observation.routing.visible(observation.observed)
-    step_scores = estimate.step_scores
-    if step_scores is None:
-        step_scores = xp.sum(xp.where(visible, estimate.scores, 0), axis=1)
-    return {
-        "scores": xp.where(visible, estimate.scores, xp.nan),
-        "anomalies": xp.where(visible, estimate.anomalies, xp.nan),
-        "step_scores": xp.where(xp.any(observation.observed, axis=1), step_scores, xp.nan),
-        "expected": estimate.expected,
-        "observed": xp.where(observation.observed, observation.values, xp.nan),
-    }
+def announce(result: Detection, *tables: Any) -> Detection:
+    """Raise the result's notices, and put before them those that the tables' readers raised."""
+    for notice in result.info["notices"]:
+        warnings.warn(notice, Notice, stacklevel=3)
+    read = [note for table in tables for note in getattr(table, "attrs", {}).get("notices", ())]
+    result.info["notices"] = list(dict.fromkeys([*read, *result.info["notices"]]))
+    return result

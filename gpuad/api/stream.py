@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpuad.api.batch import result_arrays
 from gpuad.api.detection import Detection
+from gpuad.api.fitting import result_arrays
 from gpuad.api.registry import DEFAULT_METHOD, describe_settings, resolve_method
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device, to_host, using

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import require_support, resolve_method
-from gpuad.backend.devices import resolve_device, using
+from gpuad.backend.devices import using
 from gpuad.backend.threads import share_cores
 from gpuad.core.errors import InputError, Notice, import_extra, require_count
 from gpuad.core.loop import Run
-from gpuad.core.observation import observe
+from gpuad.core.observation import choose_device, observe
 from gpuad.datasets.scenario import Scenario
 from gpuad.learn.autoencoder.detector import DEFAULT_STEPS, Autoencoder
 from gpuad.learn.schedule import Schedule
@@ -187,10 +187,7 @@ def _run_trainer(
 ) -> Any:
     from gpuad.learn.training import Trainer
 
-    try:
-        device = resolve_device(device, None)
-    except ValueError as error:
-        raise InputError(str(error)) from error
+    device = choose_device(device, None)
     with share_cores(0), progress_bar("training", progress) as advance:
         trainer = Trainer(network.float().to(device), source, schedule)
         return trainer.run(Path(checkpoint) if checkpoint else None, advance)

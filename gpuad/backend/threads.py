@@ -1,13 +1,18 @@
 """Sharing the cores between BLAS and the Numba kernels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from gpuad.backend.memory import reuse_freed_memory
-from gpuad_kernels._cpu import limit_threads
+from gpuad_kernels._cpu import limit_threads, thread_count
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 # Below this many cells, waking BLAS threads costs more than the products that they share.
 MIN_CELLS_FOR_THREADED_BLAS = 2_000_000
@@ -39,3 +44,24 @@ def serial() -> Iterator[None]:
     """Keep BLAS and the kernels on the calling thread."""
     with share_cores(0), limit_threads(1):
         yield
+
+
+def cores_allowed() -> int:
+    """The threads of whichever pool has the cores now."""
+    return max([thread_count(), *(int(pool["num_threads"]) for pool in _controller().info())])
+
+
+def side_by_side(
+    work: Callable[[Item], Answer], items: Sequence[Item], threads: int
+) -> Iterator[Answer]:
+    """`work(item)` for each item, in order. With several threads, each keeps to one core."""
+    if min(threads, len(items)) < 2:
+        yield from map(work, items)
+        return
+
+    def alone(item: Item) -> Answer:
+        with limit_threads(1):
+            return work(item)
+
+    with serial(), ThreadPoolExecutor(threads, thread_name_prefix="gpuad") as pool:
+        yield from pool.map(alone, items)

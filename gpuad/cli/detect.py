@@ -50,6 +50,9 @@ def detect(
     scheduler: Annotated[
         str | None, typer.Option(help="Run the windows on this Dask scheduler.")
     ] = None,
+    memory: Annotated[
+        str | None, typer.Option(help="Use at most this much, such as 4GB, by fitting windows.")
+    ] = None,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
 ) -> None:
@@ -73,6 +76,7 @@ def detect(
             seed=seed,
             chunk=chunk,
             client=client,
+            memory=memory,
             progress=sys.stderr.isatty(),
         )
     events = result.events(false_alarm_rate)

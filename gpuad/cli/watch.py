@@ -15,11 +15,11 @@ import typer
 from gpuad.api.detection import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.api.stream import Stream, archive_stream, restore_stream
-from gpuad.backend.devices import resolve_device
 from gpuad.cli import options
 from gpuad.cli.output import print_message
 from gpuad.core.clock import MAX_GAP_STEPS, Clock
 from gpuad.core.errors import InputError
+from gpuad.core.observation import choose_device
 from gpuad.io import follow
 from gpuad.io.archive import read_archive, write_archive
 from gpuad.io.atomic import require_outputs
@@ -54,7 +54,7 @@ def watch(
     )
     watcher = Watcher(stream, false_alarm_rate, state)
     if state and state.exists():
-        watcher.resume(table, resolve_device(device, None))
+        watcher.resume(table, choose_device(device, None))
     # So that the counts are printed. A stop is safe anywhere, as the saved state is always whole.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:

@@ -28,6 +28,9 @@ class Method(ABC):
 
     takes_routing: ClassVar[bool] = True
     takes_graph: ClassVar[bool] = False
+    # At most about this many arrays of (T, flows) and of (T, links) are held at once.
+    arrays_held: ClassVar[tuple[int, int]] = (12, 8)
+    has_own_threads: ClassVar[bool] = False  # as torch has, so that fits must take turns
 
     @abstractmethod
     def fit(self, observation: Observation, run: Run) -> Estimate:

@@ -41,6 +41,19 @@ class Observation:
     def device(self) -> str:
         return self.routing.device
 
+    @property
+    def cells(self) -> int:
+        """The size of the largest array over time."""
+        return self.steps * max(self.routing.flows, self.routing.links)
+
+    def to(self, device: str) -> "Observation":
+        """The same on "cpu" or "cuda:N"."""
+        if device == self.device:
+            return self
+        values, observed = to_device(self.values, device), to_device(self.observed, device)
+        routing = replace(self.routing, device=device)
+        return replace(self, values=values, observed=observed, routing=routing)
+
 
 def observe(
     data: Any,
@@ -77,7 +90,7 @@ def observe(
     if isinstance(times, pd.DatetimeIndex):
         values, times, notices = regularise(values, times)
 
-    device = _resolve(device, values)
+    target, device = choose_device(device, values), device_of(values)
     if routing is None:
         operator = Routing.identity(len(links), values.dtype, device)
         labels = Labels(times, links, links, link_shape, link_shape)
@@ -92,7 +105,6 @@ def observe(
         labels = Labels(times, links, flows, link_shape, (len(flows),))
 
     with using(device):
-        values = to_device(values, device)
         xp = namespace(values)
         observed = xp.ascontiguousarray(~xp.isnan(values))
         values = xp.ascontiguousarray(xp.where(observed, values, 0))
@@ -111,7 +123,7 @@ def observe(
     neighbours = None if graph is None else _read_graph(graph, links, named)
     return Observation(
         values, observed, operator, cycles, labels, container, tuple(notices), neighbours
-    )
+    ).to(target)
 
 
 def read_routing(
@@ -178,7 +190,8 @@ def _as_times(index: pd.Index) -> pd.Index:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 
-def _resolve(device: str | None, values: Array) -> str:
+def choose_device(device: str | None, values: Array) -> str:
+    """`resolve_device` for a user's argument."""
     try:
         return resolve_device(device, values)
     except ValueError as error:

@@ -1,5 +1,6 @@
 """The routing matrix as an operator between flows and links."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_device
+from gpuad_kernels.routes import Sparse, by_rows, multiply_steps, multiply_through
 
 # A dense product is this much faster per entry than a sparse one.
 DENSE_ADVANTAGE = 30
@@ -46,7 +48,7 @@ class Routing:
             return flows * self._diagonal
         if self.is_dense:
             return flows @ self.dense.T
-        return (self._sparse @ flows.T).T
+        return multiply_steps(self._crossings, flows)
 
     def to_flows(self, loads: Array) -> Array:
         """R' y for each step: (T, links) -> (T, flows)."""
@@ -54,7 +56,13 @@ class Routing:
             return loads * self._diagonal
         if self.is_dense:
             return loads @ self.dense
-        return (self._sparse_transposed @ loads.T).T
+        return multiply_steps(self.paths, loads)
+
+    def covariance(self, variances: Array) -> Callable[[Array], Array]:
+        """y -> R diag(v) R' y for each step, on (T, links), given flow variances v (T, flows)."""
+        if self.direct or self.is_dense:
+            return lambda loads: self.to_links(variances * self.to_flows(loads))
+        return lambda loads: multiply_through(self.paths, variances, self._crossings, loads)
 
     def visible(self, observed: Array) -> Array:
         """Which flows cross an observed link: booleans (T, links) -> (T, flows)."""
@@ -80,15 +88,9 @@ class Routing:
         return to_device(self.matrix.toarray(), self.device)
 
     @cached_property
-    def paths(self) -> tuple[Array, Array, Array]:
+    def paths(self) -> Sparse:
         """R by columns on the device: where each flow starts, its links, and its shares."""
-        columns = self.matrix.tocsc()
-        starts, links = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
-        return (
-            to_device(starts, self.device),
-            to_device(links, self.device),
-            to_device(columns.data, self.device),
-        )
+        return self._upload(self.matrix.T)
 
     def _with(self, matrix: sparse.sparray) -> "Routing":
         return Routing(sparse.csr_array(matrix, dtype=self.matrix.dtype), self.device, self.direct)
@@ -103,9 +105,9 @@ class Routing:
         return to_device(self.matrix.diagonal(), self.device)
 
     @cached_property
-    def _sparse(self) -> Any:
-        return to_device(self.matrix, self.device)
+    def _crossings(self) -> Sparse:
+        return self._upload(self.matrix)
 
-    @cached_property
-    def _sparse_transposed(self) -> Any:
-        return to_device(self.matrix.T.tocsr(), self.device)
+    def _upload(self, matrix: sparse.sparray) -> Sparse:
+        starts, indices, shares = (to_device(part, self.device) for part in by_rows(matrix))
+        return starts, indices, shares

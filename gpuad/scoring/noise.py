@@ -42,25 +42,22 @@ class Noise:
         by_flow = to_device(by_flow, routing.device)
         return cls(by_flow, by_step, ROUTED_LINK_SHARE * variances, by_flow)
 
-    @property
-    def by_cell(self) -> Array:
-        """(T, flows)."""
-        return self.by_flow * self.by_step
 
+def learn_flows(noise: Noise, sums: Array, reach: int) -> Noise:
+    """One multiplicative likelihood step for each flow.
 
-def learn_flows(noise: Noise, seen: Array, expected: Array, reach: int) -> Noise:
-    """One multiplicative likelihood step for each flow. `seen` and `expected` are a `Verdict`'s.
-
+    `sums` (2, flows) are those of a `Verdict`'s seen and expected noise, over the steps.
     Residuals that were smoothed over `reach` steps count as fewer cells.
     """
+    seen, expected = sums
     prior = FLOW_PRIOR_CELLS * max(1, reach)
-    total = noise.by_flow * seen.sum(axis=0) + prior * noise.start
-    return replace(noise, by_flow=total / (expected.sum(axis=0) + prior))
+    total = noise.by_flow * seen + prior * noise.start
+    return replace(noise, by_flow=total / (expected + prior))
 
 
-def learn_steps(noise: Noise, seen: Array, expected: Array, folding: Folding) -> Noise:
-    """The same for a factor per phase and a factor per cycle, which all flows share."""
-    seen, expected = folding.fold(seen.sum(axis=1)), folding.fold(expected.sum(axis=1))
+def learn_steps(noise: Noise, sums: Array, folding: Folding) -> Noise:
+    """The same for a factor per phase and per cycle that all flows share, from sums (2, T)."""
+    seen, expected = folding.fold(sums[0]), folding.fold(sums[1])
     seen = seen * (expected.sum() + 1) / (seen.sum() + 1)
     by_phase, by_cycle = (
         (seen.sum(axis=axis) + STEP_PRIOR_CELLS) / (expected.sum(axis=axis) + STEP_PRIOR_CELLS)

@@ -1,6 +1,9 @@
 """What follows from flows being unable to fall below zero."""
 
+from collections.abc import Callable
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.blocks import for_blocks
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import spread
 from gpuad.core.windows import flank_sum
@@ -13,8 +16,8 @@ NEARBY_REACHES = (1, 4)
 NO_EVIDENCE = -1e3
 
 
-def max_drop(expected: Array, loads: Array, routing: Routing) -> Array:
-    """(T, flows): a generous bound on each flow, from the quietest link that it crosses.
+def max_drop(expected: Array, loads: Array, routing: Routing) -> Callable[[slice], Array]:
+    """For any steps, a generous bound on each flow, from the quietest link that it crosses.
 
     Without it, two surges can be explained as well by a third surge and an impossible fall.
     """
@@ -23,8 +26,13 @@ def max_drop(expected: Array, loads: Array, routing: Routing) -> Array:
     for reach in NEARBY_REACHES:
         expected = xp.maximum(expected, flank_sum(loads, reach) / (2 * reach))
     # The fourth powers make a smooth minimum, which needs no kernel of its own.
-    tightness = routing.squared.squared.to_flows(xp.maximum(expected, MIN_DEVIATIONS) ** -4.0)
-    return DROP_MARGIN * xp.maximum(tightness, 1e-36) ** -0.25
+    by_link = xp.maximum(expected, MIN_DEVIATIONS) ** -4.0
+
+    def bound(steps: slice) -> Array:
+        tightness = routing.squared.squared.to_flows(by_link[steps])
+        return DROP_MARGIN / xp.sqrt(xp.sqrt(xp.maximum(tightness, 1e-36)))
+
+    return bound
 
 
 def silence_evidence(loads: Array, expected: Array, observed: Array, routing: Routing) -> Evidence:
@@ -33,10 +41,18 @@ def silence_evidence(loads: Array, expected: Array, observed: Array, routing: Ro
     deviations = expected / spread(loads - expected, observed)
     silent = observed & (xp.abs(loads) < SILENT_SHARE * expected) & (deviations > MIN_DEVIATIONS)
     silent = silent.astype(loads.dtype)
-    crossings = routing.pattern.to_flows(silent)
-    log_ratio = divide_or_zero(routing.pattern.to_flows(silent * deviations**2 / 2), crossings)
     carried = routing.to_links(xp.ones((1, routing.flows), dtype=loads.dtype))
-    losses = routing.pattern.to_flows(silent * divide_or_zero(loads - expected, carried))
-    return Evidence(
-        xp.where(crossings > 0, log_ratio, NO_EVIDENCE), divide_or_zero(losses, crossings)
-    )
+    ratios, losses = silent * deviations**2 / 2, silent * divide_or_zero(loads - expected, carried)
+    log_ratio = xp.empty((len(loads), routing.flows), dtype=loads.dtype)
+    size = xp.empty_like(log_ratio)
+
+    def share_out(steps: slice) -> None:
+        crossings = routing.pattern.to_flows(silent[steps])
+        share = 1 / xp.maximum(crossings, 1)
+        log_ratio[steps] = xp.where(
+            crossings > 0, routing.pattern.to_flows(ratios[steps]) * share, NO_EVIDENCE
+        )
+        size[steps] = routing.pattern.to_flows(losses[steps]) * share
+
+    for_blocks(share_out, size)
+    return Evidence(log_ratio, size)

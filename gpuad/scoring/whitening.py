@@ -1,4 +1,10 @@
-"""What the link residuals say about each flow, once all other flows' noise is allowed for."""
+"""What the link residuals say about each flow, once all other flows' noise is allowed for.
+
+At each step the residual e of the observed links has covariance
+S = R diag(flow variances) R' + diag(link variances) + common common'. For a flow with route r,
+n = r' inv(S) e and d = r' inv(S) r. Its deviation is n / d, with variance 1 / d, of which its own
+variance is a part. This is generalised least squares for one flow at a time.
+"""
 
 from dataclasses import dataclass
 
@@ -7,8 +13,9 @@ from gpuad.core.routing import Routing
 from gpuad_kernels.covariance import whiten
 
 MIN_INTERFERENCE = 1e-3
-# Exact whitening costs the cube of this at every step.
+# Exact whitening costs the cube of the links at every step, and the typical form once a round.
 MAX_EXACT_LINKS = 256
+MAX_TYPICAL_LINKS = 4096
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,13 @@ class Reading:
     interference: Array  # (T, flows): from the other flows and the links, not the flow itself
 
 
+def choose_whitening(routing: Routing) -> str:
+    """The best form that this network can afford: "exact", "typical" or "diagonal"."""
+    if routing.direct or routing.links <= MAX_EXACT_LINKS:
+        return "exact"
+    return "typical" if routing.links <= MAX_TYPICAL_LINKS else "diagonal"
+
+
 def read_flows(
     residual: Array,
     observed: Array,
@@ -27,41 +41,35 @@ def read_flows(
     link_variances: Array,
     common: Array | None = None,
 ) -> Reading:
-    """Generalised least squares for one flow at a time.
-
-    At each step the residual e of the observed links has covariance
-    S = R diag(flow_variances) R' + diag(link_variances) + common common'. For a flow with route r,
-    n = r' inv(S) e and d = r' inv(S) r. Its deviation is n / d, with variance 1 / d, of which its
-    own variance is a part.
-    """
+    """Read each step by itself: exactly, or through the diagonal of S in a large network."""
     xp = namespace(residual)
     if routing.direct:
         return Reading(residual, link_variances)
     present = observed.astype(residual.dtype)
-    if not whitens_exactly(routing):
-        return _read_roughly(residual, present, routing, flow_variances, link_variances)
+    if choose_whitening(routing) != "exact":
+        return _read_diagonally(residual, present, routing, flow_variances, link_variances)
     common = xp.zeros_like(residual) if common is None else common
     pull, precision = whiten(
         residual, present, link_variances, common, flow_variances, *routing.paths
     )
     variance = 1 / xp.where(precision <= 0, 1, precision)
-    interference = xp.maximum(variance - flow_variances, MIN_INTERFERENCE * flow_variances)
-    return Reading(routing.to_flows(pull) * variance, interference)
+    return Reading(routing.to_flows(pull) * variance, less_own(variance, flow_variances))
 
 
-def whitens_exactly(routing: Routing) -> bool:
-    return routing.links <= MAX_EXACT_LINKS
+def less_own(variance: Array, own: Array) -> Array:
+    """The interference within a reading's variance."""
+    return namespace(own).maximum(variance - own, MIN_INTERFERENCE * own)
 
 
-def _read_roughly(
+def _read_diagonally(
     residual: Array, present: Array, routing: Routing, flow_variances: Array, link_variances: Array
 ) -> Reading:
-    """The same with only the diagonal of S, in time linear in the routing's entries."""
+    """In time linear in the routing's entries."""
     xp = namespace(residual)
     weights = present / (routing.squared.to_links(flow_variances) + link_variances)
     variance = divide_or_zero(1, routing.squared.to_flows(weights))
     hops = xp.maximum(routing.pattern.to_flows(present), 1)
     # A flow's own variance is counted once on each of its links. Those links also share much of
     # their other traffic, so k of them are worth about sqrt(k) independent ones.
-    others = xp.maximum(variance * hops - flow_variances, MIN_INTERFERENCE * flow_variances)
+    others = less_own(variance * hops, flow_variances)
     return Reading(routing.to_flows(weights * residual) * variance, others / xp.sqrt(hops))

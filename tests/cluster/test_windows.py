@@ -1,6 +1,10 @@
+import itertools
 import os
+import shutil
 import signal
-import time
+import tempfile
+from functools import partial
+from pathlib import Path
 
 import dask.array
 import numpy as np
@@ -12,6 +16,7 @@ import gpuad
 from gpuad.api.windows import plan_windows
 from gpuad.cli.main import app
 from gpuad.datasets.backbone import Backbone
+from tests.traffic import spiked_loads
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +35,7 @@ def ref(backbone):
 def test_kept_parts_tile_the_steps(steps):
     windows = plan_windows(steps, 10, 3)
     assert [step for w in windows for step in range(steps)[w.kept]] == list(range(steps))
+    assert min(len(range(steps)[w.fitted]) for w in windows) >= min(10, steps)
 
 
 def test_an_event_across_a_seam_is_one_event(backbone, ref):
@@ -60,26 +66,49 @@ def test_lazy_sources_and_the_command_give_the_same(cluster_client, backbone, re
     assert len(printed.splitlines()) == 1 + len(ref.events())
 
 
+def test_many_networks_spread_over_the_workers(cluster_client):
+    loads, routing = spiked_loads()
+    call = {"routing": [routing, None], "period": 24}
+    ref = gpuad.detect_many([loads, loads[:100]], **call)
+    comp = gpuad.detect_many([loads, loads[:100]], client=cluster_client, **call)
+    for ours, theirs in zip(comp, ref, strict=True):
+        pd.testing.assert_frame_equal(ours.events(), theirs.events())
+
+
+def detect_through_a_kill(client, monkeypatch, data, **call):
+    """Kill the worker that takes the second window, while it holds that window."""
+    marker = Path(tempfile.mkdtemp()) / "killed"
+    submit, numbers = client.submit, itertools.count()
+
+    def die_once(job):
+        if not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return job()
+
+    def submit_a_fatal_job(job, **options):
+        return submit(partial(die_once, job) if next(numbers) == 1 else job, **options)
+
+    monkeypatch.setattr(client, "submit", submit_a_fatal_job)
+    result = gpuad.detect(data, client=client, **call)
+    assert marker.exists()
+    shutil.rmtree(marker.parent)
+    return result
+
+
 def test_a_killed_worker_changes_nothing(cluster_client, backbone, ref, monkeypatch):
-    victim, submit, count = (
-        min(cluster_client.run(os.getpid).values()),
-        cluster_client.submit,
-        iter(range(4)),
-    )
-
-    def submit_then_kill(*args, **kwargs):
-        future = submit(*args, **kwargs)
-        if next(count) == 3:
-            time.sleep(0.1)
-            os.kill(victim, signal.SIGKILL)
-        return future
-
-    monkeypatch.setattr(cluster_client, "submit", submit_then_kill)
-    comp = gpuad.detect(backbone.loads, routing=backbone.routing, client=cluster_client, chunk=288)
+    call = {"routing": backbone.routing, "chunk": 288}
+    comp = detect_through_a_kill(cluster_client, monkeypatch, backbone.loads, **call)
     pd.testing.assert_frame_equal(comp.events(), ref.events())
 
 
-def test_a_job_that_cannot_fit_is_refused_with_the_estimate(monkeypatch):
-    monkeypatch.setattr("gpuad.api.batch.host_bytes", lambda: 10**4)
-    with pytest.raises(gpuad.InputError, match="would need about"):
-        gpuad.detect(np.ones((100, 10)))
+@pytest.mark.skipif("GPUAD_LONG" not in os.environ, reason="takes a minute: set GPUAD_LONG")
+def test_all_of_abilene_gives_the_same_events_on_a_cluster(cluster_client, data_dir, monkeypatch):
+    with np.load(data_dir / "abilene.npz") as trace:
+        loads = trace["flows"] @ trace["routing"].T
+        call = {"routing": trace["routing"], "period": 288, "chunk": 4032}
+    ref = gpuad.detect(loads, **call).events()
+    assert len(ref) > 100
+    pd.testing.assert_frame_equal(gpuad.detect(loads, client=cluster_client, **call).events(), ref)
+    comp = detect_through_a_kill(cluster_client, monkeypatch, loads, **call)
+    pd.testing.assert_frame_equal(comp.events(), ref)

@@ -16,6 +16,7 @@ from gpuad.methods.auto.smoothing import predict_from_neighbours
 from gpuad.scoring.evidence import Evidence
 from gpuad.scoring.pooling import learn_rates
 from gpuad.scoring.runs import prolong
+from gpuad.scoring.typical import TypicalStep
 from gpuad.scoring.whitening import read_flows
 from tests.traffic import PERIOD, SPIKE, periodic_flows, small_network, spiked_loads
 
@@ -198,3 +199,52 @@ def test_a_pause_in_a_huge_surge_is_not_blamed_on_other_flows(data_dir):
     flows, routing = trace["flows"][17568:19584], trace["routing"]
     result = gpuad.detect(flows @ routing.T, routing=routing, period=288)
     assert trace["flow_names"][np.nanargmax(result.scores[986])] == "LOSAng->CHINng"
+
+
+def large_network(monkeypatch, form):
+    monkeypatch.setattr("gpuad.scoring.whitening.MAX_EXACT_LINKS", 0)
+    monkeypatch.setattr("gpuad.scoring.whitening.MAX_TYPICAL_LINKS", 99 * (form == "typical"))
+    monkeypatch.setattr("gpuad.core.routing.Routing.is_dense", False)
+
+
+def test_a_typical_step_reads_its_like_exactly_and_others_nearly():
+    rng = np.random.default_rng(0)
+    routing = Routing(sparse.csr_array(small_network(rng)))
+    by_flow, by_link, common = rng.uniform(0.5, 2, 20), *rng.uniform(0.1, 0.3, (2, 14))
+    residual, level = rng.normal(size=(200, 14)), rng.uniform(0.5, 2, (200, 1))
+    parts = by_flow * level, by_link * level, common * level**0.5
+    for share, tolerance in ((1, 1e-3), (0.9, 0.15)):
+        observed = rng.random(residual.shape) < share
+        typical = TypicalStep.of(routing, observed, by_flow, by_link, common)
+        comp = typical.read(residual, observed, level, parts[0], *parts)
+        ref = read_flows(residual, observed, routing, *parts)
+        seen = routing.visible(observed)
+        for name in ("deviation", "interference"):
+            errors = np.abs(getattr(comp, name)[seen] / getattr(ref, name)[seen] - 1)
+            assert np.median(errors) < tolerance
+
+
+@pytest.mark.parametrize("form", ["typical", "diagonal"])
+@pytest.mark.parametrize("size", [150, 1e12])
+def test_large_networks_find_the_spike_on_both_devices(monkeypatch, device, form, size):
+    large_network(monkeypatch, form)
+    loads, routing = spiked_loads()
+    loads[SPIKE[0]] += (size - 150) * routing[:, SPIKE[1]]
+    loads[np.random.default_rng(1).random(loads.shape) < 0.05] = np.nan
+    loads[20], loads[:, 5] = np.nan, np.nan
+    result = gpuad.detect(loads.astype(np.float32), routing=routing, period=PERIOD, device=device)
+    worst = result.events().iloc[0]
+    assert (result.info["whitening"], worst["start"]) == (form, SPIKE[0])
+    assert SPIKE[1] in worst["series"] + worst["alternatives"]
+
+
+def test_blocks_and_threads_change_nothing(monkeypatch):
+    large_network(monkeypatch, "typical")
+    loads, routing = spiked_loads()
+    ref = gpuad.detect(loads, routing=routing, period=PERIOD)
+    for name, value in {"CPU_BLOCK_CELLS": 1, "MIN_BLOCK_ROWS": 7}.items():
+        monkeypatch.setattr(f"gpuad.backend.blocks.{name}", value)
+    monkeypatch.setattr("gpuad.backend.blocks.cores_allowed", lambda: 3)
+    comp = gpuad.detect(loads, routing=routing, period=PERIOD)
+    np.testing.assert_allclose(comp.scores, ref.scores, rtol=1e-7)
+    np.testing.assert_allclose(comp.anomalies, ref.anomalies, atol=1e-6)

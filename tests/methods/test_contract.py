@@ -238,3 +238,5 @@ def test_memory_is_a_small_multiple_of_input_and_output(method, shape):
     tracemalloc.stop()
     size = 2 * data.nbytes + 2 * result.scores.nbytes
     assert peak < 10 * size + 2**25
+    by_flow, by_link = METHODS[method].arrays_held
+    assert peak < by_flow * result.scores.nbytes + by_link * data.nbytes + 2**25

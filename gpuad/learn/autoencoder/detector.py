@@ -45,6 +45,7 @@ class Autoencoder(Method):
     """
 
     takes_routing: ClassVar[bool] = False
+    has_own_threads: ClassVar[bool] = True
 
     rank: int | None = None
     width: int | None = None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import prod
+from typing import ClassVar
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_host
@@ -16,10 +17,11 @@ from gpuad.methods.auto.common import fit_common
 from gpuad.methods.auto.seasonal import fit_seasonal
 from gpuad.methods.online.causal import CausalAuto
 from gpuad.scoring import evidence, pooling
-from gpuad.scoring.evidence import Backdrop, Evidence, Residual
+from gpuad.scoring.evidence import Evidence
+from gpuad.scoring.reader import Backdrop, Residual
 from gpuad.scoring.silence import max_drop, silence_evidence
 from gpuad.scoring.steps import score_steps
-from gpuad.scoring.whitening import whitens_exactly
+from gpuad.scoring.whitening import choose_whitening
 
 STAGES = ("common", "smoothing", "explaining-away", "durations", "silence")
 SILENCE_KNEE = 2.0
@@ -50,6 +52,8 @@ class Auto(Method):
     warm_up, patience
         Of the causal form only; see docs/streaming.md.
     """
+
+    arrays_held: ClassVar[tuple[int, int]] = (12, 30)
 
     rank: int | None = None
     power: float | None = None
@@ -90,6 +94,7 @@ class Auto(Method):
             busyness,
             levels=xp.mean(xp.abs(seasonal.cyclic), axis=0),
             floor=rounding**2 + seasonal.uncertainty,
+            visible=routing.visible(observed),
             max_drop=max_drop(seasonal.expected, loads, routing) if bounded else None,
         )
         run.on_progress(1, len(durations.LASTING) + 3)
@@ -98,18 +103,20 @@ class Auto(Method):
         pooled, rates = self._weigh_durations(residual, observed, backdrop, cycle, run)
         if bounded:
             silence = silence_evidence(loads, seasonal.expected, observed, routing)
-            tempered = pooling.temper(silence.log_ratio, SILENCE_KNEE, cycle)
-            pooled = pooling.either(pooled, Evidence(tempered, silence.size))
+            pooling.temper(silence.log_ratio, SILENCE_KNEE, cycle)
+            pooled = pooling.either(pooled, silence)
+            del silence
         scores = pooling.as_score(pooling.discount_bursts(pooled.log_ratio, flow_units, cycle))
         # Where nothing deviates at all, the scores would only mirror how visible each flow is.
-        scores = scores * (xp.max(xp.abs(residual), axis=1, keepdims=True) > MIN_SPREAD)
+        scores *= xp.max(xp.abs(residual), axis=1, keepdims=True) > MIN_SPREAD
         if not bool(xp.all(xp.isfinite(scores))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
 
         cleaned = residual - routing.to_links(pooled.size) / busyness
         short_term, coefficients = smoothing.predict_from_neighbours(cleaned, observed, folding)
         expected = (seasonal.expected + (common + short_term) * busyness) * link_units
-        anomalies = pooled.size * flow_units
+        anomalies = pooled.size
+        anomalies *= flow_units
         if power != 1:
             normal = transform.signed_power(values, power) - anomalies
             anomalies = values - transform.signed_power(normal, 1 / power)
@@ -124,7 +131,8 @@ class Auto(Method):
                 "duration_rates": rates.tolist(),
                 "smoothing": smoothing.describe(coefficients),
                 "iterations": evidence.count_rounds(routing),
-                "exact_whitening": routing.direct or whitens_exactly(routing),
+                "whitening": choose_whitening(routing),
+                "exact_whitening": choose_whitening(routing) == "exact",
                 "converged": True,
             },
         )

@@ -6,7 +6,7 @@ from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import spread
 from gpuad.core.windows import flank_sum, window_median
 from gpuad.methods.auto import smoothing
-from gpuad.scoring.evidence import Backdrop, Residual
+from gpuad.scoring.reader import Backdrop, Residual
 
 # Around a burst, each link's prediction errs in its own way, which no route explains. So the
 # nearby disagreement beyond these deviations is added to the link's variance.

@@ -57,6 +57,7 @@ class LRSTSS(Method):
 
     takes_routing: ClassVar[bool] = False
     takes_graph: ClassVar[bool] = True
+    arrays_held: ClassVar[tuple[int, int]] = (12, 44)
 
     sparsity: float = 1.0
     spatial: float = 0.3

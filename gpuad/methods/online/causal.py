@@ -6,7 +6,13 @@ from typing import Any, ClassVar, NamedTuple
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.routing import Routing
 from gpuad.methods.online.tracker import Finding, Tracker
-from gpuad.scoring.evidence import ROUTED_ROUNDS, Evidence, credit_shared_blame, inflate
+from gpuad.scoring.evidence import (
+    ROUTED_ROUNDS,
+    SUSPECT_LOG_RATIO,
+    Evidence,
+    credit_shared_blame,
+    inflate,
+)
 from gpuad.scoring.likelihood import weigh
 from gpuad.scoring.noise import DIRECT_LINK_SHARE, ROUTED_LINK_SHARE, Noise
 from gpuad.scoring.pooling import as_score
@@ -18,8 +24,6 @@ COEFFICIENT_MEMORY = 0.998
 PROFILE_RATE = 0.2
 VARIANCE_RATE = 0.02
 MIN_VARIANCE_SHARE = 1e-3
-# Under this log ratio, no flow is worth explaining away.
-SUSPECT_LOG_RATIO = 2
 # Past this many deviations from the last level, a regression row counts less.
 FAR_DEVIATIONS = 10
 
@@ -103,7 +107,7 @@ class CausalAuto(Tracker):
         found = Evidence(verdict.log_ratio, verdict.size)
         if not routing.direct and float(xp.max(found.log_ratio)) > SUSPECT_LOG_RATIO:
             inflation: Array = 1.0
-            for _ in range(ROUTED_ROUNDS - 1):
+            for _ in range(ROUTED_ROUNDS["exact"] - 1):
                 inflation = inflate(inflation, verdict.variance / variances)
                 reading = read(inflation)
                 verdict = weigh(reading, variances)

@@ -7,6 +7,7 @@ from gpuad_kernels.covariance import lanes
 from gpuad_kernels.spd import invert_spd
 
 MAX_COVARIANCE_ENTRIES = 2**19
+MAX_GPU_COVARIANCE_ENTRIES = 2**24
 # Keeps the covariance factorable in float32 beside one flow of enormous variance.
 DIAGONAL_MARGIN = 1e-5
 
@@ -54,19 +55,30 @@ def whiten_in_chunks(
 ) -> tuple[Array, Array]:
     """`whiten` for any size and device, holding the covariances of a few steps at a time."""
     xp = namespace(residual)
-    engine = import_module(".cuda" if on_gpu(residual) else ".cpu", __name__)
-    pull, precision = xp.empty_like(residual), xp.zeros_like(flow_variances)
-    diagonal = xp.arange(residual.shape[1])
-    chunk = max(4, MAX_COVARIANCE_ENTRIES // len(diagonal) ** 2)
+    pull, precision = xp.empty_like(residual), xp.empty_like(flow_variances)
+    entries = MAX_GPU_COVARIANCE_ENTRIES if on_gpu(residual) else MAX_COVARIANCE_ENTRIES
+    chunk = max(4, entries // residual.shape[1] ** 2)
     for first in range(0, len(residual), chunk):
         steps = slice(first, first + chunk)
         seen = present[steps]
-        shared = common[steps] * seen
-        covariance = shared[:, :, None] * shared[:, None, :]
-        engine.scatter(flow_variances[steps], seen, *paths, covariance)
-        own = covariance[:, diagonal, diagonal] * (1 + DIAGONAL_MARGIN)
-        covariance[:, diagonal, diagonal] = own + link_variances[steps]
-        inverse = invert_spd(covariance, check=False)
+        inverse, precision[steps] = invert_covariance(
+            seen, link_variances[steps], common[steps], flow_variances[steps], *paths
+        )
         pull[steps] = (inverse @ (residual[steps] * seen)[:, :, None])[:, :, 0]
-        engine.gather(inverse, seen, *paths, precision[steps])
     return pull, precision
+
+
+def invert_covariance(
+    present: Array, link_variances: Array, common: Array, flow_variances: Array, *paths: Array
+) -> tuple[Array, Array]:
+    """At each step, inv(S) (T, links, links) and each flow's r' inv(S) r. See `whiten`."""
+    xp = namespace(present)
+    engine = import_module(".cuda" if on_gpu(present) else ".cpu", __name__)
+    shared, diagonal = common * present, xp.arange(present.shape[1])
+    covariance = shared[:, :, None] * shared[:, None, :]
+    engine.scatter(flow_variances, present, *paths, covariance)
+    own = covariance[:, diagonal, diagonal] * (1 + DIAGONAL_MARGIN)
+    covariance[:, diagonal, diagonal] = own + link_variances
+    inverse, precision = invert_spd(covariance, check=False), xp.zeros_like(flow_variances)
+    engine.gather(inverse, present, *paths, precision)
+    return inverse, precision

@@ -8,9 +8,17 @@ from typing import Any
 import numpy as np
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit, run_split
-from gpuad_kernels.spd._lanes import VECTOR_BYTES, as_vectors, empty_vectors, repeated, zero_like
-from gpuad_kernels.spd.cpu import factor_lanes, invert_factored_lanes, load_lanes, store_lanes
+from gpuad_kernels._cpu import jit, read_only, run_split
+from gpuad_kernels._lanes import (
+    VECTOR_BYTES,
+    as_vectors,
+    empty_vectors,
+    load_lanes,
+    repeated,
+    store_lanes,
+    zero_like,
+)
+from gpuad_kernels.spd.cpu import factor_lanes, invert_factored_lanes
 
 MAX_LINKS = 200
 
@@ -22,10 +30,7 @@ def whiten(
     (steps, n), flows, dtype = cells[0].shape, cells[-1].shape[1], cells[0].dtype
     pull, precision = np.empty((steps, n), dtype), np.empty((steps, flows), dtype)
     groups = -(-steps // (VECTOR_BYTES // dtype.itemsize))
-    # Numba compiles anew for each mixture of writable and read-only arrays.
-    cells = tuple(array.view() for array in cells)
-    for array in cells:
-        array.flags.writeable = False
+    cells = tuple(map(read_only, cells))
 
     def run_part(start: int, stop: int) -> None:
         scratch = empty_vectors(n * (n + 5) + flows, dtype)

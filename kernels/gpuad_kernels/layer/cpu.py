@@ -1,29 +1,15 @@
 """Loops that the compiler vectorises. They are bound by memory, so threads would not pay."""
 
-from math import factorial
-
 import numpy as np
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit
+from gpuad_kernels._cpu import jit, vector_exp
 from gpuad_kernels.layer.cell import respond
 
 # tanh is 1 in float64 beyond this.
 MAX_TANH_ARGUMENT = 19.0
-_TAYLOR = tuple(1 / factorial(power) for power in range(12, -1, -1))
 
 _respond = jit(respond)
-
-
-@jit
-def _exp(value: float) -> float:
-    """For |value| <= 38, to 1e-13. Numba's own exp is a library call, which is not vectorised."""
-    small, result = value * (1 / 128), 0.0
-    for coefficient in _TAYLOR:
-        result = result * small + coefficient
-    for _ in range(7):
-        result *= result
-    return result
 
 
 @jit
@@ -33,9 +19,9 @@ def bounded_exp(logs: Array, bound: float, out: Array) -> None:
         argument = logs[i] / bound
         argument = MAX_TANH_ARGUMENT if argument > MAX_TANH_ARGUMENT else argument
         argument = -MAX_TANH_ARGUMENT if argument < -MAX_TANH_ARGUMENT else argument
-        out[i] = bound - 2 * bound / (_exp(2 * argument) + 1)
+        out[i] = bound - 2 * bound / (vector_exp(2 * argument) + 1)
     for i in range(len(logs)):
-        out[i] = _exp(out[i])
+        out[i] = vector_exp(out[i])
 
 
 @jit

@@ -17,14 +17,14 @@ from threadpoolctl import ThreadpoolController
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cpu import jit, run_split
-from gpuad_kernels.spd._lanes import (
+from gpuad_kernels._lanes import (
     VECTOR_BYTES,
     as_vectors,
     empty_vectors,
-    load_tile,
+    load_lanes,
     one_like,
     root_or_nan,
-    store_tile,
+    store_lanes,
     zero_like,
 )
 from gpuad_kernels.spd._tasks import FACTOR, INVERT, SOLVE, SOLVE_FACTORED
@@ -102,34 +102,6 @@ def _run_groups(
             load_lanes(rhs, first, scratch, answer)
             _substitute(work, n, k)
         store_lanes(out, first, scratch, answer)
-
-
-@jit
-def load_lanes(table: Array, first: int, scratch: Array, at: int) -> None:
-    """Copy rows of `table` into the lanes of `scratch[at:]`. Spare lanes repeat the last row."""
-    (batch, width), lanes = table.shape, scratch.shape[1]
-    if width < lanes:
-        for lane in range(lanes):
-            for entry in range(width):
-                scratch[at + entry, lane] = table[min(first + lane, batch - 1), entry]
-        return
-    for tile in range(0, width, lanes):
-        entry = min(tile, width - lanes)  # The last tile overlaps the one before.
-        load_tile(table, first, entry, as_vectors(scratch), at + entry)
-
-
-@jit
-def store_lanes(table: Array, first: int, scratch: Array, at: int) -> None:
-    """The reverse of `load_lanes`."""
-    (batch, width), lanes = table.shape, scratch.shape[1]
-    if width < lanes:
-        for lane in range(min(lanes, batch - first)):
-            for entry in range(width):
-                table[first + lane, entry] = scratch[at + entry, lane]
-        return
-    for tile in range(0, width, lanes):
-        entry = min(tile, width - lanes)
-        store_tile(table, first, entry, as_vectors(scratch), at + entry)
 
 
 @jit

@@ -3,7 +3,7 @@
 import warnings
 from functools import cache, partial
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import scipy.ndimage
@@ -121,6 +121,7 @@ def build():
             __version__=real.cupy.__version__,
             ndarray=ndarray,
             asnumpy=_asnumpy,
+            get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
         ),
         _module("cupy.linalg", real.cupy.linalg, np.linalg),
         _module("cupy.fft", real.cupy.fft, np.fft),

@@ -21,6 +21,7 @@ class Machine:
     counts: Counts = field(default_factory=Counts)
     device_ids: list = field(default_factory=lambda: [0])  # the current one is last
     streams: list = field(default_factory=list)  # likewise
+    free_bytes: int = 2**33
     linalg_errors: str = "ignore"
 
 
@@ -88,5 +89,6 @@ runtime = SimpleNamespace(
     getDevice=lambda: Device().id,
     getDeviceCount=lambda: DEVICE_COUNT,
     getDeviceProperties=lambda device: {"name": b"Stand-in GPU"},
+    memGetInfo=lambda: (machine.free_bytes, 2**34),
     deviceSynchronize=synchronize,
 )

@@ -1,4 +1,4 @@
-"""A SIMD vector type for Numba, holding the same entry of several systems.
+"""A SIMD vector type for Numba, holding the same entry of several systems or steps.
 
 Left to itself, Numba unrolls a short loop over lanes into scalar code and keeps the sums in memory.
 Explicit LLVM vectors stay in registers; LLVM splits them to fit a processor with narrower ones.
@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._cpu import jit
 
 VECTOR_BYTES = 64
 
@@ -176,3 +177,31 @@ def _tile_mover(to_lanes: bool) -> Any:
 # table and the vectors from `at` on, a row to a lane. Rows past the end stand for the last row.
 load_tile = _tile_mover(to_lanes=True)
 store_tile = _tile_mover(to_lanes=False)
+
+
+@jit
+def load_lanes(table: Array, first: int, scratch: Array, at: int) -> None:
+    """Copy rows of `table` into the lanes of `scratch[at:]`. Spare lanes repeat the last row."""
+    (batch, width), lanes = table.shape, scratch.shape[1]
+    if width < lanes:
+        for lane in range(lanes):
+            for entry in range(width):
+                scratch[at + entry, lane] = table[min(first + lane, batch - 1), entry]
+        return
+    for tile in range(0, width, lanes):
+        entry = min(tile, width - lanes)  # The last tile overlaps the one before.
+        load_tile(table, first, entry, as_vectors(scratch), at + entry)
+
+
+@jit
+def store_lanes(table: Array, first: int, scratch: Array, at: int) -> None:
+    """The reverse of `load_lanes`."""
+    (batch, width), lanes = table.shape, scratch.shape[1]
+    if width < lanes:
+        for lane in range(min(lanes, batch - first)):
+            for entry in range(width):
+                table[first + lane, entry] = scratch[at + entry, lane]
+        return
+    for tile in range(0, width, lanes):
+        entry = min(tile, width - lanes)
+        store_tile(table, first, entry, as_vectors(scratch), at + entry)

@@ -1,0 +1,51 @@
+"""From one checked observation to its result."""
+
+from typing import Any
+
+from gpuad.api.detection import Detection
+from gpuad.api.registry import describe_settings
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import using
+from gpuad.backend.threads import share_cores
+from gpuad.core import localtime
+from gpuad.core.estimate import Estimate, Method
+from gpuad.core.loop import Run
+from gpuad.core.observation import Observation
+
+
+def fit_observation(name: str, method: Method, observation: Observation, run: Run) -> Detection:
+    """Run the method where the observation lives. Its notices are in `info`, and not yet raised."""
+    with using(observation.device), share_cores(observation.cells):
+        places = localtime.local_places(observation)
+        if places is None:
+            estimate = method.fit(observation, run)
+        else:
+            spread = localtime.spread_out(observation, places)
+            estimate = localtime.gather(method.fit(spread, run), places)
+        arrays = result_arrays(estimate, observation)
+    info: dict[str, Any] = {
+        "method": name,
+        "settings": describe_settings(method) | estimate.chosen,
+        "period": list(observation.period),
+        **estimate.info,
+        "device": observation.device,
+        "seed": run.seed,
+        "notices": [*observation.notices, *estimate.notices],
+    }
+    return Detection(arrays, info, observation.routing, observation.labels, observation.container)
+
+
+def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Array]:
+    """The estimate's arrays, with NaN wherever there was nothing to judge by."""
+    xp = namespace(estimate.scores)
+    visible = observation.routing.visible(observation.observed)
+    step_scores = estimate.step_scores
+    if step_scores is None:
+        step_scores = xp.sum(xp.where(visible, estimate.scores, 0), axis=1)
+    return {
+        "scores": xp.where(visible, estimate.scores, xp.nan),
+        "anomalies": xp.where(visible, estimate.anomalies, xp.nan),
+        "step_scores": xp.where(xp.any(observation.observed, axis=1), step_scores, xp.nan),
+        "expected": estimate.expected,
+        "observed": xp.where(observation.observed, observation.values, xp.nan),
+    }
