@@ -4,7 +4,7 @@ With K the Khatri-Rao product of the other factors, row i solves (K' diag(w_i) K
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import mul
 
@@ -13,6 +13,7 @@ import numpy as np
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad_kernels import spd, tensor
 from gpuad_kernels._arrays import on_gpu
+from gpuad_kernels._cpu import limit_threads, run_split
 
 # Above this rank, on a CPU, conjugate gradients cost less than forming each row's Gram matrix.
 MAX_DIRECT_RANK = 100
@@ -43,9 +44,8 @@ class RowSystems:
     def solve(self, rhs: Array, factorised: Array | None = None) -> Array:
         """The solutions (rows, R), reusing the result of `factorise` if it is given."""
         if self._iterates:
-            solution = self._iterate(
-                rhs, (self.factorise() if factorised is None else factorised)[0]
-            )
+            preconditioner = (self.factorise() if factorised is None else factorised)[0]
+            solution = self._iterate_in_parts(rhs, preconditioner)
             if solution is not None:
                 return solution
         elif factorised is not None:
@@ -62,6 +62,17 @@ class RowSystems:
 
     def _grams(self) -> Array:
         return add_ridge(tensor.weighted_grams(self.weights, self.factors, self.mode), self.ridge)
+
+    def _iterate_in_parts(self, rhs: Array, preconditioner: Array) -> Array | None:
+        """Rows are independent, and products this small gain more from that than from BLAS."""
+
+        def solve_part(start: int, stop: int) -> Array | None:
+            weights = self.weights.take(range(start, stop), axis=self.mode)
+            with limit_threads(1):
+                return replace(self, weights=weights)._iterate(rhs[start:stop], preconditioner)
+
+        parts = run_split(solve_part, len(rhs), self.weights.size * rhs.shape[1])
+        return None if any(part is None for part in parts) else np.concatenate(parts)
 
     def _iterate(self, rhs: Array, preconditioner: Array) -> Array | None:
         """Conjugate gradients on all rows at once; None if some row does not converge."""
@@ -91,6 +102,16 @@ def iterates(rank: int, gpu: bool) -> bool:
 def reconstruct(*factors: Array) -> Array:
     """The tensor of the CP factors, unfolded to (all modes but the last, the last)."""
     return reduce(tensor.khatri_rao, factors[:-1]) @ factors[-1].T
+
+
+def sum_other_times(by_step: Array, times: Sequence[Array], mode: int) -> Array:
+    """Finish the MTTKRP of a time mode, from the cells' product (steps, R) with the last factor."""
+    cells = by_step.reshape(*map(len, times), -1)
+    for axis in reversed(range(len(times))):
+        if axis != mode:
+            shape = (len(times[axis]), *[1] * (cells.ndim - axis - 2), -1)
+            cells = (cells * times[axis].reshape(shape)).sum(axis=axis)
+    return cells
 
 
 def add_ridge(grams: Array, ridge: Array | float) -> Array:

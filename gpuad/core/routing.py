@@ -13,8 +13,8 @@ from gpuad.backend.devices import to_device
 from gpuad_kernels.routes import Sparse, by_rows, multiply_steps, multiply_through
 
 # A dense product is this much faster per entry than a sparse one.
-DENSE_ADVANTAGE = 30
-ALWAYS_DENSE_ENTRIES = 50_000
+DENSE_ADVANTAGE = 14
+ALWAYS_DENSE_ENTRIES = 4096
 
 
 @dataclass(frozen=True, eq=False)

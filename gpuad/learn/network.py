@@ -1,7 +1,6 @@
 """The unrolled network as a torch module."""
 
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from gpuad.backend.threads import serial
 from gpuad.core.errors import InputError
 from gpuad.core.observation import observe
 from gpuad.core.routing import Routing
-from gpuad.learn import ops  # noqa: F401  Registers torch's versions of the algebra.
+from gpuad.learn import ops
 from gpuad.methods.unrolled import Architecture, Parameters, Weights, layers
 from gpuad.methods.unrolled.weights import as_weights
 
@@ -95,29 +94,23 @@ class Network(torch.nn.Module):
 class _TorchRouting:
     """The products of `Routing`, on tensors."""
 
-    matrix: Tensor  # dense or sparse
+    routing: Routing
 
     def to_links(self, flows: Tensor) -> Tensor:
-        return (self.matrix @ flows.T).T if self.matrix.is_sparse else flows @ self.matrix.T
+        return ops.Route.apply(flows, self.routing.to_links, self.routing.to_flows)
 
     def to_flows(self, loads: Tensor) -> Tensor:
-        return (self.matrix.T @ loads.T).T if self.matrix.is_sparse else loads @ self.matrix
+        return ops.Route.apply(loads, self.routing.to_flows, self.routing.to_links)
 
-    @cached_property
+    @property
     def squared(self) -> "_TorchRouting":
-        return _TorchRouting(self.matrix**2)
+        return _TorchRouting(self.routing.squared)
 
 
 def _as_torch(value: Any, like: Tensor) -> Any:
     """`value` with every array inside it viewed as a tensor."""
     if isinstance(value, Routing):
-        if value.is_dense:
-            return _TorchRouting(_as_torch(value.dense, like))
-        entries = value.matrix.tocoo()
-        matrix = torch.sparse_coo_tensor(
-            np.stack(entries.coords), entries.data, entries.shape, check_invariants=True
-        )
-        return _TorchRouting(matrix.coalesce().to(like))
+        return _TorchRouting(value)
     if is_dataclass(value) and not isinstance(value, type):
         return replace(value, **{name: _as_torch(v, like) for name, v in vars(value).items()})
     if isinstance(value, tuple):

@@ -17,7 +17,7 @@ import gpuad_kernels
 from gpuad.backend import algebra
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.dlpack import from_torch, to_torch, torch_stream
-from gpuad.backend.rows import RowSystems, iterates
+from gpuad.backend.rows import RowSystems, iterates, sum_other_times
 from gpuad.backend.threads import serial
 from gpuad_kernels import spd
 from gpuad_kernels.layer import plain
@@ -40,8 +40,10 @@ def _without(factors: Sequence[Any], mode: int) -> list[Any]:
 
 def _contract_each(cells: Tensor, factors: Sequence[Tensor], skip: int = -1) -> list[Tensor]:
     """The gradient of <cells, the factors' tensor> by each factor but one."""
-    modes = [mode for mode in range(len(factors)) if mode != skip]
-    return [mttkrp(cells, _without(factors, mode), mode) for mode in modes]
+    *times, series = factors
+    by_step = cells.reshape(-1, len(series)) @ series
+    gradients = [sum_other_times(by_step, times, m) for m in range(len(times)) if m != skip]
+    return gradients if skip == len(times) else [*gradients, mttkrp(cells, times, len(times))]
 
 
 @custom_op("gpuad::reconstruct", mutates_args=())
@@ -231,6 +233,19 @@ def _auc_context(ctx: Any, inputs: Any, output: Any) -> None:
 
 
 soft_auc.register_autograd(_auc_backward, setup_context=_auc_context)
+
+
+class Route(torch.autograd.Function):
+    """A product with the routing, given as a function on arrays together with its adjoint."""
+
+    @staticmethod
+    def forward(ctx: Any, cells: Tensor, product: Any, adjoint: Any) -> Tensor:
+        ctx.products = adjoint, product
+        return _bridge(lambda array: [product(array)], cells)[0].to(cells.dtype)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> Any:
+        return Route.apply(gradient, *ctx.products), None, None
 
 
 @algebra.reconstruct.register(Tensor)

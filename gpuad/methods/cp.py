@@ -6,7 +6,7 @@ from operator import mul
 
 from gpuad.backend import algebra
 from gpuad.backend.arrays import Array
-from gpuad.backend.rows import add_ridge
+from gpuad.backend.rows import add_ridge, sum_other_times
 
 Factors = tuple[Array, ...]
 """One (size, rank) matrix a mode: the time axes from the slowest, then the series."""
@@ -32,13 +32,18 @@ def fit_weighted(factors: Factors, target: Array, weights: Array, ridge: Array |
 
 def fit_unweighted(factors: Factors, target: Array, ridge: Array | float) -> Factors:
     """`fit_weighted` with all weights 1, where the rows of a factor share one Gram matrix."""
-    target = target.reshape(tuple(len(factor) for factor in factors))
-    updated = list(factors)
-    grams = [factor.T @ factor for factor in factors[:-1]] + [None]
-    for mode in reversed(range(len(factors))):
-        gram: Array = reduce(mul, grams[:mode] + grams[mode + 1 :], 1)
-        right = algebra.mttkrp(target, updated, mode).T
-        updated[mode] = algebra.solve_spd(add_ridge(gram[None], ridge), right[None])[0].T
+    times = list(factors[:-1])
+    grams = [factor.T @ factor for factor in times]
+
+    def solve(others: list[Array], right: Array) -> Array:
+        gram = reduce(mul, others) if len(others) > 1 else 1 * others[0]  # a copy, for the ridge
+        return algebra.solve_spd(add_ridge(gram[None], ridge), right.T[None])[0].T
+
+    series = solve(grams, algebra.mttkrp(target.reshape(*map(len, times), -1), factors, len(times)))
+    grams.append(series.T @ series)
+    by_step = target @ series  # All time modes share this product, which is most of their work.
+    for mode in reversed(range(len(times))):
+        times[mode] = solve(grams[:mode] + grams[mode + 1 :], sum_other_times(by_step, times, mode))
         if mode:
-            grams[mode] = updated[mode].T @ updated[mode]
-    return tuple(updated)
+            grams[mode] = times[mode].T @ times[mode]
+    return (*times, series)
