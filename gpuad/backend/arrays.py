@@ -19,5 +19,4 @@ def namespace(array: Array) -> ModuleType:
 def divide_or_zero(numerator: Array, denominator: Array) -> Array:
     """Divide by a non-negative array, giving 0 (and a finite gradient) where it is 0."""
     xp = namespace(denominator)
-    positive = denominator > 0
-    return numerator * positive / xp.where(positive, denominator, 1)
+    return numerator / xp.where(denominator > 0, denominator, xp.inf)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
-from gpuad.backend.arrays import Array
-from gpuad.backend.devices import to_device
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_device, to_host
 from gpuad_kernels.routes import Sparse, by_rows, multiply_steps, multiply_through
 
 # A dense product is this much faster per entry than a sparse one.
@@ -68,9 +67,11 @@ class Routing:
         """Which flows cross an observed link: booleans (T, links) -> (T, flows)."""
         return observed if self.direct else self.to_flows(observed.astype(self.matrix.dtype)) > 0
 
-    def scale_links(self, factors: np.ndarray) -> "Routing":
-        """The routing for loads whose links were multiplied by `factors`, of shape (links,)."""
-        return self._with(sparse.diags_array(factors) @ self.matrix)
+    def in_units(self, link_units: Array) -> tuple["Routing", Array]:
+        """The routing for loads in `link_units` (links,), and the flows' unit: their median."""
+        flow_unit = namespace(link_units).median(link_units)
+        factors = sparse.diags_array(to_host(flow_unit / link_units))
+        return self._with(factors @ self.matrix), flow_unit
 
     @cached_property
     def squared(self) -> "Routing":

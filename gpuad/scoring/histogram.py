@@ -10,6 +10,7 @@ DUST = 2.0**-10
 OCTAVES = 40
 BINS_PER_OCTAVE = 64
 EDGES = DUST * 2 ** (np.arange(OCTAVES * BINS_PER_OCTAVE + 1) / BINS_PER_OCTAVE)
+CELLS_AT_A_TIME = 2**18
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,14 @@ class Histogram:
     @classmethod
     def of(cls, scores: np.ndarray) -> "Histogram":
         """Count scores of any shape, leaving out NaN."""
-        octaves = np.log2(scores[scores > DUST] / np.float64(DUST))
-        bins = np.minimum(octaves * BINS_PER_OCTAVE, len(EDGES) - 2).astype(np.intp)
-        cells = scores.size - np.count_nonzero(np.isnan(scores))
-        return cls(np.bincount(bins, minlength=len(EDGES) - 1).astype(float), float(cells))
+        flat, counts, cells = scores.reshape(-1), np.zeros(len(EDGES) - 1), 0
+        for first in range(0, len(flat), CELLS_AT_A_TIME):
+            part = flat[first : first + CELLS_AT_A_TIME]
+            octaves = np.log2(part[part > DUST] / np.float64(DUST))
+            bins = np.minimum(octaves * BINS_PER_OCTAVE, len(EDGES) - 2).astype(np.intp)
+            counts += np.bincount(bins, minlength=len(counts))
+            cells += len(part) - int(np.count_nonzero(np.isnan(part)))
+        return cls(counts, float(cells))
 
     @cached_property
     def above(self) -> np.ndarray:

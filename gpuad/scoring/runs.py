@@ -25,7 +25,7 @@ class Runs:
 
 def find_runs(flags: np.ndarray, scores: np.ndarray) -> Runs:
     """The runs of `flags` (T, flows); `scores` is NaN where nothing was observed."""
-    flow, step = np.nonzero(flags.T)
+    flow, step = _by_flow(flags)
     gap = np.diff(step) - 1
     continues = (np.diff(flow) == 0) & (gap <= MAX_UNOBSERVED_GAP)
     for cell in np.flatnonzero(continues & (gap > MAX_GAP)):
@@ -41,9 +41,16 @@ def find_runs(flags: np.ndarray, scores: np.ndarray) -> Runs:
 def prolong(flags: np.ndarray, scores: np.ndarray, threshold: float) -> np.ndarray:
     """Extend flags (T, flows) through adjoining steps that are still clearly anomalous."""
     level = np.float64(max(LASTING_SHARE * threshold, MIN_LASTING_SCORE))
-    flow, step = np.nonzero((flags | (scores > level)).T)
+    flow, step = _by_flow(flags | (scores > level))
     stretch = np.cumsum((np.diff(flow, prepend=-1) != 0) | (np.diff(step, prepend=-1) != 1))
     kept = np.isin(stretch, stretch[flags[step, flow]])
     prolonged = np.zeros_like(flags)
     prolonged[step[kept], flow[kept]] = True
     return prolonged
+
+
+def _by_flow(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.nonzero(flags.T)`, without its slow walk across the rows."""
+    step, flow = np.divmod(np.flatnonzero(flags), flags.shape[1])
+    order = np.argsort(flow, kind="stable")
+    return flow[order], step[order]

@@ -13,7 +13,8 @@ def test_routing_and_its_adjoint_are_the_matrix(device, shape, density):
     rng = np.random.default_rng(0)
     device = resolve_device(device, None)
     if density is None:
-        routing = Routing.identity(5, np.float64, device).scale_links(rng.random(5))
+        routing = Routing.identity(5, np.float64, device)
+        routing = routing.in_units(to_device(rng.random(5), device))[0]
     else:
         routing = Routing(sparse.random_array(shape, density=density, rng=rng).tocsr(), device)
     matrix = routing.matrix.toarray()

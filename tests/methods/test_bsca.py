@@ -118,16 +118,3 @@ def test_per_cell_weights_and_thresholds_reach_the_solver():
     assert np.nanmax(np.abs(comp[5:, 40:])) > 0
     with pytest.raises(gpuad.InputError, match=r"weights has shape \(3, 3\)"):
         gpuad.detect(scenario.data, weights=np.ones((3, 3)), **call)
-
-
-@pytest.mark.parametrize("method", ["tbsca", "tbsca-aug", "bbcd"])
-def test_the_loop_synchronises_only_to_check_convergence(standin, method):
-    scenario = S1.draw(np.random.default_rng(0))
-    loads, counts = standin.xp.asarray(scenario.data), []
-    for iterations in (5, 25):
-        standin.counts.reset()
-        call = {"max_iterations": iterations, "tolerance": 0, "rank": 4, "method": method}
-        gpuad.detect(loads, routing=scenario.routing, period=20, **call)
-        counts.append((standin.counts.syncs, standin.counts.transfers))
-    assert counts[1][0] - counts[0][0] == 4
-    assert counts[1][1] - counts[0][1] <= 4

@@ -5,7 +5,6 @@ from math import prod
 from typing import ClassVar
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import to_host
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
@@ -73,8 +72,7 @@ class Auto(Method):
         link_units = flow_units = noise_scale(loads, observed)
         loads = in_units(loads, link_units)
         if not routing.direct:
-            flow_units = xp.median(link_units, keepdims=True)
-            routing = routing.scale_links(to_host(flow_units / link_units))
+            routing, flow_units = routing.in_units(link_units)
 
         period = observation.period
         folding = Folding(observation.steps, (prod(period),) if period else ())

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from math import sqrt
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import to_host
 from gpuad.core.folding import Folding
 from gpuad.core.observation import Observation
 from gpuad.core.statistics import noise_scale
@@ -26,9 +25,8 @@ def scale_problem(observation: Observation, folding: Folding, balance: bool = Tr
     values, observed = observation.values, observation.observed
     xp = namespace(values)
     noise = noise_scale(values, observed)
-    flow_unit = xp.median(noise)
-    link_units = noise if balance else xp.broadcast_to(flow_unit, noise.shape)
-    routing = observation.routing.scale_links(to_host(flow_unit / link_units))
+    link_units = noise if balance else xp.broadcast_to(xp.median(noise), noise.shape)
+    routing, flow_unit = observation.routing.in_units(link_units)
     weights = folding.pad(observed.astype(values.dtype))
     shape = (*folding.shape, routing.links)
     # The unit of the ridge is the value that removes components as weak as the noise.

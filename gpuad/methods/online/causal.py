@@ -1,9 +1,12 @@
 """The causal form of `auto`: a learned forecast, scored as the batch detector scores a spike."""
 
 from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
 from typing import Any, ClassVar, NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import device_of
 from gpuad.core.routing import Routing
 from gpuad.methods.online.tracker import Finding, Tracker
 from gpuad.scoring.evidence import (
@@ -64,10 +67,8 @@ class CausalAuto(Tracker):
         gram = COEFFICIENT_MEMORY * memory.gram + weighted @ predictors.T
         sums = COEFFICIENT_MEMORY * memory.sums + weighted @ target
         prior = 1 + 1e-4 * xp.trace(gram)
-        coefficients = xp.linalg.solve(
-            gram + prior * xp.eye(5), sums + prior * xp.asarray(FIRST_COEFFICIENTS)
-        )
-        rates = xp.asarray(LEVEL_RATES)[:, None]
+        first, identity, rates = _constants(xp, device_of(row))
+        coefficients = xp.linalg.solve(gram + prior * identity, sums + prior * first)
         # Through a gap, a link is carried along its usual cycle.
         row = xp.where(seen > 0, row, memory.levels[0] + predictors[2])
         profile, visits = memory.profile.copy(), memory.visits.copy()
@@ -121,6 +122,12 @@ class CausalAuto(Tracker):
         return Finding(
             (as_score(found.log_ratio) * visible)[0], (found.size * visible)[0], variances
         )
+
+
+@cache
+def _constants(xp: ModuleType, device: str) -> tuple[Array, Array, Array]:
+    """Made once on each device, so that a step uploads nothing."""
+    return xp.asarray(FIRST_COEFFICIENTS), xp.eye(5), xp.asarray(LEVEL_RATES)[:, None]
 
 
 def _predictors(memory: CausalMemory, phase: int) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import to_device, to_host
+from gpuad.backend.devices import to_device
 from gpuad.core.estimate import Estimate
 from gpuad.core.loop import Run
 from gpuad.core.routing import Routing
@@ -96,10 +96,7 @@ class Engine:
         """The routing between loads and flows in their units, and the flows' units."""
         matrix = self.routing.matrix.astype(np.float64)
         routing = replace(self.routing, matrix=matrix)
-        if routing.direct:
-            return routing, self.units
-        flow_unit = namespace(self.units).median(self.units)
-        return routing.scale_links(to_host(flow_unit / self.units)), flow_unit
+        return (routing, self.units) if routing.direct else routing.in_units(self.units)
 
     def _skip(self, steps: int) -> "Engine":
         engine = self
@@ -174,8 +171,10 @@ class Engine:
         """The tracker's fit, redone without the links that are furthest off and so drag it."""
         xp, links = namespace(loads), self.links
         row = links.to_tracker(loads)
-        for _ in range(REFITS if self.tracker.fits_the_row else 1):
+        for left in reversed(range(REFITS if self.tracker.fits_the_row else 1)):
             expected = links.from_tracker(self.tracker.expect(self.memory, row, usable, phase))
+            if not left:
+                break
             deviations = xp.abs(loads - expected) / links.noise * usable
             worst = float(xp.max(deviations))
             if worst < OUTLYING_DEVIATIONS:

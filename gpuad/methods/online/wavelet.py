@@ -7,7 +7,6 @@ from importlib import import_module
 import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import to_host
 from gpuad.core.errors import require_count, require_positive
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
@@ -46,8 +45,7 @@ class Wavelet(Method):
         coarse = approximate(usual, self.levels)
         residual = (loads - coarse) * observed
         weights = observed / xp.maximum(spread(residual, ordinary), MIN_NOISE) ** 2
-        flow_unit = xp.median(units)
-        routing = observation.routing.scale_links(to_host(flow_unit / units))
+        routing, flow_unit = observation.routing.in_units(units)
         start = xp.zeros((len(loads), routing.flows), dtype=loads.dtype)
         scores, sizes = infer_flows(residual, weights, routing, self.sparsity, start)
         info = {"iterations": 1, "converged": True}

@@ -14,6 +14,8 @@ SYNCHRONISING = {
 }
 _METADATA = {"shape", "ndim", "size", "dtype", "itemsize", "nbytes", "strides", "flags"}
 _VIEWS = {"T", "mT", "real", "imag"}
+_NO_LAUNCH = {"empty", "empty_like", "finfo", "broadcast_to", "broadcast_arrays", "transpose"}
+_VIEW_IF_POSSIBLE = {"asarray", "ascontiguousarray", "astype", "reshape", "ravel", "moveaxis"}
 _METADATA_FUNCTIONS = {np.shape, np.ndim, np.size, np.result_type, np.iscomplexobj}
 
 
@@ -152,10 +154,19 @@ def compute(function, /, *args, **kwargs):
     """Call a NumPy function on device arrays. A device raises no floating-point warnings."""
     with np.errstate(all="ignore"):
         result = function(*unwrap(args), **{key: unwrap(item) for key, item in kwargs.items()})
+    machine.counts.operations += not _only_describes(function, result, args)
     for given in (*args, kwargs.get("out")):
         if isinstance(given, ndarray) and result is given._values:
             return given
     return wrap(result)
+
+
+def _only_describes(function, result, args):
+    """Whether the call launches nothing: it allocates, or gives another view of its argument."""
+    name = getattr(function, "__name__", "")
+    if name in _NO_LAUNCH:
+        return True
+    return name in _VIEW_IF_POSSIBLE and np.may_share_memory(result, unwrap(args[0]))
 
 
 def _add_operator(name):

@@ -11,9 +11,10 @@ class Counts:
     syncs: int = 0  # times that the host waited for the device
     transfers: int = 0  # array copies between host and device, either way
     launches: int = 0  # of this project's CUDA kernels
+    operations: int = 0  # CuPy calls that compute or copy, each of at least one launch
 
     def reset(self):
-        self.syncs = self.transfers = self.launches = 0
+        self.syncs = self.transfers = self.launches = self.operations = 0
 
 
 @dataclass

@@ -1,0 +1,83 @@
+"""What each method asks of a GPU. A count may fall; one that rises needs a reason."""
+
+import numpy as np
+import pytest
+
+import gpuad
+from gpuad.api.registry import METHODS
+from tests.traffic import PERIOD, periodic_flows, small_network
+
+# Launches (our kernels' and CuPy's), transfers and synchronisations.
+EACH_ITERATION = {
+    "tbsca": (70.6, 0, 0.2),
+    "tbsca-aug": (74.6, 0, 0.2),
+    "bsca": (44.6, 0, 0.2),
+    "bbcd": (30.6, 0, 0.2),
+    "tensordet": (38, 0, 0.2),
+    "drmf": (31, 0, 0.2),
+    "lr-stss": (118.2, 0, 0.2),
+    "lr-ts": (103.2, 0, 0.2),
+    "lr-ss": (103.2, 0, 0.2),
+    "horpca": (88.2, 0, 0.2),
+    "rpca": (47.6, 0, 0.2),
+}
+EACH_STEP = {
+    "hankel": (266, 0, 2),
+    "grouse": (203, 0, 2.1),
+    "grasta": (381, 0, 2.1),
+    "petrels": (190, 0, 2),
+    "ewma": (141, 0, 1),
+    "auto": (243, 0, 2),
+}
+EACH_CALL = {
+    "auto": (5254, 27, 12),
+    "unrolled": (2582, 18, 5),
+    "wavelet": (330, 13, 1),
+    "pca": (256, 4, 4),
+}
+
+
+def count(standin, method, steps=10 * PERIOD, **settings):
+    rng = np.random.default_rng(0)
+    routing = small_network(rng)
+    loads = periodic_flows(rng, 40 * PERIOD)[:steps] @ routing.T
+    routing = routing if METHODS[method].takes_routing else None
+    counts = standin.counts
+    counts.reset()
+    gpuad.detect(loads, routing=routing, period=PERIOD, method=method, device="cuda", **settings)
+    return np.array([counts.launches + counts.operations, counts.transfers, counts.syncs])
+
+
+def assert_within(comp, limits):
+    assert comp[0] > 0
+    assert (comp <= np.array(limits) + 1e-9).all(), comp
+
+
+def test_every_method_is_counted_but_those_in_torch():
+    assert METHODS.keys() - {*EACH_ITERATION, *EACH_STEP, *EACH_CALL} == {"rtcae", "lightcae"}
+
+
+@pytest.mark.parametrize("method", EACH_ITERATION)
+def test_an_iteration_waits_only_to_check_convergence(standin, method):
+    few, more = (count(standin, method, max_iterations=n, tolerance=0) for n in (5, 15))
+    assert_within((more - few) / 10, EACH_ITERATION[method])
+
+
+@pytest.mark.parametrize("method", EACH_STEP)
+def test_a_step_uploads_nothing(standin, method):
+    settings = {"causal": True} if method == "auto" else {}
+    count(standin, method, 2 * PERIOD, **settings)  # Constants are uploaded once a process.
+    few, more = (count(standin, method, 2 * PERIOD + n, **settings) for n in (0, 10))
+    assert_within((more - few) / 10, EACH_STEP[method])
+
+
+@pytest.mark.parametrize("method", EACH_CALL)
+def test_a_longer_history_takes_no_more_calls(standin, method):
+    for cycles in (10, 40):
+        assert_within(count(standin, method, cycles * PERIOD), EACH_CALL[method])
+
+
+def test_a_large_network_waits_no_more_than_a_small_one(standin, monkeypatch):
+    small = count(standin, "auto")
+    monkeypatch.setattr("gpuad.scoring.whitening.MAX_EXACT_LINKS", 0)
+    assert count(standin, "auto")[2] == small[2]
