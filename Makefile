@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ASV := $(abspath $(BIN))/asv
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench results
 
 demo: $(VENV)/.core
 	$(BIN)/gpuad demo
@@ -38,3 +38,6 @@ bench: $(VENV)/.dev
 	(cd asv_bench && $(ASV) machine --yes && env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE \
 		$(ASV) run --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD) $(BENCH)); \
 		status=$$?; $(BIN)/python -m asv_bench.scoreboard.speed && exit $$status
+
+results: $(VENV)/.dev
+	cd asv_bench && $(abspath $(BIN))/python -m scoreboard $(RESULTS)

@@ -1,6 +1,7 @@
 """Statistics over the observed entries of each series, without leaving the device."""
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad_kernels.median import masked_median
 
 MAD_TO_DEVIATION = 1.4826
 # A series is never taken to be steadier than this share of its level.
@@ -16,18 +17,6 @@ def masked_mean(values: Array, observed: Array) -> Array:
     xp = namespace(values)
     counts = xp.sum(observed, axis=0).astype(values.dtype)
     return divide_or_zero(xp.sum(xp.where(observed, values, 0), axis=0), counts)
-
-
-def masked_median(values: Array, observed: Array) -> Array:
-    """Median over the first axis, and 0 where nothing was observed."""
-    xp = namespace(values)
-    if values.shape[0] == 0:
-        return xp.zeros(values.shape[1:], dtype=values.dtype)
-    ordered = xp.sort(xp.where(observed, values, xp.inf), axis=0)
-    counts = xp.sum(observed, axis=0, keepdims=True)
-    lower = xp.take_along_axis(ordered, xp.maximum(counts - 1, 0) // 2, axis=0)
-    upper = xp.take_along_axis(ordered, counts // 2, axis=0)
-    return xp.where(counts > 0, lower / 2 + upper / 2, 0)[0]
 
 
 def step_noise(values: Array, observed: Array) -> Array:

@@ -5,7 +5,7 @@ from scipy import sparse
 from gpuad.backend.devices import resolve_device, to_device, to_host
 from gpuad.core.loop import Run, iterate
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import masked_median
+from gpuad_kernels.median import masked_median
 
 
 @pytest.mark.parametrize(("shape", "density"), [((6, 9), 0.5), ((100, 900), 0.01), ((5, 5), None)])

@@ -6,10 +6,11 @@ from math import prod
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.folding import Folding
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import in_units, masked_median, spread
+from gpuad.core.statistics import in_units, spread
 from gpuad.core.windows import without_outliers
 from gpuad.learn.autoencoder.weights import AutoencoderWeights
 from gpuad.methods import sparse_step
+from gpuad_kernels.median import masked_median
 
 MAX_SPREADS = 6
 

@@ -8,14 +8,9 @@ import numpy as np
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.devices import to_host
 from gpuad.core.folding import Folding
-from gpuad.core.statistics import (
-    MIN_SERIES_FOR_COMMON_LEVEL,
-    masked_median,
-    rough_fit,
-    spread,
-    student_weights,
-)
+from gpuad.core.statistics import MIN_SERIES_FOR_COMMON_LEVEL, rough_fit, spread, student_weights
 from gpuad.methods import cp
+from gpuad_kernels.median import masked_median
 
 RANKS = (1, 4, 8, 16)
 SWEEPS_PER_RANK = 4

@@ -6,9 +6,10 @@ iterations never take it back.
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import MAD_TO_DEVIATION, masked_median, rough_fit
+from gpuad.core.statistics import MAD_TO_DEVIATION, rough_fit
 from gpuad.methods.bsca.steps import Problem
 from gpuad_kernels.lasso import sweep_lasso
+from gpuad_kernels.median import masked_median
 
 GROSS_DEVIATIONS = 8
 SWEEPS = 24

@@ -1,4 +1,7 @@
-"""A running median that skips missing values."""
+"""Medians that skip missing values."""
+
+from importlib import import_module
+from types import ModuleType
 
 from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
 
@@ -13,10 +16,22 @@ def running_median(values: Array, half_width: int) -> Array:
     (values,) = as_floats(values)
     if values.ndim != 2 or not 0 <= half_width <= MAX_HALF_WIDTH:
         raise ValueError(f"Expected values (T, n) and a half width from 0 to {MAX_HALF_WIDTH}.")
-    if on_gpu(values):
-        from gpuad_kernels.median.cuda import fill_medians
-    else:
-        from gpuad_kernels.median.cpu import fill_medians
     medians = namespace(values).empty_like(values)
-    fill_medians(values, half_width, medians)
+    _engine(values).fill_medians(values, half_width, medians)
     return medians
+
+
+def masked_median(values: Array, observed: Array) -> Array:
+    """The median over the first axis of the `observed` reals, and 0 where there are none."""
+    xp, shape = namespace(values, observed), values.shape
+    if observed.shape != shape:
+        raise ValueError(f"Expected observed of shape {shape}, got {observed.shape}.")
+    if values.size == 0:
+        return xp.zeros(shape[1:], dtype=values.dtype)
+    cells = values.reshape(len(values), -1), observed.reshape(len(values), -1)
+    lower, upper, counts = _engine(values).middle_values(*cells)
+    return xp.where(counts > 0, lower / 2 + upper / 2, 0).reshape(shape[1:])
+
+
+def _engine(array: Array) -> ModuleType:
+    return import_module(".cuda" if on_gpu(array) else ".cpu", __name__)

@@ -1,11 +1,16 @@
 """Many windows are sorted side by side with no branches, so that the loops vectorise."""
 
+from typing import Any
+
 import numpy as np
+from numba import uint64
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._cpu import jit, read_only, run_split
 
 LANES = 256
+# Steps that are copied at a time, so that their cache lines serve every series.
+TILE_STEPS = 64
 
 
 @jit
@@ -46,3 +51,39 @@ def fill_medians(values: Array, half_width: int, out: Array) -> None:
     run_split(
         _fill_range, values.size, work, values.ravel(), values.shape[1], half_width, out.ravel()
     )
+
+
+@jit
+def _gather_series(
+    values: Array, observed: Array, by_series: bool, rows: Array, counts: Array
+) -> None:
+    """A row for each series' observed values, padded so that the upper median sorts midway."""
+    series, steps = rows.shape
+    stride, start = (1, steps) if by_series else (series, 1)
+    tile = steps if by_series else TILE_STEPS
+    for first in range(0, steps, tile):
+        for column in range(series):
+            row, count = rows[column], uint64(counts[column])
+            for t in range(first, min(first + tile, steps)):
+                at = uint64(column * start + t * stride)
+                row[count] = values[at]
+                count += uint64(observed[at])
+            counts[column] = count
+    for column in range(series):
+        count = counts[column]
+        lows = steps // 2 - count // 2
+        rows[column, count : count + lows] = -np.inf
+        rows[column, count + lows :] = np.inf
+
+
+def middle_values(values: Array, observed: Array) -> tuple[Array, Array, Array]:
+    """Each column's lower and upper median and its count, by selection and not by sorting."""
+    rows, counts = np.empty(values.shape[::-1], values.dtype), np.zeros(values.shape[1], np.int64)
+    order: Any = "F" if values.flags.f_contiguous else "C"
+    cells = (read_only(array.ravel(order)) for array in (values, observed.astype(bool, copy=False)))
+    _gather_series(*cells, order == "F", rows, counts)
+    middle = len(values) // 2
+    rows.partition(middle, axis=1)
+    below = rows[:, :middle].max(axis=1, initial=-np.inf)
+    lower = np.where((counts % 2 == 1) | (counts == 0), rows[:, middle], below)
+    return lower, rows[:, middle], counts
