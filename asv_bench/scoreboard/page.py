@@ -9,6 +9,7 @@ import numpy as np
 from .checkpoints import Checkpoints, Mean
 from .columns import FIGURE_NAMES, OMISSIONS, TABLES, Column, Table, filled_cells, is_left_out
 from .entrants import ENTRANTS, FITTED
+from .markdown import markdown_table
 from .published import PUBLISHED, SOURCES
 from .targets import TARGETS, Verdict
 
@@ -80,7 +81,7 @@ def _missed_targets(verdicts: Sequence[Verdict]) -> list[str]:
 
 def _verdicts(verdicts: Sequence[Verdict]) -> str:
     rows = [[each.what, _measured(each), f"{each.relation} {each.bound:g}"] for each in verdicts]
-    return _table(["Target", "Measured", "Must be"], rows) if rows else "None."
+    return markdown_table(["Target", "Measured", "Must be"], rows) if rows else "None."
 
 
 def _measured(verdict: Verdict) -> str:
@@ -101,7 +102,7 @@ def _accuracy(table: Table, checkpoints: Checkpoints) -> str:
     first = ["Figure", "Scenarios", *titles, "Largest standard error"]
     columns = [_column(each, table.entrants, fitted, checkpoints) for each in table.columns]
     header = ["", *(f"`{column.protocol}` {column.part}".strip() for column in table.columns)]
-    return _table(header, zip(first, *columns, strict=True))
+    return markdown_table(header, zip(first, *columns, strict=True))
 
 
 def _column(
@@ -166,9 +167,3 @@ def _paragraph(text: str, indent: str = "") -> str:
 
 def _bullets(items: Iterable[str]) -> str:
     return "\n".join(_paragraph(f"- {item}", "  ") for item in items)
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [" | ".join(cell.replace("|", r"\|") for cell in row) for row in [header, *rows]]
-    head, *body = (f"| {line} |" for line in lines)
-    return "\n".join([head, "|---" * len(header) + "|", *body])

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from .asv_results import FOLDER, Results
+from .markdown import markdown_table
 from .speed_targets import GIGABYTE, PRECISIONS, Target, all_targets
 from .targets import Verdict
 
@@ -94,7 +95,7 @@ def _kernels(results: Results, devices: list[str]) -> str:
         "the operations of its algorithm, or the bandwidth (b), by the bytes of its inputs and\n"
         "outputs. A CPU's bandwidth is measured on as much data as the kernel touches, so the\n"
         "cache counts. On CUDA, CuPy stands in for NumPy and SciPy.\n\n"
-    ) + _table(["Kernel", "Size", "Peer", *columns], rows)
+    ) + markdown_table(["Kernel", "Size", "Peer", *columns], rows)
 
 
 def _kernel_name(benchmark: str) -> str:
@@ -143,7 +144,7 @@ def _methods(results: Results, devices: list[str]) -> str:
         "and writing one array of steps x flows at the full bandwidth. The last column is the\n"
         "share of the shorter run on the CPU that is spent in the kernels, BLAS, LAPACK and\n"
         "torch. The rest is elementwise NumPy and Python.\n\n"
-    ) + _table(["Method", *columns, "% in libraries"], rows)
+    ) + markdown_table(["Method", *columns, "% in libraries"], rows)
 
 
 def _whole_runs(results: Results, devices: list[str]) -> str:
@@ -164,7 +165,7 @@ def _whole_runs(results: Results, devices: list[str]) -> str:
     return (
         "A matrix product is the time of one NumPy float64 product of two 2000 x 2000 matrices,\n"
         "on the CPU in the same run. On the CPU, GB is the peak of the whole process.\n\n"
-    ) + _table(["Work", "Unit", *(DEVICE_NAMES[device] for device in devices)], rows)
+    ) + markdown_table(["Work", "Unit", *(DEVICE_NAMES[device] for device in devices)], rows)
 
 
 def _pair(
@@ -192,11 +193,6 @@ def _number(value: float) -> str:
     return f"{value:#.2g}"
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
 def _verdicts() -> str:
     rows = []
     for what, measured, relation, target in targets():
@@ -204,7 +200,7 @@ def _verdicts() -> str:
         verdict = "not run" if math.isnan(measured) else "holds" if holds else "MISSED"
         shown = MISSING if math.isnan(measured) else f"{measured:.4g}"
         rows.append([what, shown, f"{relation} {target}", verdict])
-    return _table(["Target", "Measured", "Must be", "Verdict"], rows)
+    return markdown_table(["Target", "Measured", "Must be", "Verdict"], rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Which library an array belongs to. Nothing here imports CuPy."""
 
 import sys
+from functools import cache
+from importlib import import_module
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -8,6 +10,9 @@ import numpy as np
 
 Array: TypeAlias = Any
 """A NumPy or CuPy array. The two share an interface but no base class."""
+
+_import = cache(import_module)
+_REALS = np.dtype(np.float64), np.dtype(np.float32)
 
 
 def on_gpu(array: Array) -> bool:
@@ -24,8 +29,17 @@ def namespace(*arrays: Array) -> ModuleType:
     return sys.modules["cupy"] if True in placements else np
 
 
+def engine_for(array: Array, package: str) -> ModuleType:
+    """The kernel folder's `cuda` or `cpu` module. Neither is imported before it is needed."""
+    return _import(f"{package}.cuda" if on_gpu(array) else f"{package}.cpu")
+
+
 def as_floats(*arrays: Array) -> list[Array]:
     """Return C-ordered arrays of one type: float32 if all of them are, else float64."""
+    # Solvers call this thousands of times, on small arrays that are right already.
+    for real in _REALS:
+        if all(type(a) is np.ndarray and a.dtype is real and a.flags.c_contiguous for a in arrays):
+            return list(arrays)
     xp = namespace(*arrays)
     arrays = tuple(xp.asarray(array) for array in arrays)
     for array in arrays:

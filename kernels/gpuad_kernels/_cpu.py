@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from math import factorial
 from typing import Any
 
 import numba
@@ -21,8 +20,6 @@ FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 # Waking a thread costs about as much as this many operations.
 MIN_OPERATIONS_PER_THREAD = 1_000_000
-
-_TAYLOR = tuple(1 / factorial(power) for power in range(12, -1, -1))
 
 _thread_limit: ContextVar[int | None] = ContextVar("kernel_thread_limit", default=None)
 
@@ -39,17 +36,6 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` into its callers, whose loops could not be vectorised around a call."""
     return numba.njit(inline="always")(function)
-
-
-@jit
-def vector_exp(value: float) -> float:
-    """For |value| <= 38, to 1e-13. Numba's own exp is a library call, which is not vectorised."""
-    small, result = value * (1 / 128), 0.0
-    for coefficient in _TAYLOR:
-        result = result * small + coefficient
-    for _ in range(7):
-        result *= result
-    return result
 
 
 def read_only(array: Any) -> Any:

@@ -6,7 +6,6 @@ from scipy import sparse
 
 import gpuad
 from gpuad.datasets.backbone import Backbone
-from tests.gpu.processes import run_python
 from tests.traffic import PERIOD, spiked_loads
 
 LOADS, ROUTING = spiked_loads()
@@ -111,11 +110,3 @@ def test_bad_input_names_the_cause(data, call, message):
 def test_a_rate_must_be_a_probability(rate):
     with pytest.raises(gpuad.InputError, match="false_alarm_rate"):
         gpuad.detect(LOADS, period=PERIOD).events(rate)
-
-
-def test_importing_loads_no_heavy_library():
-    run_python(
-        "import sys, gpuad\n"
-        "heavy = {'torch', 'cupy', 'dask', 'matplotlib', 'numba.cuda'} & set(sys.modules)\n"
-        "assert not heavy, heavy"
-    )

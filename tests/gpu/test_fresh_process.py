@@ -38,7 +38,7 @@ assert next(checks).passed
 
 def test_importing_gpuad_loads_nothing_heavy():
     modules = run_python("import sys, gpuad, gpuad.backend.devices; print(*sys.modules)").split()
-    assert not {"cupy", "torch", "numba.cuda", "dask", "matplotlib"} & set(modules)
+    assert not {"cupy", "torch", "numba.cuda", "dask", "matplotlib", "networkx"} & set(modules)
 
 
 def test_a_second_process_compiles_nothing():

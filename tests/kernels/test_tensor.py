@@ -11,6 +11,7 @@ from tensorly.tenalg import unfolding_dot_khatri_rao
 from gpuad.backend.devices import to_device
 from gpuad_kernels import _cpu
 from gpuad_kernels import tensor as kernels
+from gpuad_kernels._arrays import engine_for
 from gpuad_kernels._verify import relative_error
 from gpuad_kernels.tensor import cpu, khatri_rao, mttkrp, plain, weighted_grams
 
@@ -55,7 +56,7 @@ def test_any_order_and_block_size_match_the_twin(contract, shape, rank, block):
 def test_several_blocks_on_each_device(contract, shape, device, monkeypatch):
     tensor, factors = problem(shape, 5)
     moved = to_device(tensor, device), [to_device(factor, device) for factor in factors]
-    monkeypatch.setattr(kernels._engine(moved[0]), "BLOCK_ELEMENTS", 13)
+    monkeypatch.setattr(engine_for(moved[0], kernels.__name__), "BLOCK_ELEMENTS", 13)
     for mode in range(len(shape)):
         expected = getattr(plain, contract.__name__)(tensor, factors, mode)
         assert relative_error(contract(*moved, mode), expected) < 1e-12

@@ -103,7 +103,7 @@ def test_thresholds_equal_a_cell_by_cell_feature_vector():
     rng = np.random.default_rng(0)
     pull, anomalies = rng.normal(0, [[[[2]]], [[[0.15]]]], (2, 3, 4, 5))
     curvature, coefficients = rng.uniform(1, 2, pull.shape), rng.normal(0, 0.3, 14)
-    comp = features.thresholds(coefficients, pull, curvature, anomalies)
+    comp = features.thresholds(coefficients, pull, curvature, anomalies).reshape(pull.shape)
     cells = list(np.ndindex(pull.shape))
 
     def relative_peak(values, mode, index):

@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 from io import BytesIO
@@ -168,8 +166,3 @@ def test_many_events_are_capped_and_the_page_says_so(tmp_path, monkeypatch):
     assert re.search(r"The worst 25 of 4\d events are listed", page.text)
     assert re.search(r"The worst 20 of 4\d events are drawn", page.text)
     assert len(page.styled("observed")) == 20
-
-
-def test_importing_gpuad_loads_no_drawing_library():
-    code = "import sys, gpuad; assert not {'matplotlib', 'networkx'} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)

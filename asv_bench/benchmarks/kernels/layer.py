@@ -17,11 +17,12 @@ def random_cells(device, precision, count, shape):
 
 
 def beside_formula(name, device, args, operations_a_cell, passes):
+    cells = next(array for array in args if getattr(array, "ndim", 0) == 2)
     return Work(
         lambda: getattr(layer, name)(*args),
         [lambda: getattr(plain, name)(*args, xp=array_library(device))],
-        operations=operations_a_cell * args[0].size,
-        traffic=passes * args[0].nbytes,
+        operations=operations_a_cell * cells.size,
+        traffic=passes * cells.nbytes,
     )
 
 
@@ -29,9 +30,10 @@ class BoundedExp(Kernel):
     sizes, peer = SIZES, "NumPy"
 
     def work(self, device, precision, *shape):
-        (logs,) = random_cells(device, precision, 1, shape)
-        # Two exponentials, each a polynomial of degree 12 and seven squarings.
-        return beside_formula("bounded_exp", device, (logs, 6.0), 2 * 32 + 7, passes=2)
+        logs, terms = random_cells(device, precision, 2, shape)
+        args = terms[:, 0].copy(), terms[0], 6.0, terms[0, 0], 1 + abs(logs)
+        # A logarithm of 9 terms, and two exponentials of 13 terms and seven squarings.
+        return beside_formula("bounded_exp", device, args, 26 + 2 * 32 + 9, passes=2)
 
 
 class BestResponse(Kernel):

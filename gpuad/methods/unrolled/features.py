@@ -64,17 +64,17 @@ def _slice_moments(cells: Array) -> BySlice:
 def data_weights(
     coefficients: Array, load_variances: BySlice, error_variances: BySlice, flows_on_link: Array
 ) -> Array:
-    """W (cycles, phases, links)."""
+    """W (steps, links)."""
     features = [(load_variances, LOAD_VARIANCE), (error_variances, ERROR_VARIANCE)]
     by_step, by_link = _affine(coefficients, features)
     crowding = coefficients[-2] * (_log(flows_on_link) - FLOWS_ON_LINK)
-    return algebra.bounded_exp(by_step + (by_link + crowding), LOG_BOUND)
+    return algebra.bounded_exp(by_step, by_link + crowding, LOG_BOUND)
 
 
 def thresholds(
     coefficients: Array, pull: Array, curvature: Array, anomalies: Array | None
 ) -> Array:
-    """M, like `pull` = R' w (Y - X). The first layer has no `anomalies` to describe."""
+    """M (steps, flows), from `pull` = R' w (Y - X). The first layer has no `anomalies`."""
     xp = namespace(pull)
     # The pull is 0 wherever the curvature is.
     error = pull / xp.clip(curvature, MIN_CURVATURE, None)
@@ -85,18 +85,19 @@ def thresholds(
         _, relative_peaks = slice_peaks(anomalies, variances)
         features += [(variances, ANOMALY_VARIANCE), (relative_peaks, RELATIVE_ANOMALY_PEAK)]
     by_step, by_flow = _affine(coefficients, features)
-    return algebra.bounded_exp(coefficients[-2] * _log(curvature) + by_step + by_flow, LOG_BOUND)
+    cells = curvature.reshape(len(by_step), -1) + EPSILON
+    return algebra.bounded_exp(by_step, by_flow, LOG_BOUND, coefficients[-2], cells)
 
 
 def _affine(coefficients: Array, features: list[tuple[BySlice, float]]) -> tuple[Array, Array]:
-    """The map of the per-slice features, as a part (cycles, phases, 1) and a part (series,)."""
+    """The map of the per-slice features, as a part (steps,) and a part (series,)."""
     xp = namespace(coefficients)
     by_mode = coefficients[: 3 * len(features)].reshape(-1, 3)
     cycles, phases, _ = map(len, features[0][0])
     centred = xp.stack([_log(xp.concatenate(values)) - centre for values, centre in features])
     mapped = by_mode.T @ xp.clip(centred, None, MAX_EXCESS)
     by_step = mapped[0, :cycles, None] + mapped[1, cycles : cycles + phases] + coefficients[-1]
-    return by_step[:, :, None], mapped[2, cycles + phases :]
+    return by_step.reshape(-1), mapped[2, cycles + phases :]
 
 
 def _log(values: Array) -> Array:

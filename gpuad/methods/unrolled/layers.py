@@ -105,14 +105,14 @@ def _adapt(
     weights = features.data_weights(
         weight_map, load_variances, features.slice_variances(error, counts), inputs.flows_on_link
     )
-    problem = base.reweighted((weights * weights).reshape(base.loads.shape))
+    problem = base.reweighted(weights * weights)
     thresholds = features.thresholds(
         threshold_map,
         _fold(routing.to_flows(problem.weights * unexplained), inputs),
         _fold(problem.curvature, inputs),
         None if first else _fold(state.anomalies, inputs),
     )
-    return replace(problem, thresholds=thresholds.reshape(state.anomalies.shape))
+    return replace(problem, thresholds=thresholds)
 
 
 def _fold(cells: Array, inputs: Inputs) -> Array:

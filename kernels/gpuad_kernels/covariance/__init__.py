@@ -1,8 +1,6 @@
 """Whitening link residuals by the covariance that the flows give them, through sparse routing."""
 
-from importlib import import_module
-
-from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace, on_gpu
 from gpuad_kernels.covariance import lanes
 from gpuad_kernels.spd import invert_spd
 
@@ -73,7 +71,7 @@ def invert_covariance(
 ) -> tuple[Array, Array]:
     """At each step, inv(S) (T, links, links) and each flow's r' inv(S) r. See `whiten`."""
     xp = namespace(present)
-    engine = import_module(".cuda" if on_gpu(present) else ".cpu", __name__)
+    engine = engine_for(present, __name__)
     shared, diagonal = common * present, xp.arange(present.shape[1])
     covariance = shared[:, :, None] * shared[:, None, :]
     engine.scatter(flow_variances, present, *paths, covariance)

@@ -1,6 +1,7 @@
 """Coordinate descent for one sparse regression a time step."""
 
-from gpuad_kernels._arrays import Array, as_floats, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, engine_for
+from gpuad_kernels._arrays import on_gpu as on_gpu
 
 
 def sweep_lasso(
@@ -39,11 +40,8 @@ def sweep_lasso(
         anomalies.shape == thresholds.shape == (steps, len(starts) - 1)
     ):
         raise ValueError("Expected residual and weights (T, links), and the others (T, flows).")
-    if on_gpu(residual):
-        from gpuad_kernels.lasso.cuda import sweep
-    else:
-        from gpuad_kernels.lasso.cpu import sweep
     anomalies = anomalies.copy()
+    cells = residual.copy(), weights, anomalies, thresholds
     limits = sweeps, shares.dtype.type(tolerance)
-    sweep(residual.copy(), weights, anomalies, thresholds, starts, links, shares, *limits)
+    engine_for(shares, __name__).sweep(*cells, starts, links, shares, *limits)
     return anomalies

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit, vector_exp
+from gpuad_kernels._cpu import jit
+from gpuad_kernels._elementary import vector_exp, vector_log
 from gpuad_kernels.layer.cell import respond
 
 # tanh is 1 in float64 beyond this.
@@ -13,15 +14,26 @@ _respond = jit(respond)
 
 
 @jit
-def bounded_exp(logs: Array, bound: float, out: Array) -> None:
-    # Two loops, because shorter chains of dependent operations overlap better.
-    for i in range(len(logs)):
-        argument = logs[i] / bound
-        argument = MAX_TANH_ARGUMENT if argument > MAX_TANH_ARGUMENT else argument
-        argument = -MAX_TANH_ARGUMENT if argument < -MAX_TANH_ARGUMENT else argument
-        out[i] = bound - 2 * bound / (vector_exp(2 * argument) + 1)
-    for i in range(len(logs)):
-        out[i] = vector_exp(out[i])
+def bounded_exp(
+    by_row: Array, by_column: Array, slope: Array, cells: Array, bound: float, out: Array
+) -> None:
+    # A loop for each function, because shorter chains of dependent operations overlap better.
+    line = np.zeros(len(by_column))
+    for i in range(len(by_row)):
+        offset, target = by_row[i], out[i]
+        if len(slope):
+            factor, row = slope[0], cells[i]
+            for j in range(len(line)):
+                line[j] = factor * vector_log(row[j])
+        else:
+            line[:] = 0
+        for j in range(len(line)):
+            argument = (line[j] + offset + by_column[j]) / bound
+            argument = MAX_TANH_ARGUMENT if argument > MAX_TANH_ARGUMENT else argument
+            argument = -MAX_TANH_ARGUMENT if argument < -MAX_TANH_ARGUMENT else argument
+            line[j] = bound - 2 * bound / (vector_exp(2 * argument) + 1)
+        for j in range(len(line)):
+            target[j] = vector_exp(line[j])
 
 
 @jit

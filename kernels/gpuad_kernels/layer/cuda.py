@@ -10,8 +10,8 @@ from gpuad_kernels.layer.cell import respond
 _respond = cuda.jit(respond, device=True, inline="always")
 
 
-def bounded_exp(logs: Array, bound: float, out: Array) -> None:
-    launch(_bounded_exp, blocks_for(logs.size), logs, bound, out)
+def bounded_exp(*arguments: Array) -> None:
+    launch(_bounded_exp, blocks_for(arguments[-1].size), *arguments)
 
 
 def best_response(*arrays: Array) -> Array:
@@ -33,7 +33,7 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel with its argument types."""
     vector, matrix = real[::1], real[:, ::1]
     return [
-        (_bounded_exp, (vector, real, vector)),
+        (_bounded_exp, (vector, vector, vector, matrix, real, matrix)),
         (_best_response, (vector,) * 6),
         (_line_moments, (matrix,) * 3),
         (_line_peaks, (matrix, vector, vector, matrix, matrix)),
@@ -41,9 +41,15 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
 
 
 @cuda.jit
-def _bounded_exp(logs: Array, bound: float, out: Array) -> None:
-    for i in range(cuda.grid(1), logs.size, cuda.gridsize(1)):
-        out[i] = math.exp(bound * math.tanh(logs[i] / bound))
+def _bounded_exp(
+    by_row: Array, by_column: Array, slope: Array, cells: Array, bound: float, out: Array
+) -> None:
+    for cell in range(cuda.grid(1), out.size, cuda.gridsize(1)):
+        i, j = cell // len(by_column), cell % len(by_column)
+        total = by_row[i] + by_column[j]
+        if len(slope):
+            total += slope[0] * math.log(cells[i, j])
+        out[i, j] = math.exp(bound * math.tanh(total / bound))
 
 
 @cuda.jit

@@ -9,8 +9,18 @@ from gpuad_kernels import layer
 from gpuad_kernels._arrays import Array
 
 
-def bounded_exp(logs: Array, bound: float, xp: Any = np) -> Array:
-    return xp.exp(bound * xp.tanh(logs / bound))
+def bounded_exp(
+    by_row: Array,
+    by_column: Array,
+    bound: float,
+    slope: Array = None,
+    cells: Array = None,
+    xp: Any = np,
+) -> Array:
+    logs = by_row[:, None] / bound + by_column / bound
+    if cells is not None:
+        logs = logs + slope / bound * xp.log(cells)
+    return xp.exp(bound * xp.tanh(logs))
 
 
 def best_response(
@@ -41,10 +51,12 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     cells, pull, curvature, thresholds = rng.normal(size=(4, 7, 19)).astype(dtype)
     logs = np.append(np.linspace(-40, 40, 41), [-1e6, 1e6, np.nan]).astype(dtype)
     arguments: dict[str, tuple[Any, ...]] = {
-        "bounded_exp": (logs, 6.0),
+        "bounded_exp": (pull[:, 0], pull[0], 6.0, np.asarray(0.3, dtype), np.exp(15 * cells)),
         "best_response": (cells, pull, np.maximum(curvature, 0) ** 0.1, np.abs(thresholds)),
         "line_moments": (cells,),
         "line_peaks": (cells, np.abs(pull[:, 0]), np.abs(pull[0])),
     }
     for name, args in arguments.items():
         yield name, getattr(layer, name), args, globals()[name](*args)
+    extremes = logs, pull[0], 6.0
+    yield "bounded_exp, extremes", layer.bounded_exp, extremes, bounded_exp(*extremes)

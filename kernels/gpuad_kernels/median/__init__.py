@@ -1,9 +1,7 @@
 """Medians that skip missing values."""
 
-from importlib import import_module
-from types import ModuleType
-
-from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
+from gpuad_kernels._arrays import on_gpu as on_gpu
 
 MAX_HALF_WIDTH = 15
 
@@ -17,7 +15,7 @@ def running_median(values: Array, half_width: int) -> Array:
     if values.ndim != 2 or not 0 <= half_width <= MAX_HALF_WIDTH:
         raise ValueError(f"Expected values (T, n) and a half width from 0 to {MAX_HALF_WIDTH}.")
     medians = namespace(values).empty_like(values)
-    _engine(values).fill_medians(values, half_width, medians)
+    engine_for(values, __name__).fill_medians(values, half_width, medians)
     return medians
 
 
@@ -29,9 +27,5 @@ def masked_median(values: Array, observed: Array) -> Array:
     if values.size == 0:
         return xp.zeros(shape[1:], dtype=values.dtype)
     cells = values.reshape(len(values), -1), observed.reshape(len(values), -1)
-    lower, upper, counts = _engine(values).middle_values(*cells)
+    lower, upper, counts = engine_for(values, __name__).middle_values(*cells)
     return xp.where(counts > 0, lower / 2 + upper / 2, 0).reshape(shape[1:])
-
-
-def _engine(array: Array) -> ModuleType:
-    return import_module(".cuda" if on_gpu(array) else ".cpu", __name__)

@@ -1,9 +1,9 @@
 """The posterior of a reading that is noise, or noise plus an anomaly of one of three sizes."""
 
 from collections.abc import Sequence
-from importlib import import_module
 
-from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
+from gpuad_kernels._arrays import on_gpu as on_gpu
 
 
 def weigh_mixture(
@@ -28,6 +28,6 @@ def weigh_mixture(
     # Even 1 is passed in, because a literal would turn float32 arithmetic into float64.
     prior = tuple(map(arrays[0].dtype.type, (1, *sizes, *rates, *shares)))
     results = tuple(xp.empty_like(arrays[0]) for _ in range(5))
-    engine = import_module(".cuda" if on_gpu(noise) else ".cpu", __name__)
+    engine = engine_for(noise, __name__)
     engine.weigh(*(array.reshape(-1) for array in (*arrays, *results)), prior)
     return results

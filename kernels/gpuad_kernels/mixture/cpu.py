@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import inline, jit, read_only, vector_exp
+from gpuad_kernels._cpu import inline, jit, read_only
+from gpuad_kernels._elementary import vector_exp
 from gpuad_kernels.mixture import cell
 
 # Results go to one scratch block first: the compiler gives up on a loop with many output arrays.

@@ -1,14 +1,12 @@
 """The area under the ROC curve, exact and smoothed."""
 
 import math
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
-from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace, on_gpu
 
-__all__ = ["auc", "soft_auc"]
+__all__ = ["auc", "on_gpu", "soft_auc"]
 
 MAX_GRID_NODES = 1 << 21
 
@@ -36,7 +34,9 @@ def auc(scores: Array, labels: Array) -> float:
     scores, labels, positive_count = _checked(scores, labels)
     if namespace(scores).isnan(scores).any():
         raise ValueError("scores contains NaN: leave those cells out of scores and labels.")
-    half_wins = _engine(scores).half_wins(scores.ravel(), labels.ravel(), positive_count)
+    half_wins = engine_for(scores, __name__).half_wins(
+        scores.ravel(), labels.ravel(), positive_count
+    )
     return half_wins / (2 * positive_count * (scores.size - positive_count))
 
 
@@ -104,10 +104,6 @@ def soft_auc(
     return value, gradient.reshape(scores.shape)
 
 
-def _engine(array: Array) -> ModuleType:
-    return import_module(".cuda" if on_gpu(array) else ".cpu", __name__)
-
-
 def _checked(scores: Array, labels: Array) -> tuple[Array, Array, int]:
     """Return float scores, boolean labels and the number of positives."""
     xp = namespace(scores, labels)
@@ -132,7 +128,7 @@ def _checked(scores: Array, labels: Array) -> tuple[Array, Array, int]:
 
 
 def _sum_pairs(scores: Array, labels: Array, beta: float, pairs: int) -> tuple[float, Array]:
-    total, positive_slopes, negative_slopes = _engine(scores).pair_sums(
+    total, positive_slopes, negative_slopes = engine_for(scores, __name__).pair_sums(
         scores[labels], scores[~labels], beta
     )
     gradient = namespace(scores).empty_like(scores)
@@ -164,7 +160,7 @@ def _plan_grid(
 def _sum_on_grid(
     scores: Array, labels: Array, beta: float, pairs: int, density: float, first: int, nodes: int
 ) -> tuple[float, Array]:
-    xp, engine = namespace(scores), _engine(scores)
+    xp, engine = namespace(scores), engine_for(scores, __name__)
     # Row 0 is the negatives and row 1 the positives. The grid is small, so it is always float64.
     masses = engine.spread(scores, labels, density, first, nodes)
 

@@ -3,11 +3,10 @@
 A matrix is given by rows, as `(starts, columns, entries)` of int64, int64 and reals.
 """
 
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
-from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
+from gpuad_kernels._arrays import on_gpu as on_gpu
 
 Sparse = tuple[Array, Array, Array]
 
@@ -22,7 +21,7 @@ def multiply_steps(matrix: Sparse, steps: Array) -> Array:
     """M x for each row x of `steps`: (T, columns) -> (T, rows)."""
     steps, entries = as_floats(steps, matrix[2])
     product = namespace(steps).empty((len(steps), len(matrix[0]) - 1), dtype=steps.dtype)
-    _engine(steps).multiply((*matrix[:2], entries), steps, product)
+    engine_for(steps, __name__).multiply((*matrix[:2], entries), steps, product)
     return product
 
 
@@ -32,9 +31,7 @@ def multiply_through(first: Sparse, scales: Array, second: Sparse, steps: Array)
     if scales.shape != (len(steps), len(first[0]) - 1):
         raise ValueError("Expected a scale for each step and each row of the first matrix.")
     product = namespace(steps).empty((len(steps), len(second[0]) - 1), dtype=steps.dtype)
-    _engine(steps).through((*first[:2], inner), scales, (*second[:2], outer), steps, product)
+    engine_for(steps, __name__).through(
+        (*first[:2], inner), scales, (*second[:2], outer), steps, product
+    )
     return product
-
-
-def _engine(array: Array) -> ModuleType:
-    return import_module(".cuda" if on_gpu(array) else ".cpu", __name__)

@@ -6,12 +6,10 @@ else float64.
 
 import math
 from collections.abc import Callable, Sequence
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
-from gpuad_kernels._arrays import Array, as_floats, namespace, on_gpu
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace, on_gpu
 
 __all__ = ["khatri_rao", "mttkrp", "weighted_grams"]
 
@@ -52,7 +50,7 @@ def khatri_rao(a: Array, b: Array) -> Array:
     count, a_rows, rank = a.shape
     b_rows = b.shape[1]
     out = _empty((count, a_rows, b_rows, rank), like=a)
-    _engine(a).khatri_rao(a, b, out)
+    engine_for(a, __name__).khatri_rao(a, b, out)
     return out.reshape(*batch, a_rows * b_rows, rank)
 
 
@@ -115,12 +113,8 @@ def weighted_grams(weights: Array, factors: Sequence[Array], mode: int) -> Array
     weights, others, mode, rank = _checked("weights", weights, factors, mode)
     packed = _contract(weights, others, mode, rank * (rank + 1) // 2, _pair_columns)
     grams = _empty((weights.shape[mode], rank, rank), like=weights)
-    _engine(weights).unpack_symmetric(packed, grams)
+    engine_for(weights, __name__).unpack_symmetric(packed, grams)
     return grams
-
-
-def _engine(array: Array) -> ModuleType:
-    return import_module(".cuda" if on_gpu(array) else ".cpu", __name__)
 
 
 def _empty(shape: tuple[int, ...], like: Array) -> Array:
@@ -172,7 +166,7 @@ def _columns(factor: Array, start: int, stop: int) -> Array:
 def _pair_columns(factor: Array, start: int, stop: int) -> Array:
     """Products of columns `s <= r`, for the pairs numbered `start <= r (r + 1) / 2 + s < stop`."""
     products = _empty((factor.shape[0], stop - start), like=factor)
-    _engine(factor).pair_products(factor, start, products)
+    engine_for(factor, __name__).pair_products(factor, start, products)
     return products
 
 
@@ -188,7 +182,7 @@ def _contract(
     A matrix product removes the longest of the other modes, which is nearly all of the work and
     leaves the least behind. One kernel then sums over the modes that remain.
     """
-    xp, engine, shape = namespace(tensor), _engine(tensor), tensor.shape
+    xp, engine, shape = namespace(tensor), engine_for(tensor, __name__), tensor.shape
     if tensor.size == 0 or column_count == 0:
         return xp.zeros((shape[mode], column_count), dtype=tensor.dtype)
 
