@@ -34,11 +34,12 @@ def cycle_of(observation: Observation) -> int:
 
 def needed_bytes(method: Method, observation: Observation, steps: int) -> float:
     """About the most that fitting this many steps holds at once, the result included."""
-    return _bytes(observation, steps, *method.arrays_held)
+    return steps * observation.values.itemsize * method.values_per_step(observation)
 
 
 def result_bytes(observation: Observation, steps: int) -> float:
-    return _bytes(observation, steps, 2, 2)
+    routing = observation.routing
+    return steps * observation.values.itemsize * 2 * (routing.flows + routing.links)
 
 
 def fitting_window(
@@ -66,11 +67,6 @@ def require_room_for_result(observation: Observation, steps: int, memory: float 
     needed, allowed = result_bytes(observation, steps), min(memory or inf, device_bytes("cpu"))
     if needed > allowed:
         raise _too_large("The result alone", needed, allowed, "cpu")
-
-
-def _bytes(observation: Observation, steps: int, by_flow: float, by_link: float) -> float:
-    routing = observation.routing
-    return steps * observation.values.itemsize * (by_flow * routing.flows + by_link * routing.links)
 
 
 def _too_large(what: str, needed: float, allowed: float, device: str) -> InputError:

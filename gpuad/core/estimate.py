@@ -36,6 +36,11 @@ class Method(ABC):
     def fit(self, observation: Observation, run: Run) -> Estimate:
         """Separate the observation into normal traffic and anomalies."""
 
+    def values_per_step(self, observation: Observation) -> float:
+        """At most about how many numbers a fit holds at once, for each of its steps."""
+        by_flow, by_link = self.arrays_held
+        return by_flow * observation.routing.flows + by_link * observation.routing.links
+
     def search_space(self) -> dict[str, tuple[float, float]]:
         """Bounds of the settings worth tuning on labels, searched on a log scale."""
         return {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from math import prod
 from operator import mul
 
 from gpuad.backend import algebra
@@ -15,6 +16,11 @@ Factors = tuple[Array, ...]
 def reconstruct(factors: Sequence[Array]) -> Array:
     """The model's tensor, unfolded to (steps, series)."""
     return algebra.reconstruct(*factors)
+
+
+def solver_values_per_step(rank: int, cycle: tuple[int, ...]) -> float:
+    """Each row of the slowest factor has a Gram matrix. They can outweigh the data."""
+    return 2 * rank * (rank + 2) / prod(cycle)
 
 
 def fit_weighted(factors: Factors, target: Array, weights: Array, ridge: Array | float) -> Factors:

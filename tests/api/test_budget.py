@@ -43,6 +43,18 @@ def test_a_job_over_its_budget_runs_in_windows_within_it():
     assert result.info["windows"] > 1
 
 
+@pytest.mark.parametrize("settings", [{"method": "unrolled"}, {"method": "bsca", "rank": 20}])
+def test_the_budget_counts_the_gram_matrices_of_few_long_series(settings):
+    series = np.random.default_rng(0).normal(10, 1, (10_000, 4)).astype(np.float32)
+    gpuad.detect(series[:99], period=1, **settings)
+    tracemalloc.start()
+    with pytest.warns(gpuad.Notice, match="fitted in windows"):
+        gpuad.detect(series, period=1, memory="20 MB", **settings)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
 def test_a_job_that_cannot_fit_is_refused_with_the_estimate():
     with pytest.raises(gpuad.InputError, match=r"need about 0\.00336 GB, and 0\.001 GB may be"):
         gpuad.detect(np.ones((100, 100)), period=PERIOD, memory="1 MB")
@@ -59,7 +71,7 @@ def test_a_small_gpu_takes_a_long_history_in_windows(standin):
     routing = small_network(rng)
     loads = periodic_flows(rng, 16 * PERIOD) @ routing.T
     call = {"routing": routing, "period": PERIOD, "method": "unrolled"}
-    machine.free_bytes = 900_000
+    machine.free_bytes = 1_350_000
     with pytest.warns(gpuad.Notice, match="windows of 120 steps"):
         comp = gpuad.detect(standin.xp.asarray(loads), **call)
     assert comp.info["device"] == "cuda:0"

@@ -8,7 +8,9 @@ from scipy import sparse
 
 import gpuad
 from gpuad.api import registry
+from gpuad.api.budget import needed_bytes
 from gpuad.backend.devices import to_host
+from gpuad.core.observation import observe
 from gpuad.methods.online.tracker import Tracker
 from tests.traffic import PERIOD, SPIKE, periodic_flows, small_network, spiked_loads
 
@@ -238,5 +240,5 @@ def test_memory_is_a_small_multiple_of_input_and_output(method, shape):
     tracemalloc.stop()
     size = 2 * data.nbytes + 2 * result.scores.nbytes
     assert peak < 10 * size + 2**25
-    by_flow, by_link = METHODS[method].arrays_held
-    assert peak < by_flow * result.scores.nbytes + by_link * data.nbytes + 2**25
+    observation = observe(data, routing=call.get("routing"), period=32)
+    assert peak < needed_bytes(METHODS[method], observation, len(data)) + 2**25

@@ -12,6 +12,7 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate, relative_change
 from gpuad.core.observation import Observation
+from gpuad.methods import cp
 from gpuad.methods.bsca import steps
 from gpuad.methods.bsca.outliers import gross_anomalies
 from gpuad.methods.bsca.scaling import scale_problem
@@ -114,6 +115,13 @@ class TensorBSCA(Method):
             chosen={"rank": rank},
             info=outcome.info,
         )
+
+    def values_per_step(self, observation: Observation) -> float:
+        self._check()
+        cycle = observation.period[:1] if self.fold else ()
+        shape = (*Folding(observation.steps, cycle).shape, observation.routing.links)
+        solver = cp.solver_values_per_step(self.rank or _default_rank(shape), cycle)
+        return super().values_per_step(observation) + solver
 
     def search_space(self) -> dict[str, tuple[float, float]]:
         space = {

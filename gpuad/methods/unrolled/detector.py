@@ -7,10 +7,17 @@ from gpuad.backend.arrays import Array, namespace
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
+from gpuad.methods import cp
 from gpuad.methods.bsca.outliers import full_sizes
 from gpuad.methods.bsca.steps import State
 from gpuad.methods.unrolled.layers import Inputs, prepare, run_layers
-from gpuad.methods.unrolled.weights import Parameters, as_weights, shipped_weights
+from gpuad.methods.unrolled.weights import (
+    Architecture,
+    Parameters,
+    Weights,
+    as_weights,
+    shipped_weights,
+)
 
 CLEAR_DEVIATIONS = 5
 
@@ -39,11 +46,7 @@ class Unrolled(Method):
     robust_start: bool = True
 
     def fit(self, observation: Observation, run: Run) -> Estimate:
-        periodic = bool(observation.period)
-        weights = shipped_weights(periodic) if self.weights is None else as_weights(self.weights)
-        architecture = weights.architecture
-        if self.rank is not None:
-            architecture = replace(architecture, rank=self.rank)
+        weights, architecture = self._network(observation)
         xp, dtype = namespace(observation.values), observation.values.dtype
         inputs = prepare(observation, architecture, run.seed, self.robust_start)
         parameters = Parameters(*(xp.asarray(array, dtype=dtype) for array in weights.parameters))
@@ -59,8 +62,21 @@ class Unrolled(Method):
             expected=state.model[: observation.steps] * inputs.link_units,
             chosen={"rank": architecture.rank},
             info={"iterations": architecture.layers, "converged": True},
-            notices=(mismatch,) if architecture.fold and not periodic else (),
+            notices=(mismatch,) if architecture.fold and not observation.period else (),
         )
+
+    def values_per_step(self, observation: Observation) -> float:
+        _, architecture = self._network(observation)
+        cycle = observation.period[:1] if architecture.fold else ()
+        solver = cp.solver_values_per_step(architecture.rank, cycle)
+        return super().values_per_step(observation) + solver
+
+    def _network(self, observation: Observation) -> tuple[Weights, Architecture]:
+        periodic = bool(observation.period)
+        weights = shipped_weights(periodic) if self.weights is None else as_weights(self.weights)
+        if self.rank is None:
+            return weights, weights.architecture
+        return weights, replace(weights.architecture, rank=self.rank)
 
 
 def _sizes(inputs: Inputs, state: State) -> Array:
