@@ -3,6 +3,7 @@
 import sys
 from types import ModuleType
 
+import numpy as np
 from array_api_compat import is_torch_array
 
 from gpuad_kernels import _arrays
@@ -13,6 +14,8 @@ __all__ = ["Array", "divide_or_zero", "namespace"]
 
 def namespace(array: Array) -> ModuleType:
     """Return the module whose functions work on `array`: NumPy, CuPy or torch."""
+    if type(array) is np.ndarray:  # A stream's step asks dozens of times.
+        return np
     return sys.modules["torch"] if is_torch_array(array) else _arrays.namespace(array)
 
 

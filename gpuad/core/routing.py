@@ -96,7 +96,7 @@ class Routing:
     def _with(self, matrix: sparse.sparray) -> "Routing":
         return Routing(sparse.csr_array(matrix, dtype=self.matrix.dtype), self.device, self.direct)
 
-    @property
+    @cached_property
     def is_dense(self) -> bool:
         entries = self.links * self.flows
         return entries <= max(ALWAYS_DENSE_ENTRIES, DENSE_ADVANTAGE * int(self.matrix.nnz))

@@ -71,7 +71,10 @@ def run_split(kernel: Callable[..., Any], count: int, operations: int, *args: An
 
     `operations` is the rough cost of the whole job, which decides how many threads pay off.
     """
-    parts = max(1, min(thread_count(), count, operations // MIN_OPERATIONS_PER_THREAD))
+    parts = min(count, operations // MIN_OPERATIONS_PER_THREAD)
+    if parts < 2:
+        return [kernel(0, count, *args)]
+    parts = min(parts, thread_count())
     edges = [count * part // parts for part in range(parts + 1)]
     others = [
         _pool(os.getpid()).submit(kernel, edges[part], edges[part + 1], *args)

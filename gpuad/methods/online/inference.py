@@ -1,7 +1,5 @@
 """From link residuals to the few flows that explain them."""
 
-import numpy as np
-
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
 from gpuad.methods.bsca.outliers import full_sizes
@@ -10,7 +8,7 @@ from gpuad_kernels.lasso import sweep_lasso
 # As in Kasai et al., the threshold is at least this share of the step's strongest evidence.
 PEAK_SHARE = 0.02
 # Large networks get fewer sweeps, so that a step visits about this many entries of the routing.
-SWEEP_BOUNDS, ENTRIES_A_STEP = (24, 200), 10**7
+MIN_SWEEPS, MAX_SWEEPS, ENTRIES_A_STEP = 24, 200, 10**7
 TOLERANCE = 0.01
 CLEAR_DEVIATIONS = 4
 
@@ -30,7 +28,7 @@ def infer_flows(
         sizes = divide_or_zero(routing.to_flows(weights * residual), deviations**2)
         return evidence, sizes * (evidence > sparsity)
     level = xp.maximum(PEAK_SHARE * xp.max(evidence, axis=1, keepdims=True), sparsity)
-    sweeps = int(np.clip(ENTRIES_A_STEP // routing.matrix.nnz, *SWEEP_BOUNDS))
+    sweeps = min(max(ENTRIES_A_STEP // routing.matrix.nnz, MIN_SWEEPS), MAX_SWEEPS)
     unexplained = residual - routing.to_links(start)
     sizes = sweep_lasso(
         unexplained, weights, start, level * deviations, *routing.paths, sweeps, TOLERANCE

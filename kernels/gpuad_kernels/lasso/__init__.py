@@ -1,7 +1,6 @@
 """Coordinate descent for one sparse regression a time step."""
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for
-from gpuad_kernels._arrays import on_gpu as on_gpu
 
 
 def sweep_lasso(

@@ -4,7 +4,6 @@
 """
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
-from gpuad_kernels._arrays import on_gpu as on_gpu
 
 
 def bounded_exp(

@@ -1,7 +1,6 @@
 """Medians that skip missing values."""
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
-from gpuad_kernels._arrays import on_gpu as on_gpu
 
 MAX_HALF_WIDTH = 15
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
-from gpuad_kernels._arrays import on_gpu as on_gpu
 
 
 def weigh_mixture(

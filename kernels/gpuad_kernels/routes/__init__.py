@@ -6,7 +6,6 @@ A matrix is given by rows, as `(starts, columns, entries)` of int64, int64 and r
 from typing import Any
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
-from gpuad_kernels._arrays import on_gpu as on_gpu
 
 Sparse = tuple[Array, Array, Array]
 
