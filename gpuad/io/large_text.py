@@ -45,11 +45,16 @@ def _with_pyarrow(
     label = arrow.dictionary(arrow.int32(), arrow.string())
     types = {str(i): label for i in range(width)}
     types |= {str(i): arrow.uint64() if exact else arrow.float64() for i in roles.values}
+    quoted = b'"' in text.data
     table = csv.read_csv(
         arrow.py_buffer(text.data)[start:],
-        csv.ReadOptions(column_names=list(types), block_size=max(2**20, 4096 * width)),
-        csv.ParseOptions(delimiter=text.separator, newlines_in_values=b'"' in text.data),
-        csv.ConvertOptions(column_types=types, null_values=_MISSING, decimal_point=decimal),
+        csv.ReadOptions(column_names=list(types), block_size=max(2**18, 4096 * width)),
+        csv.ParseOptions(
+            delimiter=text.separator, quote_char=quoted and '"', newlines_in_values=quoted
+        ),
+        csv.ConvertOptions(
+            column_types=types, null_values=_MISSING, decimal_point=decimal, check_utf8=False
+        ),
     )
     return table.to_pandas().set_axis(range(width), axis=1)
 

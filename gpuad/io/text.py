@@ -131,12 +131,16 @@ def _regularity(text: Delimited) -> int:
 
 
 def _read_bytes(path: Path) -> bytes:
-    if path.stat().st_size <= MAX_BYTES:
-        unpacked = io.BytesIO()
+    size = path.stat().st_size
+    if size <= MAX_BYTES:
+        parts, total = list[bytes](), 0
         with open_unzipped(path) as file:
-            while unpacked.tell() <= MAX_BYTES:
-                if not unpacked.write(file.read(2**22)):
-                    return unpacked.getvalue()
+            while total <= MAX_BYTES:
+                # A plain file comes as one part, which joining does not copy.
+                if not (part := file.read(max(size - total, 2**22))):
+                    return b"".join(parts)
+                parts.append(part)
+                total += len(part)
     raise InputError(f"the text is over the limit of {MAX_BYTES:,} bytes. Split it by time.")
 
 
