@@ -18,7 +18,8 @@ from .harness.once import once_a_run
 from .harness.tracing import library_share
 
 SHORT = 7 * STEPS_PER_DAY
-LONG = 10 * SHORT
+GROWTH = 10
+LONG = GROWTH * SHORT
 # Calls are repeated, in turns, until they have taken this long. The lowest figures count.
 SECONDS_A_METHOD = 2.0
 
@@ -51,10 +52,13 @@ def both_lengths(device, precision, method):
         return seconds_and_bytes(lambda: run(steps), device)
 
     run(SHORT)
-    costs = {SHORT: [cost(SHORT)], LONG: []}
+    costs = {SHORT: [], LONG: []}
     while sum(seconds for seconds, _ in costs[LONG]) < SECONDS_A_METHOD:
-        for steps in (LONG, SHORT):
-            costs[steps].append(cost(steps))
+        # Both lengths are timed for equally long. A single short call would dodge the machine's
+        # busy spells, which a long one cannot.
+        before = [cost(SHORT) for _ in range(GROWTH // 2)]
+        costs[LONG].append(cost(LONG))
+        costs[SHORT].append(np.mean(before + [cost(SHORT) for _ in range(GROWTH // 2)], axis=0))
     figures = {}
     for steps, calls in costs.items():
         seconds, peak = np.min(calls, axis=0)
