@@ -55,11 +55,11 @@ def _auto(results: Results) -> Iterator[Target]:
     for protocol, target in (("abilene", 10), ("s2", 3)):
         products = _both(results, "auto.Detect", "products", protocol)
         yield _at_most(f"`auto` on one `{protocol}` scenario, matrix products", products, target)
-    products = results.value("scale.LargeNetwork", "products", "cpu", 1000)
-    yield _at_most("`auto` on 1,000 links, matrix products", products, 100)
-    for links, target in ((1000, 1.5), (3000, 4)):
+    large = results.value("scale.LargeNetwork", "products", "cpu", 1000)
+    yield _at_most("`auto` on 1,000 links, matrix products", large, 100)
+    for links, gigabytes in ((1000, 1.5), (3000, 4)):
         peak = results.value("scale.LargeNetwork", "bytes", "cpu", links)
-        yield _at_most(f"`auto` on {links:,} links, GB", peak / GIGABYTE, target)
+        yield _at_most(f"`auto` on {links:,} links, GB", peak / GIGABYTE, gigabytes)
 
 
 def _unrolled(results: Results) -> Iterator[Target]:
