@@ -59,6 +59,7 @@ class State:
     copies: dict[int, Array]  # X_i
     copy_duals: dict[int, Array]
     sparse_dual: Array
+    varied: list[Array]  # G_k S
     variation_duals: list[Array]
     fit_dual: Array
     rho: Array
@@ -71,7 +72,7 @@ def start(problem: Problem) -> State:
     copies = {mode: zeros for mode, psi in enumerate(problem.psi) if psi}
     duals = [variation.apply(zeros) for variation in problem.variations]
     rho = problem.sparsity / (xp.mean(xp.abs(problem.values)) + 1e-3)
-    return State(zeros, zeros, zeros, copies, copies, zeros, duals, zeros, rho, rho * 0 + 1)
+    return State(zeros, zeros, zeros, copies, copies, zeros, duals, duals, zeros, rho, rho * 0 + 1)
 
 
 def step(state: State, problem: Problem, iteration: int, measure: bool = False) -> State:
@@ -86,8 +87,8 @@ def step(state: State, problem: Problem, iteration: int, measure: bool = False) 
     target = consensus + misfit + old - normal  # Y - X - its multiplier
     exact = _soft(old - state.sparse_dual, problem.sparsity / rho)
     pulls = [
-        _soft(variation.apply(old) - dual, variation.weight / rho) + dual
-        for variation, dual in zip(problem.variations, state.variation_duals, strict=True)
+        _soft(state.varied[k] - dual, problem.variations[k].weight / rho) + dual
+        for k, dual in enumerate(state.variation_duals)
     ]
 
     copies, copy_duals = {}, {}
@@ -101,7 +102,8 @@ def step(state: State, problem: Problem, iteration: int, measure: bool = False) 
         right += variation.adjoint(pull)
     sparse = _solve_smooth(right, 1 + tie, problem.variations)
     sparse_dual = sparse_pull - sparse
-    duals = [pull - v.apply(sparse) for v, pull in zip(problem.variations, pulls, strict=True)]
+    varied = [variation.apply(sparse) for variation in problem.variations]
+    duals = [pull - product for pull, product in zip(pulls, varied, strict=True)]
     fit_dual = sparse - target if problem.fidelity is None else state.fit_dual
 
     error = state.error
@@ -128,7 +130,7 @@ def step(state: State, problem: Problem, iteration: int, measure: bool = False) 
         for multiplier in new:
             multiplier /= factor
     return State(
-        normal, sparse, exact, copies, copy_duals, sparse_dual, duals, fit_dual, rho, error
+        normal, sparse, exact, copies, copy_duals, sparse_dual, varied, duals, fit_dual, rho, error
     )
 
 
