@@ -57,7 +57,7 @@ def detect(
     progress : bool
         Show a bar on standard error.
     chunk : int, optional
-        Fit windows of this many steps, with a cycle of overlap on each side.
+        Fit windows of this many steps, two periods or more, with a cycle of overlap on each side.
         `data` may then be a Dask array or the path of a Parquet file.
     client : dask.distributed.Client, optional
         Run the windows on its workers, each on its own GPU if it has one. See docs/scaling.md.

@@ -10,8 +10,9 @@ from gpuad.core.errors import InputError
 from gpuad.core.estimate import Method
 from gpuad.core.observation import Observation
 
-UNITS = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12}
+UNITS = {"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12}
 UNITS |= {"kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
+SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *([a-z]+)")
 APERIODIC_CYCLE = 128
 MIN_WINDOW_CYCLES = 4
 
@@ -20,10 +21,10 @@ def as_bytes(memory: Any) -> float | None:
     """A user's budget, such as 4e9 or "4 GB", as a number."""
     if memory is None:
         return None
-    parts = isinstance(memory, str) and re.fullmatch(r"(\d+\.?\d*) *(\w+)", memory.strip().lower())
+    parts = isinstance(memory, str) and SIZE.fullmatch(memory.strip().lower())
     count = float(parts[1]) * UNITS.get(parts[2], 0) if parts else memory
     if isinstance(count, bool) or not isinstance(count, Real) or not float(count) > 0:
-        raise InputError(f'memory must be a size such as "4 GB", or bytes, not {memory!r}.')
+        raise InputError(f'memory must be a size such as "4 GB" or "500 MiB", not {memory!r}.')
     return float(count)
 
 

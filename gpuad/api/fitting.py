@@ -23,6 +23,9 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
             spread = localtime.spread_out(observation, places)
             estimate = localtime.gather(method.fit(spread, run), places)
         arrays = result_arrays(estimate, observation)
+        xp = namespace(observation.values)
+        ever_seen = xp.any(observation.observed, axis=0)
+        arrays["expected"] = xp.where(ever_seen, arrays["expected"], xp.nan)
     info: dict[str, Any] = {
         "method": name,
         "settings": describe_settings(method) | estimate.chosen,

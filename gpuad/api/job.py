@@ -61,7 +61,12 @@ class Job:
         cycle, period = budget.cycle_of(sample), prod(sample.period)
         if length is None:
             length = max(WINDOW_CYCLES * cycle, WINDOW_PERIODS * period)
-        require_count("chunk", length, least=2 * period)
+        require_count("chunk", length)
+        if length < 2 * period:
+            raise InputError(
+                f"chunk is {length}, but it must hold two periods, which is {2 * period} steps. "
+                "Lengthen it, or give a shorter period."
+            )
         shares_the_host = client is None and choose_device(self.device, None) == "cpu"
         budget.require_room_for_result(sample, steps, self.memory if shares_the_host else None)
         windows = plan_windows(steps, length, cycle)
@@ -84,7 +89,7 @@ class Job:
             raise InputError("data has no observed value: every entry is missing.")
         notices = [*sample.notices, *(notice for info in infos for notice in info["notices"])]
         info = infos[0] | {
-            "windows": len(windows),
+            "windows": len(windows) + sum(info.get("windows", 1) - 1 for info in infos),
             "converged": all(info["converged"] for info in infos),
             "notices": list(dict.fromkeys(notices)),
         }

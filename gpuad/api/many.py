@@ -45,7 +45,8 @@ def detect_many(
     routing : (links, flows), or a list of them
         One for all data sets, or one for each, where None means measured directly.
 
-    The other arguments are those of `detect`, and hold for every data set.
+    The other arguments are as in `detect`, and hold for every data set. There is no `mask`,
+    `chunk` or `memory`.
 
     Examples
     --------

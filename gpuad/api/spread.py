@@ -21,6 +21,8 @@ def run_all(
         return
     if not hasattr(client, "nthreads"):
         raise InputError(f"client must be a dask.distributed.Client, not {client!r}.")
+    if client.status in ("closing", "closed"):
+        raise InputError("client is closed. Give one that is connected to a scheduler.")
     queued = QUEUED_PER_THREAD * max(1, sum(client.nthreads().values()))
     futures: deque[Any] = deque()
     try:

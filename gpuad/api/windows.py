@@ -10,9 +10,10 @@ import pandas as pd
 
 from gpuad.core.errors import InputError
 from gpuad.core.observation import Observation, observe
+from gpuad.core.period import choose_period
 from gpuad.io.lazy import DaskRows, ParquetRows
 
-# The rows of a lazy source from which its names and period are learned.
+# The rows of a lazy source that give its names, and its period if the times do not.
 PROBE_ROWS = 8192
 
 
@@ -65,7 +66,7 @@ class History:
         if self.source is None:
             return self.sample if self.sample.observed.any() else None
         table = self.source.read()
-        if pd.isna(np.asarray(table)).all():
+        if _is_blank(table):
             return None
         rows = observe(table, period=1)
         return replace(self.sample, values=rows.values, observed=rows.observed)
@@ -76,11 +77,22 @@ def open_history(data: Any, given: dict[str, Any]) -> History:
     source: ParquetRows | DaskRows
     if isinstance(data, str | os.PathLike):
         source, times = ParquetRows.open(data)
-    elif hasattr(data, "dask") and hasattr(data, "chunks") and not hasattr(data, "dims"):
+    elif DaskRows.can_read(data):
         source, times = DaskRows(data), pd.RangeIndex(len(data))
     else:
         whole = observe(data, **given, device="cpu")
         return History(whole, whole.labels.times)
     if given["mask"] is not None:
         raise InputError("mask cannot go with data that is read lazily. Mark gaps with NaN.")
-    return History(observe(source.part(slice(0, PROBE_ROWS)).read(), **given), times, source)
+    for first in range(0, max(1, len(times)), PROBE_ROWS):
+        table = source.part(slice(first, first + PROBE_ROWS)).read()
+        if not _is_blank(table):
+            break
+    sample = observe(table, routing=given["routing"], graph=given["graph"], period=1)
+    notices = list(sample.notices)
+    period = choose_period(given["period"], times, sample.values, sample.observed, notices)
+    return History(replace(sample, period=period, notices=tuple(notices)), times, source)
+
+
+def _is_blank(table: Any) -> bool:
+    return bool(pd.isna(np.asarray(table)).all())

@@ -1,5 +1,6 @@
 """Taking users' arrays and tables apart, and handing results back in the same kind."""
 
+import os
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Literal
@@ -64,6 +65,13 @@ def as_numbers(data: Any, argument: str) -> Array:
     """Return `data` as a float32 or float64 array on its own device, masked entries as NaN."""
     if isinstance(data, pd.DataFrame | pd.Series):
         return _table_numbers(pd.DataFrame(data), argument).reshape(data.shape)
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"{argument} is text or a path. Read the file first, with gpuad.io.")
+    if hasattr(type(data), "columns") or hasattr(type(data), "divisions"):
+        raise InputError(
+            f"{argument} is a table of {type(data).__module__.partition('.')[0]}, whose names and "
+            "times would be lost. Convert it to pandas, with compute() or to_pandas()."
+        )
     if is_torch_array(data):
         half = data.is_floating_point() and data.element_size() < 4
         data = dlpack.from_torch(data.float() if half else data)

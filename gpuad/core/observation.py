@@ -15,7 +15,7 @@ from gpuad.backend.devices import device_of, resolve_device, to_device, to_host,
 from gpuad.core.containers import Container, as_frame, as_numbers, is_xarray
 from gpuad.core.errors import InputError
 from gpuad.core.labels import Labels, match_names, numbered, require_unique
-from gpuad.core.period import as_period, calendar_period, estimate_period
+from gpuad.core.period import choose_period
 from gpuad.core.routing import Routing
 from gpuad.core.timegrid import regularise
 
@@ -108,12 +108,7 @@ def observe(
         xp = namespace(values)
         observed = xp.ascontiguousarray(~xp.isnan(values))
         values = xp.ascontiguousarray(xp.where(observed, values, 0))
-        if period is not None:
-            cycles = as_period(period)
-        else:
-            from_calendar = calendar_period(times) if isinstance(times, pd.DatetimeIndex) else ()
-            cycles = from_calendar or estimate_period(values, observed)
-    cycles = _cycles_seen_twice(cycles, len(values), notices)
+        cycles = choose_period(period, times, values, observed, notices)
     if labelled is not None:
         shape = tuple(labelled.shape[1:])
         labels = replace(
@@ -232,15 +227,3 @@ def _require_measurements(values: Array) -> None:
             "data has no observed value: every entry is missing (NaN or masked). "
             "Note that mask is True where a value was observed."
         )
-
-
-def _cycles_seen_twice(cycles: tuple[int, ...], steps: int, notices: list[str]) -> tuple[int, ...]:
-    kept = cycles
-    while kept and steps < 2 * prod(kept):
-        kept = kept[:-1]
-    if kept != cycles:
-        notices.append(
-            f"{steps} steps are fewer than two periods of {prod(cycles[: len(kept) + 1])} steps, "
-            "so that cycle was not used."
-        )
-    return kept

@@ -1,6 +1,7 @@
 """The length of the data's cycles: as given, from the timestamps, or from the values."""
 
 from collections.abc import Iterable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,26 @@ DAY = pd.Timedelta(days=1)
 MIN_WEEKS_FOR_WEEKLY_CYCLE = 3
 MAX_SERIES_FOR_ESTIMATE = 256
 MIN_CORRELATION_GAIN = 0.1
+
+
+def choose_period(
+    given: Any, times: pd.Index, values: Array, observed: Array, notices: list[str]
+) -> tuple[int, ...]:
+    """The cycles that `times` cover twice or more. `values` may be a sample of the steps."""
+    if given is not None:
+        cycles = as_period(given)
+    else:
+        from_calendar = calendar_period(times) if isinstance(times, pd.DatetimeIndex) else ()
+        cycles = from_calendar or estimate_period(values, observed)
+    kept = cycles
+    while kept and len(times) < 2 * prod(kept):
+        kept = kept[:-1]
+    if kept != cycles:
+        notices.append(
+            f"{len(times)} steps are fewer than two periods of {prod(cycles[: len(kept) + 1])} "
+            "steps, so that cycle was not used."
+        )
+    return kept
 
 
 def as_period(period: Any) -> tuple[int, ...]:

@@ -1,6 +1,8 @@
 """Rows that are named here and read later, on whichever machine needs them."""
 
 import os
+import re
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +12,21 @@ import pandas as pd
 
 from gpuad.core.errors import InputError, import_extra
 
+# How pandas stores an index that has no name.
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+
 
 @dataclass(frozen=True)
 class DaskRows:
     array: Any
+
+    @staticmethod
+    def can_read(data: Any) -> bool:
+        """True of a Dask array, unless it is persisted: only its client can fetch those rows."""
+        if not hasattr(data, "dask") or not hasattr(data, "chunks") or hasattr(data, "dims"):
+            return False
+        distributed = sys.modules.get("distributed")
+        return not (distributed and distributed.futures_of(data))
 
     def part(self, rows: slice) -> "DaskRows":
         return DaskRows(self.array[rows])
@@ -48,7 +61,8 @@ class ParquetRows:
                 f"{path} needs one column of evenly spaced, rising times to be read lazily. "
                 "Otherwise, read it with gpuad.io.read_loads first."
             )
-        return cls(Path(path).resolve(), names[0], 0, len(times)), times.rename(names[0])
+        name = None if _UNNAMED_INDEX.fullmatch(names[0]) else names[0]
+        return cls(Path(path).resolve(), names[0], 0, len(times)), times.rename(name)
 
     def part(self, rows: slice) -> "ParquetRows":
         return replace(self, first=rows.start, stop=min(rows.stop, self.stop))
@@ -60,4 +74,5 @@ class ParquetRows:
             groups = np.flatnonzero((starts[1:] > self.first) & (starts[:-1] < self.stop))
             table = file.read_row_groups(groups.tolist())
         table = table.slice(self.first - starts[groups[0]], self.stop - self.first)
-        return table.to_pandas(ignore_metadata=True).set_index(self.time_column)
+        frame = table.to_pandas(ignore_metadata=True).set_index(self.time_column)
+        return frame.drop(columns=list(filter(_UNNAMED_INDEX.fullmatch, frame.columns)))

@@ -79,7 +79,8 @@ class Findings:
         inside = gaps[during.start - steps.start : during.stop - steps.start].sum(axis=0)
         # The mean over all links keeps a nearly idle one from winning on a tiny change.
         usual = np.median(gaps, axis=0) + gaps.mean()
-        clearest = np.argmax(inside / np.maximum(usual, np.finfo(float).tiny))
+        clarity = inside / np.maximum(usual, np.finfo(float).tiny)
+        clearest = np.argmax(np.where(np.isnan(observed).all(axis=0), -1, clarity))
         name = str(self.labels.links[path[clearest]])
         return Excerpt(name, steps, during, observed[:, clearest], expected[:, clearest])
 

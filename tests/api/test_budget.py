@@ -12,7 +12,10 @@ from tests.gpu.standin.state import machine
 from tests.traffic import PERIOD, periodic_flows, small_network
 
 
-@pytest.mark.parametrize(("text", "ref"), [("4GB", 4e9), (" 1.5 mib", 1.5 * 2**20), (2e6, 2e6)])
+@pytest.mark.parametrize(
+    ("text", "ref"),
+    [("4GB", 4e9), (" 1.5 mib", 1.5 * 2**20), (".5 kB", 500), ("500 B", 500), (2e6, 2e6)],
+)
 def test_sizes_are_read(text, ref):
     assert as_bytes(text) == ref
 

@@ -80,7 +80,7 @@ def test_too_few_periods_give_a_notice():
         (LOADS, {"mask": LOADS}, "mask must hold booleans"),
         (LOADS[:0], {}, "not empty"),
         (LOADS + 1j, {}, "real numbers"),
-        ("loads.csv", {}, "Got str"),
+        ("loads.csv", {}, "Read the file first"),
         ([[1, 2], [3]], {}, "not a rectangular"),
         (BACKBONE.loads.reset_index(), {}, r"set_index\('time'\)"),
         (BACKBONE.loads.iloc[:, [0, 0]], {}, "repeated: 'AMS-BER'"),

@@ -1,5 +1,7 @@
+import dask.dataframe
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 import xarray as xr
 
@@ -40,3 +42,13 @@ def test_sparse_routing_matches_names_in_any_letter_case():
     routing = backbone.routing.rename(index=str.lower)[::-1].astype(pd.SparseDtype(float, 0))
     ref, comp = (gpuad.detect(backbone.loads, routing=r) for r in (backbone.routing, routing))
     pd.testing.assert_frame_equal(comp.scores, ref.scores)
+
+
+@pytest.mark.parametrize("argument", ["data", "routing"])
+@pytest.mark.parametrize("convert", [dask.dataframe.from_pandas, pyarrow.Table.from_pandas])
+def test_another_library_s_table_is_not_matched_by_position(argument, convert):
+    call = {"data": pd.DataFrame(np.ones((9, 2)), columns=["a", "b"])}
+    call["routing"] = pd.DataFrame(np.eye(2), columns=["x", "y"])
+    call[argument] = convert(call[argument])
+    with pytest.raises(gpuad.InputError, match=f"{argument} is a table of .* Convert it to pandas"):
+        gpuad.detect(**call)

@@ -66,6 +66,61 @@ def test_lazy_sources_and_the_command_give_the_same(cluster_client, backbone, re
     assert len(printed.splitlines()) == 1 + len(ref.events())
 
 
+def test_a_series_that_misses_a_whole_window_is_not_expected_at_zero(backbone, tmp_path):
+    loads = backbone.loads.copy()
+    loads.iloc[190:680, 0] = np.nan
+    result = gpuad.detect(loads, routing=backbone.routing, chunk=288)
+    unknown = np.zeros(loads.shape, bool)
+    unknown[288:576, 0] = True
+    np.testing.assert_array_equal(result.expected.isna(), unknown)
+    result.report(tmp_path / "report.html")
+    assert "nan" not in (tmp_path / "report.html").read_text().split()
+
+
+def test_a_window_must_hold_two_periods(backbone):
+    with pytest.raises(gpuad.InputError, match="two periods, which is 192 steps"):
+        gpuad.detect(backbone.loads, chunk=100)
+
+
+@pytest.mark.filterwarnings("ignore::gpuad.Notice")
+def test_windows_that_the_budget_splits_again_are_counted():
+    data = np.random.default_rng(0).normal(size=(1200, 4))
+    call = {"period": 10, "memory": "500 kB", "method": "pca"}
+    ref, comp = gpuad.detect(data, **call), gpuad.detect(data, chunk=1200, **call)
+    assert comp.info["windows"] == ref.info["windows"] > 1
+
+
+@pytest.mark.parametrize("period", [None, (24, 7)])
+@pytest.mark.parametrize("index", ["unnamed times", "unnamed numbers"])
+def test_a_lazy_file_is_read_as_its_frame_is(monkeypatch, tmp_path, period, index):
+    monkeypatch.setattr("gpuad.api.windows.PROBE_ROWS", 30)
+    times = pd.date_range("2026-01-05", periods=700, freq="h")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(10, 1, (700, 2)), times, ["a", "b"])
+    frame.iloc[:70] = np.nan
+    stored = frame
+    if index == "unnamed numbers":
+        frame = frame.rename_axis("time")
+        stored = frame.reset_index().set_axis(np.arange(700) ** 2)
+    stored.to_parquet(tmp_path / "loads.parquet")
+    call = {"period": period, "chunk": 336, "method": "pca"}
+    comp, ref = (gpuad.detect(data, **call) for data in (tmp_path / "loads.parquet", frame))
+    assert comp.info["period"] == [24, 7]
+    pd.testing.assert_frame_equal(comp.scores, ref.scores, check_freq=False)
+
+
+def test_a_persisted_array_gives_the_same(cluster_client, backbone, ref):
+    held = cluster_client.persist(dask.array.from_array(backbone.loads.to_numpy(), chunks=100))
+    call = {"routing": backbone.routing, "client": cluster_client, "chunk": 288, "period": 96}
+    np.testing.assert_allclose(gpuad.detect(held, **call).scores, ref.scores)
+
+
+def test_a_closed_client_is_named(cluster_client, backbone):
+    closed = type(cluster_client)(cluster_client.scheduler.address, set_as_default=False)
+    closed.close()
+    with pytest.raises(gpuad.InputError, match="client is closed"):
+        gpuad.detect(backbone.loads, client=closed)
+
+
 def test_many_networks_spread_over_the_workers(cluster_client):
     loads, routing = spiked_loads()
     call = {"routing": [routing, None], "period": 24}
