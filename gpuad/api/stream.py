@@ -20,7 +20,7 @@ from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Method
 from gpuad.core.labels import Labels, match_names
 from gpuad.core.loop import Run
-from gpuad.core.observation import Observation, observe, read_routing, require_finite
+from gpuad.core.observation import Observation, check_routing, observe, require_finite
 from gpuad.core.period import DAY, as_period
 from gpuad.core.routing import Routing
 from gpuad.io import encoding
@@ -188,16 +188,16 @@ class Stream:
 def _as_table(routing: Any) -> Any:
     """Check the routing at once, and copy it: names stay a DataFrame, the rest becomes sparse."""
     if isinstance(routing, pd.DataFrame):
-        read_routing(routing, routing.index, by_name=False)
+        check_routing(routing, routing.index, by_name=False)
         return routing.copy()
     links = routing.shape[0] if getattr(routing, "shape", ()) else len(np.atleast_1d(routing))
-    return read_routing(routing, pd.RangeIndex(links), by_name=False)[0]
+    return check_routing(routing, pd.RangeIndex(links), by_name=False)[0]
 
 
 def _read_new_routing(routing: Any, old: Routing, labels: Labels, named: bool) -> Routing:
     if old.direct:
         raise InputError("routing cannot be given to a stream that began without one.")
-    matrix, _, flows = read_routing(routing, labels.links, by_name=named)
+    matrix, _, flows = check_routing(routing, labels.links, by_name=named)
     if isinstance(routing, pd.DataFrame):
         matrix = matrix[:, match_names(labels.flows, flows, "routing")]
     if matrix.shape[1] != prod(labels.flow_shape):
@@ -221,7 +221,7 @@ def archive_stream(stream: Stream) -> Archive:
         header["labels"] = encoding.encode_labels(stream._labels)
         arrays |= state
     elif given is not None:
-        matrix = read_routing(given, pd.RangeIndex(given.shape[0]), by_name=False)[0]
+        matrix = check_routing(given, pd.RangeIndex(given.shape[0]), by_name=False)[0]
         arrays |= encoding.encode_routing(Routing(matrix))
         if isinstance(given, pd.DataFrame):
             header["names"] = [encoding.encode_index(axis) for axis in given.axes]

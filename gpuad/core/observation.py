@@ -100,7 +100,7 @@ def observe(
                 f"data has shape {(len(values), *link_shape)}, but with routing it must be "
                 "(steps, links). Series that are measured directly need no routing."
             )
-        matrix, links, flows = read_routing(routing, links, by_name=named)
+        matrix, links, flows = check_routing(routing, links, by_name=named)
         operator = Routing(matrix.astype(values.dtype), device)
         labels = Labels(times, links, flows, link_shape, (len(flows),))
 
@@ -121,7 +121,7 @@ def observe(
     ).to(target)
 
 
-def read_routing(
+def check_routing(
     routing: Any, links: pd.Index, *, by_name: bool
 ) -> tuple[sparse.csr_array, pd.Index, pd.Index]:
     """Return a checked host matrix whose rows follow `links`, with link and flow names."""

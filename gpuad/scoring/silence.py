@@ -5,8 +5,8 @@ from collections.abc import Callable
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.blocks import for_blocks
 from gpuad.core.routing import Routing
+from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import spread
-from gpuad.core.windows import flank_sum
 from gpuad.scoring.evidence import Evidence
 
 SILENT_SHARE = 0.02

@@ -1,8 +1,8 @@
 """How anomalous a time step is as a whole, when many series may each be a little off."""
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.sliding import flank_sum, window_median
 from gpuad.core.statistics import MAX_DEVIATIONS, MIN_SPREAD, masked_mean, noise_scale
-from gpuad.core.windows import flank_sum, window_median
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.spd import invert_spd
 

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 import gpuad
 from gpuad.core.folding import Folding
 from gpuad.core.routing import Routing
-from gpuad.core.windows import flank_sum
+from gpuad.core.sliding import flank_sum
 from gpuad.datasets.backbone import Backbone
 from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.evaluation.tuning import score_scenario

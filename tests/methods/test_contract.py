@@ -41,11 +41,15 @@ def assert_close(comp, ref, share=1e-6):
     np.testing.assert_allclose(comp, ref, rtol=0, atol=share * np.nanmax(np.abs(ref)))
 
 
-def assert_scored_where_seen(result, seen):
+def assert_scored_where_seen(result, seen, never_observed=()):
     warm = slice(result.info.get("warm_up", 0), None)
     np.testing.assert_array_equal(np.isfinite(result.scores)[warm], seen[warm])
     assert np.isnan(result.scores[~seen]).all()
-    assert np.isfinite(result.expected[warm]).all()
+    expected = result.expected[warm]
+    filled = np.ones(expected.shape, bool)
+    for link in never_observed:
+        filled[:, link] = False
+    np.testing.assert_array_equal(np.isfinite(expected), filled)
 
 
 @every_method
@@ -111,7 +115,7 @@ def test_scores_are_finite_exactly_where_something_was_seen(method):
         call["routing"][:, 4] = 0
         seen = seen @ call["routing"] > 0
     result = gpuad.detect(data, **call)
-    assert_scored_where_seen(result, seen)
+    assert_scored_where_seen(result, seen, never_observed=[5])
     assert np.isnan(result.step_scores[200])
 
 

@@ -6,8 +6,8 @@ from math import prod
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.folding import Folding
 from gpuad.core.observation import Observation
+from gpuad.core.sliding import without_outliers
 from gpuad.core.statistics import in_units, spread
-from gpuad.core.windows import without_outliers
 from gpuad.learn.autoencoder.weights import AutoencoderWeights
 from gpuad.methods import sparse_step
 from gpuad_kernels.median import masked_median

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from gpuad.backend.arrays import Array, namespace
+from gpuad.core.sliding import flank_sum, window_median
 from gpuad.core.statistics import spread
-from gpuad.core.windows import flank_sum, window_median
 from gpuad.methods.auto import smoothing
 from gpuad.scoring.reader import Backdrop, Residual
 

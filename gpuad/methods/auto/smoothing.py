@@ -2,8 +2,8 @@
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.folding import Folding
+from gpuad.core.sliding import flank_sum, window_median
 from gpuad.core.statistics import MIN_SPREAD, spread, step_noise, student_weights
-from gpuad.core.windows import flank_sum, window_median
 from gpuad_kernels.spd import solve_spd
 
 REACHES = (1, 2, 6, 24)

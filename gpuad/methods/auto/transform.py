@@ -1,8 +1,8 @@
 """Evening out the noise of series that are noisier when they are busier."""
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.sliding import window_median
 from gpuad.core.statistics import masked_mean, spread, typical_size
-from gpuad.core.windows import window_median
 from gpuad_kernels.median import masked_median
 
 MIN_NONNEGATIVE_SHARE = 0.9

@@ -13,8 +13,8 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate
 from gpuad.core.observation import Observation
+from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import in_units, masked_mean, noise_scale, spread
-from gpuad.core.windows import flank_sum
 from gpuad.methods.auto.transform import choose_power, signed_power
 from gpuad.methods.lrstss import admm, graph
 from gpuad.scoring.steps import REACH_SHARE

@@ -11,8 +11,8 @@ from gpuad.backend.devices import to_device
 from gpuad.core.estimate import Estimate
 from gpuad.core.loop import Run
 from gpuad.core.routing import Routing
+from gpuad.core.sliding import without_outliers
 from gpuad.core.statistics import in_units, noise_scale, spread
-from gpuad.core.windows import without_outliers
 from gpuad.methods.online.links import MIN_NOISE, OUTLYING_DEVIATIONS, Links
 
 WARM_UP_BOUNDS = (24, 288)

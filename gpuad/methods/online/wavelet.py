@@ -11,8 +11,8 @@ from gpuad.core.errors import require_count, require_positive
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
+from gpuad.core.sliding import without_outliers
 from gpuad.core.statistics import in_units, noise_scale, spread
-from gpuad.core.windows import without_outliers
 from gpuad.methods.online.inference import infer_flows
 from gpuad.methods.online.links import MIN_NOISE
 

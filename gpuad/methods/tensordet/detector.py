@@ -11,8 +11,8 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate, relative_change
 from gpuad.core.observation import Observation
+from gpuad.core.sliding import without_outliers
 from gpuad.core.statistics import in_units
-from gpuad.core.windows import without_outliers
 from gpuad.methods import sparse_step
 from gpuad.methods.tensordet.truncation import ranks_by_energy, truncate
 

@@ -1,4 +1,4 @@
-"""Sums and medians over windows of time."""
+"""Sums and medians over a window that slides through time."""
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import rough_fit, step_noise
