@@ -162,8 +162,9 @@ def test_all_of_abilene_gives_the_same_events_on_a_cluster(cluster_client, data_
     with np.load(data_dir / "abilene.npz") as trace:
         loads = trace["flows"] @ trace["routing"].T
         call = {"routing": trace["routing"], "period": 288, "chunk": 4032}
-    ref = gpuad.detect(loads, **call).events()
-    assert len(ref) > 100
-    pd.testing.assert_frame_equal(gpuad.detect(loads, client=cluster_client, **call).events(), ref)
-    comp = detect_through_a_kill(cluster_client, monkeypatch, loads, **call)
-    pd.testing.assert_frame_equal(comp.events(), ref)
+    ref = gpuad.detect(loads, **call)
+    spread = gpuad.detect(loads, client=cluster_client, **call)
+    killed = detect_through_a_kill(cluster_client, monkeypatch, loads, **call)
+    assert len(ref.events(1e-3)) > 1000
+    for comp, rate in itertools.product((spread, killed), (1e-4, 1e-3)):
+        pd.testing.assert_frame_equal(comp.events(rate), ref.events(rate))
