@@ -1,6 +1,7 @@
 """The area under the ROC curve, exact and smoothed."""
 
 import math
+from types import ModuleType
 
 import numpy as np
 
@@ -166,14 +167,14 @@ def _sum_on_grid(
 
     # Twice the grid's length keeps the circular convolution from wrapping round.
     length = 1 << (2 * nodes - 1).bit_length()
-    offsets = (xp.arange(length) + length // 2) % length - length // 2
-    tanh = xp.tanh(offsets * (beta / density / 2))
     mass_spectra = xp.fft.rfft(masses, n=length)
-    wins = xp.fft.irfft(mass_spectra[0] * xp.fft.rfft((1 + tanh) / 2), n=length)[:nodes]
-    value = float((masses[1] * wins).sum()) / pairs
+    tanh_spectrum, slope_spectrum = _kernel_spectra(xp, length, beta / density)
+    # The logistic is (1 + tanh) / 2, and Parseval's identity sums it with no inverse transform.
+    overlap = (mass_spectra[1] * mass_spectra[0].conj()).imag
+    value = 0.5 + float((overlap * tanh_spectrum).sum()) / (length * pairs)
 
     # The logistic's slope is even, so one kernel serves both classes. Each meets the other's mass.
-    slopes = xp.fft.irfft(mass_spectra[::-1] * xp.fft.rfft((1 - tanh * tanh) / 4), n=length)
+    slopes = xp.fft.irfft(mass_spectra[::-1] * slope_spectrum, n=length)
     node_gradients = xp.maximum(slopes[:, :nodes], 0.0) * (beta / pairs)
     node_gradients[0] *= -1
     gradient = xp.empty_like(scores)
@@ -181,3 +182,14 @@ def _sum_on_grid(
         scores, labels, density, first, node_gradients.astype(scores.dtype, order="C"), gradient
     )
     return min(max(value, 0.0), 1.0), gradient
+
+
+def _kernel_spectra(xp: ModuleType, length: int, spacing: float) -> tuple[Array, Array]:
+    """The spectra of `tanh(u / 2)`, over i, and of the logistic's slope, on a circular grid.
+
+    One is odd and the other even, so a single transform of their sum holds both.
+    """
+    tanh = xp.tanh(xp.arange(length // 2 + 1) * (spacing / 2))
+    slope = (1 - tanh * tanh) / 4
+    spectrum = xp.fft.rfft(xp.concatenate([(slope + tanh)[:-1], (slope - tanh)[:0:-1]]))
+    return spectrum.imag, spectrum.real
