@@ -17,6 +17,7 @@ class Results:
 
     benchmarks: dict[str, Any]  # asv's description of each, as of the last run
     values: dict[tuple[Any, ...], float]
+    hardware: dict[str, str]  # asv's description of the machine
 
     @classmethod
     def read(cls, folder: Path) -> "Results":
@@ -35,7 +36,7 @@ class Results:
                 # None is a failure, which must not show an older success. NaN was not selected.
                 if value is None or not math.isnan(value):
                     values[run["name"], *cell] = math.nan if value is None else value
-        return cls(benchmarks, values)
+        return cls(benchmarks, values, runs[-1]["hardware"] if runs else {})
 
     def value(self, benchmark: str, figure: str, *params: Any) -> float:
         """NaN if it failed or was not run."""
@@ -67,5 +68,6 @@ def _runs(folder: Path) -> list[dict[str, Any]]:
         for name, row in stored.get("results", {}).items():
             # asv drops the empty columns at the end of a row.
             run = dict(zip(stored["result_columns"], row, strict=False))
-            runs.append(run | {"name": name, "machine": path.parent.name})
+            run |= {"name": name, "machine": path.parent.name, "hardware": stored["params"]}
+            runs.append(run)
     return runs

@@ -102,7 +102,8 @@ def _accuracy(table: Table, checkpoints: Checkpoints) -> str:
     first = ["Figure", "Scenarios", *titles, "Largest standard error"]
     columns = [_column(each, table.entrants, fitted, checkpoints) for each in table.columns]
     header = ["", *(f"`{column.protocol}` {column.part}".strip() for column in table.columns)]
-    return markdown_table(header, zip(first, *columns, strict=True))
+    rows = zip(first, *columns, strict=True)
+    return markdown_table(header, [row for row in rows if any(row[1:])])
 
 
 def _column(

@@ -53,7 +53,11 @@ def tables(folder: Path = FOLDER) -> str:
     devices = [device for device in DEVICE_NAMES if results.ran_on(device)]
     if not devices:
         return "There are no timings yet. `make bench` takes them.\n"
-    parts = ["A pair of figures is float32 / float64.", *_limits(results, devices)]
+    parts = [
+        "`make bench` took these on {num_cpu} cores ({cpu}).".format_map(results.hardware),
+        "A pair of figures is float32 / float64.",
+        *_limits(results, devices),
+    ]
     parts += [] if "cuda" in devices else ["There are no GPU timings."]
     sections = {"Kernels": _kernels, "Methods": _methods, "Whole runs": _whole_runs}
     parts += [f"\n### {name}\n\n{section(results, devices)}" for name, section in sections.items()]
@@ -139,7 +143,8 @@ def _methods(results: Results, devices: list[str]) -> str:
     columns = _columns(["Seconds", "MB", "Time growth", "Memory growth", "Passes"], devices)
     return (
         f"Defaults, on {lengths[-1]:,} steps of a backbone's links or flows. Growth is against\n"
-        f"the first {lengths[0]:,}; fixed costs and fewer iterations put it below ten.\n"
+        f"the first {lengths[0]:,}; fixed costs and fewer iterations put it below ten. Each long\n"
+        "run has ten short ones around it, which are averaged, and the best round of each counts.\n"
         "Passes is the time of one iteration, or of a tracker's whole run, over that of reading\n"
         "and writing one array of steps x flows at the full bandwidth. The last column is the\n"
         "share of the shorter run on the CPU that is spent in the kernels, BLAS, LAPACK and\n"

@@ -39,6 +39,7 @@ class Store:
         (self.folder / "benchmarks.json").write_text(json.dumps(self.index))
         self.clock += 1
         stored = {
+            "params": {"cpu": f"Chip {machine}", "num_cpu": "2"},
             "result_columns": ["result", "params", "version", "started_at", "duration"],
             "results": {name: [result, params, version, self.clock]},
         }
@@ -81,6 +82,12 @@ def test_other_machines_and_versions_are_not_mixed_in(store, other):
     store.add("a.B.track_x", {"n": [1, 2]}, [10, 20], **other)
     store.add("a.B.track_x", {"n": [1, 2]}, [11, NAN])
     assert Results.read(store.folder).values == {("a.B.track_x", 1): 11}
+
+
+def test_the_tables_name_the_hardware_of_the_last_run(store):
+    store.add("a.B.track_x", {}, [1], machine="two")
+    store.add_kernel(on_gpu=False)
+    assert "on 2 cores (Chip one)." in speed.tables(store.folder)
 
 
 def test_with_no_results_every_target_is_not_run(store):
