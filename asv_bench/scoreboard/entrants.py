@@ -52,8 +52,8 @@ FITTED = {
     **_tuned("lr-ss", {"contiguous": 8}),
     **_tuned("lr-stss", {"contiguous": 8}),
     "unrolled-trained": Entrant("unrolled", "`unrolled`, trained", fitting={"abilene": 60}),
-    **_tuned("lr-ts", {"contiguous": 8, "smd": 1}),
-    **_tuned("hankel", {"s2": 4, "abilene": 1}),
+    **_tuned("lr-ts", {"contiguous": 8, "smd": 8}),
+    **_tuned("hankel", {"s2": 8, "abilene": 8}),
     **_tuned("tbsca-aug", {"abilene-events": 25, "s2": 60, "abilene": 50}),
 }
 
