@@ -1,6 +1,7 @@
 """`gpuad.Stream`."""
 
 import os
+import warnings
 from dataclasses import asdict, replace
 from math import prod
 from typing import Any
@@ -16,13 +17,14 @@ from gpuad.backend.devices import to_device, to_host, using
 from gpuad.backend.threads import serial
 from gpuad.core.clock import MAX_GAP_STEPS, Clock
 from gpuad.core.containers import Container, as_numbers
-from gpuad.core.errors import InputError, require_count
+from gpuad.core.errors import InputError, Notice, require_count
 from gpuad.core.estimate import Method
 from gpuad.core.labels import Labels, match_names
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation, check_routing, observe, require_finite
 from gpuad.core.period import DAY, as_period
 from gpuad.core.routing import Routing
+from gpuad.core.timegrid import untimed_notices
 from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
 from gpuad.methods.auto import Auto
@@ -118,6 +120,8 @@ class Stream:
                 f"rows has shape {values.shape}, but a step of this stream has {labels.link_shape}."
             )
         times = rows.index if container.kind == "pandas" else None
+        for notice in [] if times is None else untimed_notices(times):
+            warnings.warn(notice, Notice, stacklevel=2)
         clock, gaps = self._place(times)
         times = pd.RangeIndex(engine.steps, engine.steps + len(values)) if times is None else times
         if self._period is None and engine.memory is None and clock.step:

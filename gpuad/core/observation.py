@@ -17,7 +17,7 @@ from gpuad.core.errors import InputError
 from gpuad.core.labels import Labels, match_names, numbered, require_unique
 from gpuad.core.period import choose_period
 from gpuad.core.routing import Routing
-from gpuad.core.timegrid import regularise
+from gpuad.core.timegrid import regularise, untimed_notices
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def observe(
         values = values.reshape(len(values), prod(link_shape))
         require_finite(values, times, links)
         _require_measurements(values)
-    notices: list[str] = []
+    notices = untimed_notices(times)
     if isinstance(times, pd.DatetimeIndex):
         values, times, notices = regularise(values, times)
 

@@ -40,7 +40,8 @@ def choose_period(
 
 def as_period(period: Any) -> tuple[int, ...]:
     """Check a user's `period`. A cycle of one step is no cycle."""
-    cycles = tuple(period) if isinstance(period, Iterable) else (period,)
+    is_nested = isinstance(period, Iterable) and not isinstance(period, str)
+    cycles = tuple(period) if is_nested else (period,)
     for cycle in cycles:
         require_count("period (in steps)", cycle)
     return tuple(int(cycle) for cycle in cycles if cycle > 1)

@@ -1,5 +1,6 @@
 """Putting timestamped rows on a regular grid, so that a row's position gives its phase."""
 
+import re
 import warnings
 
 import numpy as np
@@ -11,6 +12,7 @@ from gpuad.core.errors import InputError
 MAX_STEPS_PER_ROW = 20
 ALWAYS_ALLOWED_STEPS = 10_000
 HALF_A_DAY = pd.Timedelta(hours=12)
+_DATE_OR_CLOCK = re.compile(r"\d+[-/. ]\w+[-/. ]\d+|\w+ \d+, \d{4}|\d:\d\d|\d{8}T")
 
 _ROUND_SECONDS = np.array(
     [1, 2, 5, 10, 15, 20, 30]
@@ -61,6 +63,26 @@ def regularise(
     counts = ", ".join(f"{count:,} {what}" for what, count in repairs.items() if count)
     notice = f"Rows were put on a grid of {step / 1e9:g} s: {counts}."
     return placed.reindex(range(steps)).to_numpy(values.dtype), grid.as_unit(times.unit), [notice]
+
+
+def untimed_notices(index: pd.Index) -> list[str]:
+    """A notice if rows that get no grid seem to need one, since a lost row shifts every phase."""
+    if isinstance(index, pd.DatetimeIndex | pd.RangeIndex) or len(index) == 0:
+        return []
+    if index.dtype.kind in "iufm":
+        ticks = index.to_numpy()
+        gaps = (ticks[1:] - ticks[:-1]).astype(float)
+        if index.is_monotonic_increasing and np.allclose(gaps, gaps[:1], rtol=1e-3, atol=0):
+            return []
+        cause = "does not rise evenly"
+    elif _DATE_OR_CLOCK.search(str(index[0])):
+        cause = "holds times, but is no DatetimeIndex"
+    else:
+        return []
+    return [
+        f"The index {cause}, so each row was taken as the next step. Convert times with "
+        "pandas.to_datetime, or give absent steps as rows of missing values."
+    ]
 
 
 def _follows_calendar(times: pd.DatetimeIndex) -> bool:

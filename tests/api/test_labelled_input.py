@@ -52,3 +52,53 @@ def test_another_library_s_table_is_not_matched_by_position(argument, convert):
     call[argument] = convert(call[argument])
     with pytest.raises(gpuad.InputError, match=f"{argument} is a table of .* Convert it to pandas"):
         gpuad.detect(**call)
+
+
+HOURS = pd.date_range("2026-01-01", periods=100, freq="h")
+SOME_HOURS = HOURS.delete([40, 41])
+
+
+def noise_under(index):
+    return pd.DataFrame(np.random.default_rng(0).normal(10, 1, (len(index), 3)), index)
+
+
+@pytest.mark.parametrize(
+    ("index", "cause"),
+    [
+        (HOURS.astype(str), "no DatetimeIndex"),
+        (HOURS.strftime("%d.%m.%Y %Hh"), "no DatetimeIndex"),
+        (HOURS.strftime("%b %d, %Y %H"), "no DatetimeIndex"),
+        (HOURS.astype(object), "no DatetimeIndex"),
+        (pd.Index(pd.date_range("2026-01-01", periods=100).date), "no DatetimeIndex"),
+        (pd.Index(SOME_HOURS.as_unit("s").asi8), "does not rise evenly"),
+        (pd.Index(SOME_HOURS.as_unit("ns").asi8), "does not rise evenly"),
+        (SOME_HOURS - HOURS[0], "does not rise evenly"),
+        (pd.Index(np.arange(100, dtype=np.uint8)[::-1]), "does not rise evenly"),
+        (pd.Index([*range(99), None], dtype="Int64"), "does not rise evenly"),
+    ],
+)
+def test_times_that_get_no_grid_get_a_notice(index, cause):
+    with pytest.warns(gpuad.Notice, match=cause):
+        result = gpuad.detect(noise_under(index), period=24, method="pca")
+    assert result.scores.index.equals(index)
+    with pytest.warns(gpuad.Notice, match=cause):
+        gpuad.Stream(period=24, method="ewma").update(noise_under(index))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        HOURS,
+        HOURS - HOURS[0],
+        np.arange(100) * 0.1,
+        np.arange(100) + 7,
+        [*map(chr, range(48, 148))],
+    ],
+)
+def test_an_even_index_or_one_of_names_gets_no_notice(index):
+    assert gpuad.detect(noise_under(index), period=24, method="pca").info["notices"] == []
+
+
+def test_a_period_given_as_text_is_named_whole():
+    with pytest.raises(gpuad.InputError, match=r"in steps.*'1D'"):
+        gpuad.detect(noise_under(HOURS), period="1D")
