@@ -29,6 +29,8 @@ def read_parquet(path: Path) -> pd.DataFrame:
     with _reading("Parquet"), parquet.ParquetFile(path) as file:
         require_size(file.metadata.num_rows, file.metadata.num_columns)
         table = file.read().to_pandas(integer_object_nulls=True)
+    if isinstance(table.columns, pd.MultiIndex):
+        table.columns = [":".join(filter(None, map(str, levels))) for levels in table.columns]
     if table.index.names != [None] or table.index.dtype.kind != "i":
         table = table.reset_index(allow_duplicates=True)
     return table

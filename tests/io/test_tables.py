@@ -214,3 +214,11 @@ def test_routing_and_cells(tmp_path):
 def test_faults_far_below_the_header(tmp_path, either_parser, last, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, "time;a;b\n" + "".join(f"{step};1;2\n" for step in range(300)) + last)
+
+
+@pytest.mark.parametrize("as_column", [False, True])
+def test_the_levels_of_parquet_column_names_are_joined(tmp_path, as_column):
+    table = CLEAN.set_axis(pd.MultiIndex.from_tuples([("r1", "in"), ("r1", "out")]), axis=1)
+    (table.reset_index() if as_column else table).to_parquet(tmp_path / "levels.parquet")
+    ref = CLEAN.set_axis(["r1:in", "r1:out"], axis=1)
+    pd.testing.assert_frame_equal(read_loads(tmp_path / "levels.parquet"), ref)
