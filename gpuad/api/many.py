@@ -57,6 +57,8 @@ def detect_many(
     >>> int(np.argmax([result.scores.max() for result in results]))
     1
     """
+    for argument in sorted(settings.keys() & {"mask", "chunk", "memory"}):
+        raise InputError(f"detect_many takes no {argument}. Call detect on each data set.")
     name, chosen = resolve_method(method, settings)
     require_count("seed", seed, least=0)
     if not isinstance(datasets, Iterable) or isinstance(datasets, pd.DataFrame | Mapping | str):

@@ -1,10 +1,11 @@
 """Independent jobs, in this process or on a Dask cluster."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from gpuad.core.errors import InputError
+from gpuad.core.errors import InputError, Notice
 
 Answer = TypeVar("Answer")
 
@@ -23,7 +24,10 @@ def run_all(
         raise InputError(f"client must be a dask.distributed.Client, not {client!r}.")
     if client.status in ("closing", "closed"):
         raise InputError("client is closed. Give one that is connected to a scheduler.")
-    queued = QUEUED_PER_THREAD * max(1, sum(client.nthreads().values()))
+    threads = sum(client.nthreads().values())
+    if not threads:  # No error, since a cluster may start its workers when work arrives.
+        warnings.warn("The cluster has no workers. Waiting for one to join.", Notice, stacklevel=2)
+    queued = QUEUED_PER_THREAD * max(1, threads)
     futures: deque[Any] = deque()
     try:
         for job in jobs:

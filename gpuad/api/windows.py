@@ -78,6 +78,8 @@ def open_history(data: Any, given: dict[str, Any]) -> History:
     if isinstance(data, str | os.PathLike):
         source, times = ParquetRows.open(data)
     elif DaskRows.can_read(data):
+        if np.isnan(data.shape).any():
+            raise InputError("data's shape is unknown. Call its compute_chunk_sizes() first.")
         source, times = DaskRows(data), pd.RangeIndex(len(data))
     else:
         whole = observe(data, **given, device="cpu")

@@ -58,8 +58,8 @@ class ParquetRows:
         gaps = times[1:] - times[:-1]
         if len(times) < 2 or gaps.nunique(dropna=False) > 1 or not gaps[0] > pd.Timedelta(0):
             raise InputError(
-                f"{path} needs one column of evenly spaced, rising times to be read lazily. "
-                "Otherwise, read it with gpuad.io.read_loads first."
+                f"{path} needs one column of evenly spaced, rising times, of a timestamp type, to "
+                "be read lazily. Otherwise, read it with gpuad.io.read_loads first."
             )
         name = None if _UNNAMED_INDEX.fullmatch(names[0]) else names[0]
         return cls(Path(path).resolve(), names[0], 0, len(times)), times.rename(name)

@@ -49,3 +49,9 @@ def test_notices_reach_the_caller():
 def test_bad_input_is_named(datasets, call, message):
     with pytest.raises(gpuad.InputError, match=message):
         gpuad.detect_many(datasets, **call)
+
+
+@pytest.mark.parametrize("argument", ["mask", "chunk", "memory"])
+def test_arguments_of_detect_alone_are_refused_by_name(argument):
+    with pytest.raises(gpuad.InputError, match=f"detect_many takes no {argument}"):
+        gpuad.detect_many([np.ones((9, 2))], **{argument: 1})

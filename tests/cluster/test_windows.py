@@ -10,6 +10,7 @@ import dask.array
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 from typer.testing import CliRunner
 
 import gpuad
@@ -168,3 +169,16 @@ def test_all_of_abilene_gives_the_same_events_on_a_cluster(cluster_client, data_
     assert len(ref.events(1e-3)) > 1000
     for comp, rate in itertools.product((spread, killed), (1e-4, 1e-3)):
         pd.testing.assert_frame_equal(comp.events(rate), ref.events(rate))
+
+
+def test_a_dask_array_of_unknown_length_is_refused():
+    rows = dask.array.ones((200, 3), chunks=50)
+    with pytest.raises(gpuad.InputError, match="compute_chunk_sizes"):
+        gpuad.detect(rows[rows[:, 0] > 0], period=24, chunk=96)
+
+
+@pytest.mark.filterwarnings("error::gpuad.Notice")
+def test_a_cluster_with_no_workers_says_so_before_it_waits():
+    empty = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
+    with Client(**empty) as client, pytest.raises(gpuad.Notice, match="no workers"):
+        gpuad.detect(spiked_loads()[0], period=24, client=client)
