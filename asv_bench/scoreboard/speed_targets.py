@@ -48,7 +48,7 @@ def _kernels(results: Results) -> Iterator[Target]:
         ("`soft_auc` against dense torch", "ranking.SoftAuc", ["315 positive of 63,000"], 100),
     ):
         ratios = [_both(results, f"kernels.{benchmark}", "speed_up", size) for size in sizes]
-        yield _at_least(f"{what}, times as fast", ratios, target)
+        yield _at_least(f"{what} ({'; '.join(sizes)}), times as fast", ratios, target)
 
 
 def _auto(results: Results) -> Iterator[Target]:
