@@ -50,7 +50,7 @@ MATRICES = (
     "tm-structured-geant",
 )
 
-# The counts fit the whole run into about half an hour on two cores.
+# The counts fit the whole run into about 40 minutes on two cores.
 TABLES = (
     Table(
         "Generated link loads",
