@@ -13,7 +13,7 @@ from gpuad_kernels._verify import relative_error
 from .harness.data import real_data
 from .harness.devices import DEVICES, PRECISIONS, array_library
 from .harness.figures import Benchmark
-from .harness.timing import best_time, best_times, matrix_product_time
+from .harness.timing import best_times, in_products
 
 
 class Detect(Benchmark):
@@ -25,8 +25,7 @@ class Detect(Benchmark):
         scenario = real_data(lambda: PROTOCOLS[protocol].scenario(0, seed=0))
         loads = array_library(device).asarray(scenario.data, precision)
         call = {"routing": scenario.routing, "period": scenario.period}
-        seconds = best_time(lambda: gpuad.detect(loads, **call), device)
-        return {"products": seconds / matrix_product_time()}
+        return {"products": in_products(lambda: gpuad.detect(loads, **call), device)}
 
 
 class DetectMany(Benchmark):

@@ -22,6 +22,7 @@ GROWTH = 10
 LONG = GROWTH * SHORT
 # Calls are repeated, in turns, until they have taken this long. The lowest figures count.
 SECONDS_A_METHOD = 2.0
+MIN_ROUNDS = 3
 
 
 def traffic(routed):
@@ -53,7 +54,7 @@ def both_lengths(device, precision, method):
 
     run(SHORT)
     costs = {SHORT: [], LONG: []}
-    while sum(seconds for seconds, _ in costs[LONG]) < SECONDS_A_METHOD:
+    while len(costs[LONG]) < MIN_ROUNDS or sum(s for s, _ in costs[LONG]) < SECONDS_A_METHOD:
         # Both lengths are timed for equally long. A single short call would dodge the machine's
         # busy spells, which a long one cannot.
         before = [cost(SHORT) for _ in range(GROWTH // 2)]

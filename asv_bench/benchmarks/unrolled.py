@@ -10,7 +10,7 @@ from .harness.devices import DEVICES, PRECISIONS, array_library, torch_reaches
 from .harness.figures import Benchmark
 from .harness.memory import process_peak
 from .harness.processes import in_new_process
-from .harness.timing import best_time, matrix_product_time
+from .harness.timing import best_time, in_products
 
 # In matrix products, for 8 adaptive layers at rank 300 in float64.
 AUTHORS_INFERENCE = 5.4
@@ -27,11 +27,13 @@ def training_step(device, precision):
     network = Network(**AUTHORS_SIZE).to(device, getattr(torch, precision))
     labels = torch.tensor(scenario.labels, device=device)
     loads = scenario.data.astype(precision)
-    seconds = best_time(
-        lambda: soft_auc_loss(network(loads, scenario.routing, 30), labels).backward(), device
-    )
-    peak = process_peak(device)
-    return {"speed_up": AUTHORS_TRAINING_STEP * matrix_product_time() / seconds, "bytes": peak}
+
+    def step():
+        soft_auc_loss(network(loads, scenario.routing, 30), labels).backward()
+
+    best_time(step, device)
+    peak = process_peak(device)  # before the matrix products add theirs
+    return {"speed_up": AUTHORS_TRAINING_STEP / in_products(step, device), "bytes": peak}
 
 
 class Inference(Benchmark):
@@ -45,8 +47,8 @@ class Inference(Benchmark):
         method = gpuad.Unrolled(untrained if size == "authors" else None)
         loads = array_library(device).asarray(scenario.data, precision)
         call = {"routing": scenario.routing, "period": 30, "method": method}
-        seconds = best_time(lambda: gpuad.detect(loads, **call), device)
-        return {"speed_up": AUTHORS_INFERENCE * matrix_product_time() / seconds}
+        products = in_products(lambda: gpuad.detect(loads, **call), device)
+        return {"speed_up": AUTHORS_INFERENCE / products}
 
 
 class TrainingStep(Benchmark):

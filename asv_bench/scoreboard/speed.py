@@ -144,7 +144,7 @@ def _methods(results: Results, devices: list[str]) -> str:
     return (
         f"Defaults, on {lengths[-1]:,} steps of a backbone's links or flows. Growth is against\n"
         f"the first {lengths[0]:,}; fixed costs and fewer iterations put it below ten. Each long\n"
-        "run has ten short ones around it, which are averaged, and the best round of each counts.\n"
+        "run has ten short ones around it, which are averaged, and the best of 3 or more counts.\n"
         "Passes is the time of one iteration, or of a tracker's whole run, over that of reading\n"
         "and writing one array of steps x flows at the full bandwidth. The last column is the\n"
         "share of the shorter run on the CPU that is spent in the kernels, BLAS, LAPACK and\n"

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,11 +36,17 @@ def best_times(*functions: Callable[[], Any], device: str = "cpu", turns: int = 
     return np.min(rounds, axis=0).tolist()
 
 
-@cache
 def matrix_product_time() -> float:
     """Seconds of one NumPy float64 product of two 2000 x 2000 matrices: a unit across machines."""
     a, b = np.random.default_rng(0).standard_normal((2, 2000, 2000))
     return best_time(lambda: a @ b)
+
+
+def in_products(function: Callable[[], Any], device: str, turns: int = 5) -> float:
+    """The fastest call over the fastest matrix product. They take turns, as in `best_times`."""
+    rounds = [(best_time(function, device), matrix_product_time()) for _ in range(turns)]
+    ours, product = np.min(rounds, axis=0)
+    return float(ours / product)
 
 
 def _fastest(function: Callable[[], Any], device: str, seconds: float, calls: int) -> float:
