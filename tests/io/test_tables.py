@@ -78,7 +78,7 @@ def test_reads_times_names_and_gaps(tmp_path, times):
         ("time,a,b\n0,5 Mb,1\n1,6 Mb,2\n", "'a' holds text"),
         ("time,a,a\n0,1,2\n", "more than one column"),
         ("2026-01-01,1\n2026-01-02,2\n", "names every column"),
-        (gzip.compress(b"time,a\n0,1\n")[:-9], "cut short"),
+        (gzip.compress(b"time,a\n0,1\n", mtime=0)[:-9], "cut short"),
     ],
 )
 def test_bad_tables_name_the_cause(tmp_path, either_parser, text, message):
