@@ -20,7 +20,7 @@ from .harness.tracing import library_share
 SHORT = 7 * STEPS_PER_DAY
 GROWTH = 10
 LONG = GROWTH * SHORT
-# Calls are repeated, in turns, until they have taken this long. The lowest figures count.
+# Calls are repeated, in turns, until both of these are reached. The lowest figures count.
 SECONDS_A_METHOD = 2.0
 MIN_ROUNDS = 3
 

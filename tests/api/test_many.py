@@ -44,14 +44,11 @@ def test_notices_reach_the_caller():
         (pd.DataFrame(np.ones((9, 2))), {}, "must be a list of data sets, not a DataFrame"),
         (np.ones((9, 2)), {}, "one data set"),
         ([np.ones((9, 2))], {"client": "tcp://scheduler"}, "must be a dask.distributed.Client"),
+        ([np.ones((9, 2))], {"mask": 1}, "detect_many takes no mask"),
+        ([np.ones((9, 2))], {"chunk": 1}, "detect_many takes no chunk"),
+        ([np.ones((9, 2))], {"memory": 1}, "detect_many takes no memory"),
     ],
 )
 def test_bad_input_is_named(datasets, call, message):
     with pytest.raises(gpuad.InputError, match=message):
         gpuad.detect_many(datasets, **call)
-
-
-@pytest.mark.parametrize("argument", ["mask", "chunk", "memory"])
-def test_arguments_of_detect_alone_are_refused_by_name(argument):
-    with pytest.raises(gpuad.InputError, match=f"detect_many takes no {argument}"):
-        gpuad.detect_many([np.ones((9, 2))], **{argument: 1})
