@@ -1,0 +1,118 @@
+"""Running a method, and the plain baseline, through a suite."""
+
+import warnings
+from collections.abc import Callable, Collection
+from functools import partial
+
+import pandas as pd
+
+from gpuad.api.batch import detect
+from gpuad.api.progress import progress_bar
+from gpuad.api.registry import DEFAULT_METHOD, require_support, resolve_method
+from gpuad.core.errors import InputError, Notice, require_count
+from gpuad.core.estimate import Method
+from gpuad.datasets.measured import MeasuredBackbone
+from gpuad.evaluation.protocols import Figures
+from gpuad.evaluation.suites.calm import score_calm
+from gpuad.evaluation.suites.faults import score_faults
+from gpuad.evaluation.suites.habits import Detect, score_habits
+from gpuad.evaluation.suites.labelled import score_labelled
+from gpuad.evaluation.suites.matching import Detector
+from gpuad.evaluation.suites.plain import plain_events, top_steps
+from gpuad.evaluation.suites.planted import score_planted
+from gpuad.evaluation.suites.surges import score_surges
+
+ROUTED_SUITES = ("surges", "planted", "faults")
+WEEKLY_SUITES = (*ROUTED_SUITES, "surges-direct", "surges-geant")
+SUITES = (*WEEKLY_SUITES, "calm", "labelled", "habits")
+WEEKS = {"even": 0, "odd": 1}
+FILES = {"all": slice(None), "even": slice(0, None, 2), "odd": slice(1, None, 2)}
+BASELINE = "plain"
+
+
+def evaluate_suite(
+    suite: str,
+    method: str | Method = DEFAULT_METHOD,
+    *,
+    weeks: str | None = None,
+    files: str | None = None,
+    seed: int = 0,
+    device: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Judge a method's events on a suite. docs/evaluation.md defines the figures.
+
+    Parameters
+    ----------
+    suite : str
+        One of `SUITES`.
+    method : str or settings object
+        As for `gpuad.detect`, as are `device` and `progress`.
+    weeks : {"odd", "even"}, optional
+        For the suites on Abilene and GEANT; by default the odd weeks. Design on the even.
+    files : {"all", "even", "odd"}, optional
+        For `labelled`, by position in each set's sorted listing; by default all.
+    seed : int
+        Draws what is generated or planted. The method keeps its default seed.
+
+    Returns
+    -------
+    DataFrame
+        A column for each figure. A row for the method and, except on `habits`, one for `plain`.
+    """
+    if suite not in SUITES:
+        raise InputError(f"suite {suite!r} is unknown. Give one of {', '.join(SUITES)}.")
+    _require_choice("weeks", weeks, WEEKS, suite, WEEKLY_SUITES)
+    _require_choice("files", files, FILES, suite, ["labelled"])
+    require_count("seed", seed, least=0)
+    name, chosen = resolve_method(method, {})
+    if suite in ROUTED_SUITES:
+        try:
+            require_support(name, chosen, routing=True, graph=None)
+        except InputError as error:
+            raise InputError(f"{suite} is on link loads, but {error}") from None
+
+    detector = partial(detect, method=chosen, device=device)
+    jobs = _jobs(suite, detector, WEEKS[weeks or "odd"], FILES[files or "all"], seed)
+    rows = []
+    with progress_bar(f"{name} on {suite}", progress) as advance, warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)
+        for job in jobs:
+            rows.append(job())
+            advance(len(rows), len(jobs))
+    return pd.DataFrame(rows, pd.Index([name, BASELINE][: len(rows)], name="method"), dtype=float)
+
+
+def _jobs(
+    suite: str, detector: Detect, parity: int, positions: slice, seed: int
+) -> list[Callable[[], Figures]]:
+    """What computes the method's figures, then what computes the baseline's."""
+
+    def events(loads: pd.DataFrame, routing: pd.DataFrame | None = None) -> pd.DataFrame:
+        return detector(loads, routing=routing).events()
+
+    if suite == "habits":
+        return [partial(score_habits, detector, seed)]
+    if suite == "labelled":
+        return [partial(score_labelled, each, positions) for each in (events, top_steps)]
+    score = partial(score_calm, seed=seed) if suite == "calm" else _on_weeks(suite, parity, seed)
+    return [partial(score, each) for each in (events, plain_events)]
+
+
+def _on_weeks(suite: str, parity: int, seed: int) -> Callable[[Detector], Figures]:
+    backbone = MeasuredBackbone.load("geant" if suite == "surges-geant" else "abilene")
+    numbers = [number for number in backbone.weeks() if number % 2 == parity]
+    if suite == "planted":
+        return lambda detector: score_planted(detector, backbone, numbers, seed)
+    if suite == "faults":
+        return lambda detector: score_faults(detector, backbone, numbers, seed)
+    return lambda detector: score_surges(detector, backbone, numbers, suite in ROUTED_SUITES)
+
+
+def _require_choice(
+    name: str, value: str | None, choices: Collection[str], suite: str, takers: Collection[str]
+) -> None:
+    if value is not None and suite not in takers:
+        raise InputError(f"{name} does not apply to {suite}, only to {', '.join(takers)}.")
+    if value is not None and value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
