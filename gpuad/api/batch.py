@@ -22,6 +22,7 @@ def detect(
     period: int | tuple[int, ...] | None = None,
     mask: Any = None,
     graph: Any = None,
+    unit: str | None = None,
     method: str | Method = DEFAULT_METHOD,
     device: str | None = None,
     seed: int = 0,
@@ -48,6 +49,9 @@ def detect(
         True where a value was observed.
     graph : (series, series), optional
         The neighbours for the `lr-stss` family: an adjacency matrix or a networkx graph.
+    unit : str, optional
+        What all series measure, such as "bit/s". Larger changes then matter more. Routed flows,
+        a matrix and pairs such as "A>B" share a unit anyway.
     method : str or settings object
         One of `gpuad.methods()`. `**settings` are passed on to it.
     device : {None, "cpu", "cuda", "cuda:N", "auto"}
@@ -80,7 +84,7 @@ def detect(
     require_count("seed", seed, least=0)
     require_support(name, chosen, routing, graph)
     job = Job(name, chosen, device or ("auto" if client else None), budget.as_bytes(memory))
-    given = {"routing": routing, "period": period, "mask": mask, "graph": graph}
+    given = {"routing": routing, "period": period, "mask": mask, "graph": graph, "unit": unit}
     with progress_bar(name, progress) as advance:
         run = Run(seed, advance)
         if client is None and chunk is None:

@@ -40,7 +40,7 @@ def needed_bytes(method: Method, observation: Observation, steps: int) -> float:
 
 def result_bytes(observation: Observation, steps: int) -> float:
     routing = observation.routing
-    return steps * observation.values.itemsize * 2 * (routing.flows + routing.links)
+    return steps * observation.values.itemsize * (3 * routing.flows + 2 * routing.links)
 
 
 def fitting_window(

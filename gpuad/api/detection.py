@@ -1,10 +1,10 @@
 """The result that users hold."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
-from numbers import Real
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,22 +13,21 @@ import pandas as pd
 from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_host
 from gpuad.core.containers import Container
-from gpuad.core.errors import InputError
+from gpuad.core.errors import Notice
 from gpuad.core.labels import Labels
+from gpuad.core.observation import shares_unit
 from gpuad.core.routing import Routing
+from gpuad.events.cells import Cells
+from gpuad.events.incidents import Significance
+from gpuad.events.judging import Judge
+from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, Rules
 from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
-from gpuad.scoring.events import Cells, find_events
-from gpuad.scoring.flags import Tail, fit_tail
-from gpuad.scoring.histogram import Histogram
-from gpuad.scoring.runs import prolong
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from gpuad.report.findings import Findings
-
-DEFAULT_FALSE_ALARM_RATE = 1e-4
 
 
 class Detection:
@@ -37,8 +36,8 @@ class Detection:
     Attributes
     ----------
     info : dict
-        `method`, its `settings` as chosen, `period`, `iterations`, `converged`, `device`, `seed`
-        and `notices`.
+        `method`, its `settings` as chosen, `period`, `unit`, `iterations`, `converged`, `device`,
+        `seed` and `notices`.
     """
 
     def __init__(
@@ -78,35 +77,66 @@ class Detection:
         return self._container.wrap(expected, labels.times, labels.links)
 
     def flags(self, false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE) -> Any:
-        """Booleans like `scores`. `false_alarm_rate` is the share of normal cells to flag."""
-        return self._by_flow(self._flags(false_alarm_rate))
+        """Booleans like `scores`. `false_alarm_rate` is the share of normal cells to flag.
 
-    def events(self, false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE) -> pd.DataFrame:
-        """The flagged cells merged into incidents, worst first.
+        Each series is judged against its own scores, so all get about that share.
+        """
+        return self._by_flow(self._judge.flags(false_alarm_rate))
+
+    def events(
+        self,
+        false_alarm_rate: float | None = None,
+        *,
+        false_alarms_per_week: float | None = None,
+        min_size: float | None = None,
+        direction: str | None = None,
+        ignore: Iterable[tuple[Any, Any]] | None = None,
+    ) -> pd.DataFrame:
+        """The incidents that are rare for their own series or large for the network, worst first.
+
+        Parameters
+        ----------
+        false_alarm_rate : float, optional
+            Instead of a budget: merge the cells that `flags` marks at this rate. A stream's
+            results do so by default, at 1e-4.
+        false_alarms_per_week : float, optional
+            The budget for the whole network, by default 0.5. Without timestamps, a week is seven
+            cycles, or the whole record if it has none. It counts as 168 steps at least.
+        min_size : float, optional
+            Leave out smaller rises and falls, in the input's units.
+        direction : {"up", "down", "both"}, optional
+        ignore : list of (start, end), optional
+            Times, or step numbers, between which nothing is reported. Both ends are included.
 
         Returns
         -------
         DataFrame
             `start`, `end`: the first and the last step. `series`: a list of the flows, strongest
             first. `size`: their signed total at the event's peak, in the input's units. `score`:
-            the root sum of squares of its cells'. `links`: the links that show it.
-            `alternatives`: flows that the routing cannot tell apart from it.
+            what the list is sorted by. `links`: the links that show it. `alternatives`: flows
+            that the routing cannot tell apart from it. `cause`: "traffic". `usual`: what the
+            flows were expected to carry at the peak, which is an estimate for hidden flows.
         """
-        return self._events(false_alarm_rate, self._labels)
+        rules = Rules(false_alarm_rate, false_alarms_per_week, min_size, direction, ignore)
+        events = self._judge.events(rules, self._labels)
+        if events.empty and self._judge.history is None and self._judge.shortage:
+            warnings.warn(self._judge.shortage, Notice, stacklevel=2)
+        return events
 
-    def plot(self, false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE) -> "Figure":
-        """A heat map of the scores, above the traffic of the three worst events."""
+    def plot(self, false_alarm_rate: float | None = None, **rules: Any) -> "Figure":
+        """A heat map of the scores, above the traffic of the three worst `events(**rules)`."""
         from gpuad.report.figure import plot_findings  # matplotlib is slow to import.
 
-        return plot_findings(self._findings(false_alarm_rate))
+        return plot_findings(self._findings(Rules(false_alarm_rate, **rules)))
 
     def report(
         self,
         path: str | os.PathLike[str],
-        false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE,
+        false_alarm_rate: float | None = None,
         *,
         links: Mapping[Any, tuple[Any, Any]] | None = None,
         positions: Mapping[Any, tuple[float, float]] | None = None,
+        **rules: Any,
     ) -> None:
         """Write one HTML page, which works offline, about the input, the scores and the events.
 
@@ -118,10 +148,12 @@ class Detection:
         positions : mapping, optional
             Each node to its (x, y), such as (longitude, latitude). Unless every node has one,
             the layout is automatic.
+        false_alarm_rate, **rules
+            As in `events`.
         """
         from gpuad.report.page import write_report  # networkx is slow to import.
 
-        write_report(self._findings(false_alarm_rate), path, links, positions)
+        write_report(self._findings(Rules(false_alarm_rate, **rules)), path, links, positions)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one `.npz` file, which `gpuad.load` opens."""
@@ -142,63 +174,49 @@ class Detection:
         return {name: to_host(array) for name, array in self._arrays.items()}
 
     @cached_property
-    def _tail(self) -> Tail:
-        if "score_counts" in self._host:  # A stream's few steps are judged by its history.
-            return _tail_of_counts(self._host["score_counts"].tobytes())
-        return fit_tail(self._host["scores"])
+    def _judge(self) -> Judge:
+        host, routing, labels = self._host, self._routing, self._labels
+        step = self.info.get("step_seconds")
+        if step is None and isinstance(labels.times, pd.DatetimeIndex) and len(labels.times) > 1:
+            step = np.median((labels.times[1:] - labels.times[:-1]).total_seconds())
+        cells = Cells(
+            *(host[name] for name in ("scores", "anomalies", "observed", "expected")),
+            routing=routing if routing.device == "cpu" else replace(routing, device="cpu"),
+            labels=labels,
+            cycle=next(iter(self.info.get("period", ())), 0),
+            shares_unit=shares_unit(routing, labels, self.info.get("unit")),
+            step_seconds=step,
+        )
+        given = None
+        if "significance" in host:
+            given = Significance(host["significance"], host["crowd_significance"])
+        return Judge(cells, given, host.get("score_counts"))
 
-    def _events(self, false_alarm_rate: float, labels: Labels) -> pd.DataFrame:
-        host = self._host
-        flags = self._flags(false_alarm_rate)
-        flags = prolong(flags, host["scores"], self._threshold(false_alarm_rate))
-        cells = Cells(flags, host["scores"], host["anomalies"], ~np.isnan(host["observed"]))
-        return find_events(cells, self._routing, labels)
-
-    def _findings(self, false_alarm_rate: float) -> "Findings":
+    def _findings(self, rules: Rules) -> "Findings":
         from gpuad.report.findings import Findings
 
-        labels = self._labels
+        labels, judge = self._labels, self._judge
         if labels.times.has_duplicates:  # A repeated label would not say where an event is.
             labels = replace(labels, times=pd.RangeIndex(len(labels.times)))
+        rate = judge.rate_of(rules)
+        heights = judge.heights(rate or DEFAULT_FALSE_ALARM_RATE)
         return Findings(
-            scores=self._host["scores"],
+            scores=np.where(np.isnan(heights), judge.cells.scores, heights),
             observed=self._host["observed"],
             expected=self._host["expected"],
-            events=self._events(false_alarm_rate, labels),
-            threshold=float(self._threshold(false_alarm_rate)),
-            false_alarm_rate=float(false_alarm_rate),
+            events=judge.events(rules, labels),
+            threshold=float(judge.threshold(rate or DEFAULT_FALSE_ALARM_RATE)),
+            terms=rules.describe(rate),
+            shortage=judge.shortage,
             routing=self._routing,
             labels=labels,
             info=self.info,
         )
 
-    def _threshold(self, false_alarm_rate: float) -> np.float64:
-        require_rate(false_alarm_rate)
-        # As a NumPy double, a threshold beyond float32's range does not overflow.
-        return np.float64(self._tail.threshold(float(false_alarm_rate)))
-
-    def _flags(self, false_alarm_rate: float) -> np.ndarray:
-        return self._host["scores"] > self._threshold(false_alarm_rate)
-
     def _by_flow(self, cells: Array) -> Any:
         labels = self._labels
         cells = cells.reshape(len(labels.times), *labels.flow_shape)
         return self._container.wrap(cells, labels.times, labels.flows)
-
-
-@lru_cache(maxsize=4)
-def _tail_of_counts(packed: bytes) -> Tail:
-    counts = np.frombuffer(packed)
-    return fit_tail(Histogram(counts[:-1], float(counts[-1])))
-
-
-def require_rate(false_alarm_rate: float) -> None:
-    """Refuse a rate that is not a probability."""
-    if not (isinstance(false_alarm_rate, Real) and 0 < false_alarm_rate < 1):
-        raise InputError(
-            f"false_alarm_rate must lie between 0 and 1, not {false_alarm_rate!r}. It is the "
-            "share of normal cells to flag, such as 1e-4."
-        )
 
 
 def restore_detection(archive: Archive) -> Detection:

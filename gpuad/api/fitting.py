@@ -11,6 +11,7 @@ from gpuad.core import localtime
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
+from gpuad.events.judging import describe_shortage
 
 
 def fit_observation(name: str, method: Method, observation: Observation, run: Run) -> Detection:
@@ -26,14 +27,16 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
         xp = namespace(observation.values)
         ever_seen = xp.any(observation.observed, axis=0)
         arrays["expected"] = xp.where(ever_seen, arrays["expected"], xp.nan)
+        shortage = describe_shortage(int(xp.max(xp.sum(~xp.isnan(arrays["scores"]), axis=0))))
     info: dict[str, Any] = {
         "method": name,
         "settings": describe_settings(method) | estimate.chosen,
         "period": list(observation.period),
+        "unit": observation.unit,
         **estimate.info,
         "device": observation.device,
         "seed": run.seed,
-        "notices": [*observation.notices, *estimate.notices],
+        "notices": [*observation.notices, *estimate.notices, *filter(None, [shortage])],
     }
     return Detection(arrays, info, observation.routing, observation.labels, observation.container)
 
@@ -45,10 +48,14 @@ def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Arr
     step_scores = estimate.step_scores
     if step_scores is None:
         step_scores = xp.sum(xp.where(visible, estimate.scores, 0), axis=1)
-    return {
+    arrays = {
         "scores": xp.where(visible, estimate.scores, xp.nan),
         "anomalies": xp.where(visible, estimate.anomalies, xp.nan),
         "step_scores": xp.where(xp.any(observation.observed, axis=1), step_scores, xp.nan),
         "expected": estimate.expected,
         "observed": xp.where(observation.observed, observation.values, xp.nan),
     }
+    if estimate.significance is not None:
+        arrays["significance"] = xp.where(visible, estimate.significance, xp.nan)
+        arrays["crowd_significance"] = estimate.crowd_significance
+    return arrays

@@ -26,6 +26,7 @@ def detect_many(
     routing: Any = None,
     period: int | tuple[int, ...] | None = None,
     graph: Any = None,
+    unit: str | None = None,
     method: str | Method = DEFAULT_METHOD,
     device: str | None = None,
     seed: int = 0,
@@ -71,7 +72,7 @@ def detect_many(
     for index, (data, matrix) in enumerate(zip(datasets, routings, strict=True)):
         try:
             require_support(name, chosen, matrix, graph)
-            observation = observe(data, routing=matrix, period=period, graph=graph)
+            observation = observe(data, routing=matrix, period=period, graph=graph, unit=unit)
             if client is None:
                 place = choose_device(device, observation.values)
                 budget.fitting_window(chosen, observation, place, None)

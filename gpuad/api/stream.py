@@ -25,13 +25,13 @@ from gpuad.core.observation import Observation, check_routing, observe, require_
 from gpuad.core.period import DAY, as_period
 from gpuad.core.routing import Routing
 from gpuad.core.timegrid import untimed_notices
+from gpuad.events.histogram import EDGES, Histogram
 from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
 from gpuad.methods.auto import Auto
 from gpuad.methods.online.engine import Engine
 from gpuad.methods.online.saving import decode_engine, encode_engine
 from gpuad.methods.online.tracker import Tracker
-from gpuad.scoring.histogram import EDGES, Histogram
 
 # The score history that sets the threshold fades over this many steps, and is read this often.
 HISTORY_STEPS = 10_000
@@ -149,6 +149,7 @@ class Stream:
             **estimate.info,
             "device": engine.routing.device,
             "steps": engine.steps,
+            "step_seconds": clock.step / 1e9 if clock.step else None,
         }
         arrays["score_counts"] = history[1]
         return Detection(arrays, info, engine.routing, replace(labels, times=times), container)

@@ -7,11 +7,13 @@ from typing import Annotated
 import typer
 
 from gpuad.api import batch
-from gpuad.api.detection import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message, print_table
 from gpuad.cluster import connect
+from gpuad.core.observation import require_unit
+from gpuad.events.judging import SHORTAGE
+from gpuad.events.rules import Rules
 from gpuad.io.atomic import require_outputs
 
 EVENTS_IN_A_TABLE = 20
@@ -29,7 +31,24 @@ def detect(
     period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
-    false_alarm_rate: options.RateOption = DEFAULT_FALSE_ALARM_RATE,
+    unit: Annotated[
+        str | None,
+        typer.Option(help="What all series measure, such as bit/s: larger changes matter more."),
+    ] = None,
+    false_alarms_per_week: Annotated[
+        float | None, typer.Option(help="The budget for the whole network. By default 0.5.")
+    ] = None,
+    false_alarm_rate: Annotated[
+        float | None, typer.Option(help="Instead of a budget: the share of normal cells to flag.")
+    ] = None,
+    min_size: Annotated[
+        float | None, typer.Option(help="Leave out smaller events, in the input's units.")
+    ] = None,
+    direction: Annotated[str | None, typer.Option(help="up, down or both.")] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(metavar="START..END", help="Report nothing in this window. Repeatable."),
+    ] = None,
     form: options.FormatOption = options.Format.TABLE,
     top: Annotated[
         int | None,
@@ -57,7 +76,9 @@ def detect(
     seed: options.SeedOption = 0,
 ) -> None:
     """List the anomalies in link loads or directly measured series, worst first."""
-    require_rate(false_alarm_rate)
+    windows = options.parse_windows(ignore)
+    rules = Rules(false_alarm_rate, false_alarms_per_week, min_size, direction, windows)
+    require_unit(unit)
     _, chosen = resolve_method(method, options.parse_settings(settings))
     require_outputs([save, report], [loads, routing, topology, graph])
     reading = inputs.Reading(
@@ -71,6 +92,7 @@ def detect(
             routing=matrix,
             graph=reading.matrix(graph) if graph else None,
             period=options.parse_period(period),
+            unit=unit,
             method=chosen,
             device=device,
             seed=seed,
@@ -79,14 +101,16 @@ def detect(
             memory=memory,
             progress=sys.stderr.isatty(),
         )
-    events = result.events(false_alarm_rate)
+    events = result.events(**vars(rules))
     shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
     print_table(events.head(shown), form)
     if events.empty:
-        print_message(f"No events at a false alarm rate of {false_alarm_rate:g}.")
+        judged = not any(notice.startswith(SHORTAGE) for notice in result.info["notices"])
+        terms = rules.describe(false_alarm_rate)
+        print_message(f"No events at {terms}." if judged else f"{SHORTAGE}.")
     elif shown < len(events):
         print_message(f"These are the worst {shown} of {len(events)} events. --top shows more.")
     if save:
         result.save(save)
     if report:
-        result.report(report, false_alarm_rate, **drawing)
+        result.report(report, **vars(rules), **drawing)

@@ -50,6 +50,19 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
     return settings
 
 
+def parse_windows(texts: list[str] | None) -> list[tuple[str, str]]:
+    """Read `START..END` or `START/END`."""
+    windows = []
+    for text in texts or []:
+        edges = [edge.strip() for edge in text.split(".." if ".." in text else "/")]
+        if len(edges) != 2 or not all(edges):
+            raise InputError(
+                f"--ignore takes START..END, such as 2026-03-02T01:00..2026-03-03, not {text!r}."
+            )
+        windows.append((edges[0], edges[1]))
+    return windows
+
+
 def parse_period(text: str | None) -> tuple[int, ...] | None:
     """Read `96` or `24,7`."""
     try:

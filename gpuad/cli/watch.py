@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import typer
 
-from gpuad.api.detection import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.api.stream import Stream, archive_stream, restore_stream
 from gpuad.cli import options
@@ -20,12 +19,13 @@ from gpuad.cli.output import print_message
 from gpuad.core.clock import MAX_GAP_STEPS, Clock
 from gpuad.core.errors import InputError
 from gpuad.core.observation import choose_device
+from gpuad.events.alarms import Alarm, follow_alarms
+from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.io import follow
 from gpuad.io.archive import read_archive, write_archive
 from gpuad.io.atomic import require_outputs
 from gpuad.io.tables import read_routing
 from gpuad.io.text import require_header
-from gpuad.scoring.alarms import Alarm, follow_alarms
 
 SAVE_EVERY = 100
 

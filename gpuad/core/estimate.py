@@ -20,6 +20,9 @@ class Estimate:
     chosen: dict[str, Any] = field(default_factory=dict)  # settings that came from the data
     info: dict[str, Any] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    # What `events.significance` makes of the method's own residuals; by default, of its scores.
+    significance: Array | None = None  # (T, flows), signed
+    crowd_significance: Array | None = None  # (T,)
 
 
 @dataclass(frozen=True, eq=False)

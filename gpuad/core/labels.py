@@ -9,6 +9,7 @@ import pandas as pd
 from gpuad.core.errors import InputError, listing
 
 NAMES_IN_A_MESSAGE = 5
+ARROWS = ("->", "→", ">")
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,16 @@ class Labels:
     flows: pd.Index
     link_shape: tuple[int, ...]  # one step of the input, before it was flattened
     flow_shape: tuple[int, ...]
+
+    @property
+    def are_pairs(self) -> bool:
+        """Whether the flows form a matrix, or are named by source and destination."""
+        if len(self.flow_shape) == 2:
+            return True
+        if self.flows.nlevels == 2:
+            return not set(self.flows.levels[0]).isdisjoint(self.flows.levels[1])
+        # Most, so that one stray column does not change how all the others are judged.
+        return 2 * sum(any(a in str(name) for a in ARROWS) for name in self.flows) > len(self.flows)
 
 
 def numbered(shape: tuple[int, ...]) -> pd.Index:

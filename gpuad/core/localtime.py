@@ -31,6 +31,7 @@ def local_places(observation: Observation) -> np.ndarray | None:
 
 
 def spread_out(observation: Observation, places: np.ndarray) -> Observation:
+    """The observation with its steps at `places`, and local times that are NaT in between."""
     xp = namespace(observation.values)
 
     def placed(cells: Array) -> Array:
@@ -38,14 +39,16 @@ def spread_out(observation: Observation, places: np.ndarray) -> Observation:
         whole[xp.asarray(places)] = cells
         return whole
 
-    return replace(
-        observation, values=placed(observation.values), observed=placed(observation.observed)
-    )
+    values, observed = placed(observation.values), placed(observation.observed)
+    clock = pd.Series(observation.labels.times.tz_localize(None), places)
+    labels = replace(observation.labels, times=pd.DatetimeIndex(clock.reindex(range(len(values)))))
+    return replace(observation, values=values, observed=observed, labels=labels)
 
 
 def gather(estimate: Estimate, places: np.ndarray) -> Estimate:
     """The estimate at the observation's own steps."""
     rows = namespace(estimate.scores).asarray(places)
-    names = ("scores", "anomalies", "expected", "step_scores")
+    names: tuple[str, ...] = ("scores", "anomalies", "expected", "step_scores")
+    names += ("significance", "crowd_significance")
     arrays = {name: getattr(estimate, name) for name in names}
     return replace(estimate, **{name: a[rows] for name, a in arrays.items() if a is not None})

@@ -32,10 +32,20 @@ class Observation:
     container: Container
     notices: tuple[str, ...] = ()
     graph: sparse.csr_array | None = None  # (links, links) on the host: symmetric, with no loops
+    unit: str | None = None  # of all series, if the user or a reader said so
+
+    @property
+    def shares_unit(self) -> bool:
+        return shares_unit(self.routing, self.labels, self.unit)
 
     @property
     def steps(self) -> int:
         return int(self.values.shape[0])
+
+    @property
+    def cycle(self) -> int:
+        """The steps in the shortest period, or 0."""
+        return self.period[0] if self.period else 0
 
     @property
     def device(self) -> str:
@@ -55,6 +65,11 @@ class Observation:
         return replace(self, values=values, observed=observed, routing=routing)
 
 
+def shares_unit(routing: Routing, labels: Labels, unit: str | None) -> bool:
+    """Whether the sizes of different flows can be compared and added."""
+    return unit is not None or not routing.direct or labels.are_pairs
+
+
 def observe(
     data: Any,
     *,
@@ -62,9 +77,13 @@ def observe(
     period: Any = None,
     mask: Any = None,
     graph: Any = None,
+    unit: str | None = None,
     device: str | None = None,
 ) -> Observation:
     """Build an `Observation` from the arguments of `gpuad.detect`."""
+    if unit is None and isinstance(data, pd.DataFrame | pd.Series):
+        unit = data.attrs.get("unit") if isinstance(data.attrs.get("unit"), str) else None
+    require_unit(unit)
     labelled = data if is_xarray(data) else None
     if labelled is not None:
         data, mask = as_frame(data), as_frame(mask) if is_xarray(mask) else mask
@@ -117,8 +136,14 @@ def observe(
         container = Container("xarray", dims=tuple(labelled.dims))
     neighbours = None if graph is None else _read_graph(graph, links, named)
     return Observation(
-        values, observed, operator, cycles, labels, container, tuple(notices), neighbours
+        values, observed, operator, cycles, labels, container, tuple(notices), neighbours, unit
     ).to(target)
+
+
+def require_unit(unit: Any) -> None:
+    """Refuse anything but None or a name."""
+    if unit is not None and not (isinstance(unit, str) and unit.strip()):
+        raise InputError(f'unit must name what all series measure, such as "bit/s", not {unit!r}.')
 
 
 def check_routing(

@@ -19,11 +19,14 @@ def masked_mean(values: Array, observed: Array) -> Array:
     return divide_or_zero(xp.sum(xp.where(observed, values, 0), axis=0), counts)
 
 
+def robust_deviation(residual: Array, observed: Array) -> Array:
+    """Each series' standard deviation about 0, from its median magnitude: (T, n) -> (n,)."""
+    return MAD_TO_DEVIATION * masked_median(namespace(residual).abs(residual), observed)
+
+
 def step_noise(values: Array, observed: Array) -> Array:
     """Robust standard deviation of each series' step-to-step noise: (T, n) -> (n,)."""
-    xp = namespace(values)
-    jumps = xp.abs(values[1:] - values[:-1])
-    return masked_median(jumps, observed[1:] & observed[:-1]) * (MAD_TO_DEVIATION / 2**0.5)
+    return robust_deviation(values[1:] - values[:-1], observed[1:] & observed[:-1]) / 2**0.5
 
 
 def typical_size(values: Array, observed: Array) -> Array:

@@ -28,4 +28,4 @@ def taxi_arrivals() -> Scenario:
         midnight = np.searchsorted(trace["timestamps"], np.datetime64(event.date))
         hours = slice(midnight + event.start_hour, midnight + event.end_hour + 1)
         numbers[hours, [int(zone) for zone in event.zone_indices.split()]] = event.event
-    return Scenario(trace["counts"], None, (24, 7), numbers, trace["adjacency"])
+    return Scenario(trace["counts"], None, (24, 7), numbers, trace["adjacency"], "trips")

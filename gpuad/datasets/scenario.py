@@ -15,6 +15,7 @@ class Scenario:
     period: int | tuple[int, ...]
     anomalies: np.ndarray  # like the scores: planted sizes, or any mark; 0 in normal cells
     graph: Any = None  # which series are neighbours
+    unit: str | None = None  # of all series, where their shape or names do not show one
 
     @property
     def labels(self) -> np.ndarray:

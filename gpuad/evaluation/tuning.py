@@ -27,6 +27,7 @@ def score_scenario(method: Method, scenario: Scenario, device: str | None = None
         routing=scenario.routing,
         period=scenario.period,
         graph=scenario.graph if method.takes_graph else None,
+        unit=scenario.unit,
         method=method,
         device=device,
     )

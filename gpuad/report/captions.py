@@ -32,7 +32,9 @@ def time_ticks(times: pd.Index, steps: range, most: int) -> dict[int, str]:
     """At most `most` of `steps` with their captions, at round local times where there are any."""
     if isinstance(times, pd.DatetimeIndex):
         clock = times[steps.start : steps.stop].tz_localize(None)
-        for spacing in TICK_SPACINGS:
+        # Finer spacings than this would give too many, and are slow to try.
+        finest = (clock[-1] - clock[0]) / (most + 1) if len(steps) > most else pd.Timedelta(0)
+        for spacing in [s for s in TICK_SPACINGS[:-1] if pd.Timedelta(s) >= finest] + ["1D"]:
             floors = clock.floor(spacing)
             starts = np.flatnonzero(np.r_[floors[0] == clock[0], floors[1:] != floors[:-1]])
             if len(starts) and (len(starts) <= most or spacing == TICK_SPACINGS[-1]):

@@ -3,7 +3,8 @@
 from collections.abc import Hashable
 from html import escape
 from itertools import groupby
-from math import ceil
+from math import ceil, isfinite
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,10 +61,10 @@ def draw_traffic(excerpt: Excerpt, times: pd.Index) -> str:
     both = np.concatenate([excerpt.observed, excerpt.expected])
     levels = _round_levels(both[np.isfinite(both)])
 
-    def x_of(step: float) -> float:
+    def x_of(step: Any) -> Any:
         return left + (step - steps.start + 0.5) / len(steps) * width
 
-    def y_of(value: float) -> float:
+    def y_of(value: Any) -> Any:
         return top + (levels[-1] - value) / (levels[-1] - levels[0]) * height
 
     parts = [
@@ -76,11 +77,13 @@ def draw_traffic(excerpt: Excerpt, times: pd.Index) -> str:
     for step, name in time_ticks(times, steps, 7).items():
         parts.append(_tick(x_of(step), top + height, name))
     for kind, values in (("expected", excerpt.expected), ("observed", excerpt.observed)):
-        line, pen_down = [], False
-        for at in _extremes(values):
-            known = bool(np.isfinite(values[at]))
+        line, pen_down, drawn = [], False, np.asarray(_extremes(values))
+        for x, y in zip(
+            x_of(steps.start + drawn).tolist(), y_of(values[drawn]).tolist(), strict=True
+        ):
+            known = isfinite(y)
             if known:
-                point = f"{x_of(steps[at]):.1f} {y_of(values[at]):.1f}"
+                point = f"{x:.1f} {y:.1f}"
                 line.append(f"L{point}" if pen_down else f"M{point}h0")  # h0 shows a lone point.
             pen_down = known
         parts.append(f'<path class="{kind}" d="{"".join(line)}"/>')

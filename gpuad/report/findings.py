@@ -39,7 +39,8 @@ class Findings:
     expected: np.ndarray  # (T, links)
     events: pd.DataFrame
     threshold: float
-    false_alarm_rate: float
+    terms: str  # what was asked of the events
+    shortage: str | None  # why a lack of events would mean nothing
     routing: Routing
     labels: Labels
     info: dict[str, Any]

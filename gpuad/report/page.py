@@ -63,8 +63,8 @@ def _summary(findings: Findings) -> str:
     tiles = "".join(f"<div><b>{value}</b>{name}</div>" for name, value in figures.items())
     return (
         f'<header><h1>Traffic anomalies</h1><p class="note">{span} · gpuad, method '
-        f"{escape(str(findings.info['method']))} · false-alarm rate "
-        f'{findings.false_alarm_rate:g}</p></header><div class="tiles">{tiles}</div>'
+        f"{escape(str(findings.info['method']))} · "
+        f'{escape(findings.terms)}</p></header><div class="tiles">{tiles}</div>'
     )
 
 
@@ -108,9 +108,10 @@ def _heat(findings: Findings) -> str:
 def _table(findings: Findings) -> str:
     events = findings.events
     if events.empty:
-        return "<section><h2>Events</h2><p>No events at this false-alarm rate.</p></section>"
-    numeric = ["Rank", "Steps", "Size", "Score"]
-    titles = ["Rank", "Start", "Steps", "Series", "Size", "Score"]
+        verdict = findings.shortage or f"No events at {findings.terms}."
+        return f"<section><h2>Events</h2><p>{escape(verdict)}</p></section>"
+    numeric = ["Rank", "Steps", "Size", "Usual", "Score"]
+    titles = ["Rank", "Start", "Steps", "Series", "Size", "Usual", "Score"]
     titles += [] if findings.routing.direct else ["Links"]
     rows = []
     for rank, event in enumerate(events.head(MAX_EVENTS_LISTED).itertuples(), 1):
@@ -123,6 +124,7 @@ def _table(findings: Findings) -> str:
             _number_cell(len(during), f"{len(during):,}"),
             f"<td>{_names(event.series, 2)}</td>",
             _number_cell(event.size, number_text(event.size, "+")),
+            _number_cell(event.usual, number_text(event.usual)),
             _number_cell(event.score, number_text(event.score)),
             f"<td>{_names(event.links, 2)}</td>",
         ]
@@ -131,7 +133,11 @@ def _table(findings: Findings) -> str:
         f'<th class="{"number" if title in numeric else ""}"><button>{title}</button></th>'
         for title in titles
     )
-    note = "Size is the change at the peak, in the input's units. Click a heading to sort."
+    unit = escape(findings.info.get("unit") or "the input's units")
+    note = (
+        f"Size is the change at the peak, and usual what was expected then, in {unit}. "
+        "Click a heading to sort."
+    )
     if len(events) > MAX_EVENTS_LISTED:
         note = f"The worst {MAX_EVENTS_LISTED:,} of {len(events):,} events are listed. {note}"
     return (

@@ -49,6 +49,16 @@ def test_format_version_1_still_opens():
     assert list(result.expected.columns) == ["a-b", "b-c", "c-d"]
 
 
+def test_a_released_result_keeps_its_flags_and_gains_incidents():
+    result = gpuad.load(FIXTURES / "detection-direct-v1.npz")
+    assert np.argwhere(result.flags()).tolist() == [[100, 1], [101, 1], [102, 1]]
+    for events in (result.events(1e-4), result.events()):
+        (event,) = events.itertuples()
+        assert (event.start, event.end) == tuple(result.scores.index[[100, 102]])
+        assert (event.series, event.cause) == (["b"], "traffic")
+        assert (event.size, event.usual) == pytest.approx((120, 138), rel=0.1)
+
+
 def test_damaged_and_later_files_are_refused(tmp_path):
     path = tmp_path / "run.npz"
     whole = (FIXTURES / "detection-v1.npz").read_bytes()

@@ -5,6 +5,7 @@ import pytest
 
 import gpuad
 from gpuad.api.registry import METHODS
+from gpuad.methods.auto import covariance
 from tests.traffic import PERIOD, periodic_flows, small_network
 
 # Launches (our kernels' and CuPy's), transfers and synchronisations.
@@ -79,5 +80,5 @@ def test_a_longer_history_takes_no_more_calls(standin, method):
 
 def test_a_large_network_waits_no_more_than_a_small_one(standin, monkeypatch):
     small = count(standin, "auto")
-    monkeypatch.setattr("gpuad.scoring.whitening.MAX_EXACT_LINKS", 0)
+    monkeypatch.setattr(covariance, "MAX_EXACT_LINKS", 0)
     assert count(standin, "auto")[2] == small[2]

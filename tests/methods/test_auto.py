@@ -1,23 +1,16 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.signal import lfilter
 
 import gpuad
-from gpuad.core.folding import Folding
 from gpuad.core.routing import Routing
 from gpuad.core.sliding import flank_sum
 from gpuad.datasets.backbone import Backbone
 from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.evaluation.tuning import score_scenario
-from gpuad.methods.auto.common import fit_common
-from gpuad.methods.auto.seasonal import fit_seasonal
-from gpuad.methods.auto.smoothing import predict_from_neighbours
-from gpuad.scoring.evidence import Evidence
-from gpuad.scoring.pooling import learn_rates
-from gpuad.scoring.runs import prolong
-from gpuad.scoring.typical import TypicalStep
-from gpuad.scoring.whitening import read_flows
+from gpuad.methods.auto import covariance
+from gpuad.methods.auto.causal.whitening import read_flows
+from gpuad.methods.auto.detector import PARTS
 from tests.traffic import PERIOD, SPIKE, periodic_flows, small_network, spiked_loads
 
 
@@ -44,24 +37,6 @@ def test_flank_sums_equal_a_plain_loop(reach, gap):
     distance = np.abs(np.subtract.outer(np.arange(30), np.arange(30)))
     ref = ((distance > gap) & (distance <= reach)) @ values
     np.testing.assert_allclose(flank_sum(values, reach, gap), ref, atol=1e-12)
-
-
-@pytest.mark.parametrize("planted", [1, 4])
-def test_held_out_cells_raise_the_rank_only_where_it_is_needed(planted):
-    rng = np.random.default_rng(0)
-    factors = [rng.exponential(size=(size, planted)) for size in (14, 24, 30)]
-    truth = 10 * np.einsum("ir,jr,kr->ijk", *factors).reshape(-1, 30)
-    values = truth + rng.normal(size=truth.shape)
-    seasonal = fit_seasonal(values, np.ones(values.shape, bool), Folding(336, (24,)), None, 0)
-    assert (seasonal.rank == 1) == (planted == 1)
-    assert np.median(np.abs(seasonal.expected - truth)) < 0.3
-
-
-@pytest.mark.parametrize(("memory", "least", "most"), [(0.0, 0.95, 1.02), (0.95, 0.15, 0.35)])
-def test_smoothing_helps_only_where_steps_are_related(memory, least, most):
-    values = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(960, 10)), axis=0)
-    fit, _ = predict_from_neighbours(values, np.ones(values.shape, bool), Folding(960, (24,)))
-    assert least < np.std(values - fit) / np.std(values) < most
 
 
 def test_counts_get_a_square_root_and_steady_noise_does_not():
@@ -124,16 +99,10 @@ def test_a_nearly_idle_series_does_not_outrank_a_real_surge():
     rng = np.random.default_rng(0)
     flows = periodic_flows(rng)
     flows[:, 0] = rng.exponential(1e-7, len(flows))
-    flows[40, 0] = 0.1
+    flows[40, 0] = 10
     flows[SPIKE] += 500
-    events = gpuad.detect(flows, period=PERIOD).events()
+    events = gpuad.detect(flows, period=PERIOD, unit="bit/s").events()
     assert events["series"][:2].tolist() == [[SPIKE[1]], [0]]
-
-
-def test_flags_are_prolonged_through_clear_neighbours_only():
-    scores = np.array([[0, 20, 60, 20, 3, 20, 20], [20, 20, 0, 0, np.nan, 9, 60]]).T
-    ref = np.array([[0, 1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 0, 0, 1]], bool).T
-    np.testing.assert_array_equal(prolong(scores > 50, scores, 50), ref)
 
 
 @pytest.mark.parametrize(("name", "least"), [("abilene", 0.88), ("abilene-events", 0.78)])
@@ -160,27 +129,6 @@ def test_bad_settings_are_named(settings):
         gpuad.detect(np.ones((10, 2)), **settings)
 
 
-def test_a_shared_wander_is_removed_and_a_lone_spike_is_not():
-    rng = np.random.default_rng(0)
-    shared = rng.normal(0, 3, (500, 2)) @ rng.normal(size=(2, 40))
-    residual = shared + rng.normal(size=shared.shape)
-    residual[100, 5] += 50
-    observed = np.ones(shared.shape, bool)
-    common, count = fit_common(residual, observed)
-    assert count == 2
-    assert np.std(common - shared) < 0.15 * np.std(shared)
-    assert (residual - common)[100, 5] == pytest.approx(50, abs=4)
-    assert fit_common(rng.normal(size=shared.shape), observed) == (0, 0)
-
-
-def test_rates_are_those_of_a_planted_mixture():
-    rng = np.random.default_rng(0)
-    means = rng.choice([0, 6, -6], (50_000, 1), p=[0.97, 0.02, 0.01])
-    readings = means + rng.normal(size=means.shape)
-    hypotheses = [Evidence(mean * readings - mean**2 / 2, readings) for mean in (6, -6)]
-    np.testing.assert_allclose(learn_rates(hypotheses, [1e-3, 1e-3]), [0.02, 0.01], rtol=0.1)
-
-
 def test_a_nearly_idle_counter_is_not_anomalous_for_counting_one():
     rng = np.random.default_rng(0)
     counts = rng.poisson(np.r_[0.02, np.full(11, 80)], (100 * PERIOD, 12))
@@ -198,30 +146,15 @@ def test_a_pause_in_a_huge_surge_is_not_blamed_on_other_flows(data_dir):
     trace = np.load(data_dir / "abilene.npz")
     flows, routing = trace["flows"][17568:19584], trace["routing"]
     result = gpuad.detect(flows @ routing.T, routing=routing, period=288)
-    assert trace["flow_names"][np.nanargmax(result.scores[986])] == "LOSAng->CHINng"
+    during = result.events().query("start <= 986 <= end")
+    assert [trace["flow_names"][event[0]] for event in during["series"]] == ["LOSAng->CHINng"]
+    assert np.nanmin(result.anomalies[986]) > -0.05 * during["size"].item()
 
 
 def large_network(monkeypatch, form):
-    monkeypatch.setattr("gpuad.scoring.whitening.MAX_EXACT_LINKS", 0)
-    monkeypatch.setattr("gpuad.scoring.whitening.MAX_TYPICAL_LINKS", 99 * (form == "typical"))
+    monkeypatch.setattr(covariance, "MAX_EXACT_LINKS", 0)
+    monkeypatch.setattr(covariance, "MAX_TYPICAL_LINKS", 99 * (form == "typical"))
     monkeypatch.setattr("gpuad.core.routing.Routing.is_dense", False)
-
-
-def test_a_typical_step_reads_its_like_exactly_and_others_nearly():
-    rng = np.random.default_rng(0)
-    routing = Routing(sparse.csr_array(small_network(rng)))
-    by_flow, by_link, common = rng.uniform(0.5, 2, 20), *rng.uniform(0.1, 0.3, (2, 14))
-    residual, level = rng.normal(size=(200, 14)), rng.uniform(0.5, 2, (200, 1))
-    parts = by_flow * level, by_link * level, common * level**0.5
-    for share, tolerance in ((1, 1e-3), (0.9, 0.15)):
-        observed = rng.random(residual.shape) < share
-        typical = TypicalStep.of(routing, observed, by_flow, by_link, common)
-        comp = typical.read(residual, observed, level, parts[0], *parts)
-        ref = read_flows(residual, observed, routing, *parts)
-        seen = routing.visible(observed)
-        for name in ("deviation", "interference"):
-            errors = np.abs(getattr(comp, name)[seen] / getattr(ref, name)[seen] - 1)
-            assert np.median(errors) < tolerance
 
 
 @pytest.mark.parametrize("form", ["typical", "diagonal"])
@@ -238,13 +171,24 @@ def test_large_networks_find_the_spike_on_both_devices(monkeypatch, device, form
     assert SPIKE[1] in worst["series"] + worst["alternatives"]
 
 
-def test_blocks_and_threads_change_nothing(monkeypatch):
-    large_network(monkeypatch, "typical")
+def test_threads_change_nothing(monkeypatch):
     loads, routing = spiked_loads()
     ref = gpuad.detect(loads, routing=routing, period=PERIOD)
-    for name, value in {"CPU_BLOCK_CELLS": 1, "MIN_BLOCK_ROWS": 7}.items():
-        monkeypatch.setattr(f"gpuad.backend.blocks.{name}", value)
-    monkeypatch.setattr("gpuad.backend.blocks.cores_allowed", lambda: 3)
+    monkeypatch.setattr("gpuad_kernels._cpu.MIN_OPERATIONS_PER_THREAD", 1)
+    monkeypatch.setattr("gpuad_kernels._cpu.thread_count", lambda: 3)
     comp = gpuad.detect(loads, routing=routing, period=PERIOD)
     np.testing.assert_allclose(comp.scores, ref.scores, rtol=1e-7)
     np.testing.assert_allclose(comp.anomalies, ref.anomalies, atol=1e-6)
+
+
+@pytest.mark.parametrize("routed", [False, True])
+@pytest.mark.parametrize(
+    "settings", [{"rank": 0}, {"rank": 3}, {"power": 1}, *({"without": [part]} for part in PARTS)]
+)
+def test_every_setting_still_finds_a_surge(settings, routed):
+    backbone = Backbone.draw(np.random.default_rng(1), days=7)
+    backbone.flows.loc[backbone.flows.index[330:334], "LON>PRG"] += 4000
+    data, routing = (backbone.loads, backbone.routing) if routed else (backbone.flows, None)
+    events = gpuad.detect(data, routing=routing, **settings).events()
+    starts = [event.start for event in events.itertuples() if "LON>PRG" in event.series]
+    assert backbone.flows.index[330] in starts

@@ -1,4 +1,4 @@
-"""gpuad's own detector: expect, learn the noise, test each flow, explain away."""
+"""gpuad's own detector: a baseline, its noise, and the few flows that changed."""
 
 from gpuad.methods.auto.detector import Auto
 

@@ -1,44 +1,119 @@
-"""What many directly measured series do together: weather, holidays, a shared uplink."""
+"""The low-rank part of the baseline: what many series do together, such as a holiday."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.core.statistics import spread, student_weights
+from gpuad.core.statistics import MIN_SPREAD, robust_deviation
+from gpuad.events.significance import MIN_CROWD_SERIES, rate_rarity
+from gpuad.methods.auto.habits import Calendar, fit_habit
+from gpuad_kernels.median import masked_median
 from gpuad_kernels.spd import solve_spd
 
-MAX_COMPONENTS = 8
-SERIES_PER_COMPONENT = 10
-MAX_SERIES = 2048
+MAX_RANK = 8
+# A component needs this many series, or it would follow one series and its copy.
+MIN_SERIES_PER_COMPONENT = 3
+# It also needs this share of all series, or it would follow an incident of a few.
+MIN_WIDTH_SHARE = 0.15  # fitted
+MIN_STEPS_PER_COMPONENT = 10
 CLIP_DEVIATIONS = 4
+POWER_ITERATIONS = 3
 # A component must be this many times as strong as the strongest that independent noise would show.
-CHANCE_MARGIN = 1.2
+CHANCE_MARGIN = 3.0  # fitted
 ROUNDS = 3
-# Past this many of its own deviations, a common move is an incident and stays in the residual.
-MAX_COMMON_DEVIATIONS = 15
+RIDGE = 1e-4
+HALF_WEIGHT_DEVIATIONS = 2.5
+# A common move of this significance is an incident, and stays out of the baseline.
+INCIDENT_SIGNIFICANCE = 4.3  # fitted
 
 
-def fit_common(residual: Array, observed: Array) -> tuple[Array | float, int]:
-    """The part (T, series) of the residual that principal components explain, and their number."""
-    xp = namespace(residual)
-    steps, series = residual.shape
-    if not SERIES_PER_COMPONENT <= series <= min(MAX_SERIES, steps):
-        return 0.0, 0
-    scale = spread(residual, observed)
-    scaled = residual / scale
-    clipped = xp.clip(scaled, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
-    strengths, directions = xp.linalg.eigh(clipped.T @ clipped / steps)
-    # The upper edge of the Marchenko-Pastur law.
-    chance = xp.maximum(xp.mean(strengths), 1) * (1 + (series / steps) ** 0.5) ** 2
-    count = int(xp.sum(strengths > CHANCE_MARGIN * chance))
-    count = min(count, MAX_COMPONENTS, series // SERIES_PER_COMPONENT)
-    if count == 0:
-        return 0.0, 0
+class Common(NamedTuple):
+    """The fit (T, series), and its rank."""
 
-    loadings = directions[:, -count:] * xp.sqrt(strengths[-count:])
-    pairs = (loadings[:, :, None] * loadings[:, None, :]).reshape(series, -1)
-    factors = clipped @ loadings / strengths[-count:]
-    for _ in range(ROUNDS):
-        rest = scaled - factors @ loadings.T
-        weights = student_weights(rest, spread(rest, observed), observed)
-        grams = (weights @ pairs).reshape(steps, count, count) + xp.eye(count, dtype=scale.dtype)
-        factors = solve_spd(grams, (weights * scaled) @ loadings, check=False)
-    limit = MAX_COMMON_DEVIATIONS * spread(factors, xp.ones(factors.shape, dtype=bool))
-    return xp.clip(factors, -limit, limit) @ loadings.T * scale, count
+    fit: Array | float
+    rank: int
+
+
+def find_loadings(deviations: Array, most: int, seed: int) -> Array:
+    """(series, rank): the principal components that are stronger than chance."""
+    xp, (steps, series) = namespace(deviations), deviations.shape
+    most = min(most, series // MIN_SERIES_PER_COMPONENT, steps // MIN_STEPS_PER_COMPONENT)
+    if most == 0:
+        return xp.zeros((series, 0), dtype=deviations.dtype)
+    clipped = xp.clip(deviations, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
+    # Drawn over the steps, so that the order of the series does not matter.
+    draws = np.random.default_rng(seed).normal(size=(steps, min(2 * most, series)))
+    factors = xp.asarray(draws, dtype=deviations.dtype)
+    for _ in range(POWER_ITERATIONS):
+        basis = xp.linalg.qr(clipped.T @ factors)[0]
+        factors = clipped @ basis
+    strengths, rotation = xp.linalg.eigh(factors.T @ factors / steps)
+    strengths, loadings = strengths[-most:], basis @ rotation[:, -most:]
+    # The upper edge of the Marchenko-Pastur law, for the series that vary at all.
+    variances = xp.mean(clipped**2, axis=0)
+    others = xp.maximum(xp.sum(variances > MIN_SPREAD) - most, 1)
+    chance = (variances.sum() - strengths.sum()) / others * (1 + (series / steps) ** 0.5) ** 2
+    width = 1 / xp.sum(xp.square(loadings**2), axis=0)
+    wide = width > xp.maximum(MIN_WIDTH_SHARE * others, MIN_SERIES_PER_COMPONENT)
+    return loadings[:, wide & (strengths > CHANCE_MARGIN * xp.maximum(chance, MIN_SPREAD))]
+
+
+def fit_common(
+    residual: Array,
+    observed: Array,
+    noise: Array,
+    calendar: Calendar,
+    most: int | None,
+    seed: int,
+) -> Common:
+    """At most `most` principal components, or with None, one level that all series share."""
+    xp, series = namespace(residual), residual.shape[1]
+    if series < MIN_CROWD_SERIES:
+        return Common(0.0, 0)
+    deviations = residual / noise * observed
+    if most is None:
+        loadings = xp.any(xp.abs(deviations) > MIN_SPREAD, axis=0)[:, None] / noise[:, None]
+        loadings = loadings / xp.maximum(xp.linalg.norm(loadings), MIN_SPREAD)
+    else:
+        loadings = find_loadings(deviations, most, seed)
+    if loadings.shape[1] == 0:
+        return Common(0.0, 0)
+    factors, loadings = _fit_factors(deviations, observed, loadings, most is not None)
+
+    present = xp.stack([xp.any(observed, axis=1)] * loadings.shape[1], axis=1)
+    habit = masked_median(factors, present)
+    # One weekend is no habit of a single series, but it is of a whole network.
+    for recurrence in filter(None, [*calendar.recurrences[:1], calendar.weekend]):
+        spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
+        habit = habit + fit_habit(factors - habit, present, recurrence, spread, spread)
+    spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
+    rarity = xp.abs(rate_rarity((factors - habit) / spread * present, present))
+    ordinary = 1 / (1 + (rarity.max(axis=1, keepdims=True) / INCIDENT_SIGNIFICANCE) ** 16)
+    return Common((habit + (factors - habit) * ordinary) @ loadings.T * noise, loadings.shape[1])
+
+
+def _fit_factors(
+    deviations: Array, observed: Array, loadings: Array, refit_loadings: bool
+) -> tuple[Array, Array]:
+    """Factors (T, rank) and loadings, by regressions that a few series or steps cannot pull."""
+    xp = namespace(deviations)
+    factors = xp.clip(deviations, -CLIP_DEVIATIONS, CLIP_DEVIATIONS) @ loadings
+    for done in range(ROUNDS):
+        rest = deviations - factors @ loadings.T
+        spread = xp.maximum(robust_deviation(rest, observed), MIN_SPREAD)
+        weights = observed / ((HALF_WEIGHT_DEVIATIONS * spread) ** 2 + rest**2)
+        if done and refit_loadings:
+            loadings = _regress(deviations.T, weights.T, factors)
+        factors = _regress(deviations, weights, loadings)
+    return factors, loadings
+
+
+def _regress(targets: Array, weights: Array, design: Array) -> Array:
+    """Weighted least squares of each row of `targets` on the columns of `design`."""
+    xp, rank = namespace(targets), design.shape[1]
+    pairs = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+    grams = (weights @ pairs).reshape(-1, rank, rank)
+    ridge = RIDGE * xp.trace(grams, axis1=1, axis2=2) / rank + 1e-30
+    grams = grams + ridge[:, None, None] * xp.eye(rank, dtype=grams.dtype)
+    return solve_spd(grams, (weights * targets) @ design, check=False)

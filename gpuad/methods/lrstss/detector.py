@@ -15,9 +15,9 @@ from gpuad.core.loop import Run, iterate
 from gpuad.core.observation import Observation
 from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import in_units, masked_mean, noise_scale, spread
-from gpuad.methods.auto.transform import choose_power, signed_power
+from gpuad.methods.auto.steps import REACH_SHARE
 from gpuad.methods.lrstss import admm, graph
-from gpuad.scoring.steps import REACH_SHARE
+from gpuad.methods.power import choose_power, signed_power
 from gpuad_kernels.median import masked_median
 
 # The graph's operator is dense, and its eigenvectors take the cube of this.

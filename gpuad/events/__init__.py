@@ -1,0 +1,1 @@
+"""From any method's arrays to flags and incidents."""

@@ -1,0 +1,73 @@
+"""A result on the host, as the event layer reads it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpuad.core.labels import Labels
+from gpuad.core.routing import Routing
+from gpuad.core.statistics import (
+    MAD_TO_DEVIATION,
+    MAX_DEVIATIONS,
+    MIN_RELATIVE_NOISE,
+    noise_scale,
+    spread,
+)
+
+WEEK_SECONDS = 7 * 86_400
+# A budget counted on fewer steps would allow a false alarm every few steps.
+MIN_WEEK_STEPS = 168
+# A pause of up to this share of a cycle, an hour of a day, does not end an incident.
+PAUSE_SHARE = 1 / 24
+MIN_PAUSE_STEPS = 2
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Arrays are NaN where nothing was observed."""
+
+    scores: np.ndarray  # (T, flows)
+    anomalies: np.ndarray  # (T, flows)
+    observed: np.ndarray  # (T, links)
+    expected: np.ndarray  # (T, links)
+    routing: Routing
+    labels: Labels
+    cycle: int = 0  # steps in the shortest period
+    shares_unit: bool = False
+    step_seconds: float | None = None
+
+    @property
+    def week(self) -> float:
+        """Its steps: by the clock, or seven cycles, or else the whole record."""
+        by_clock = WEEK_SECONDS / self.step_seconds if self.step_seconds else 0
+        return max(by_clock or 7 * self.cycle or len(self.scores), MIN_WEEK_STEPS)
+
+    @property
+    def pause(self) -> int:
+        """The most steps from one part of an incident to the next."""
+        return max(int(PAUSE_SHARE * self.cycle), MIN_PAUSE_STEPS)
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """(T, links), 0 where unknown."""
+        return np.nan_to_num(self.observed - self.expected)
+
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        """The residual in each link's standard deviations."""
+        known = ~np.isnan(self.observed - self.expected)
+        scaled = self.residual / noise_scale(np.nan_to_num(self.observed), known)
+        scaled = np.clip(scaled, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+        return scaled / spread(scaled, known)
+
+    def noise(self, link: int) -> float:
+        """One link's standard deviation, which is never less than a share of its level."""
+        values = self.observed[:, link].astype(float)
+        gaps = np.abs(values - self.expected[:, link])
+        least = MIN_RELATIVE_NOISE * (np.nanmedian(np.abs(values)) or np.nanmean(gaps) or 1)
+        return float(max(MAD_TO_DEVIATION * np.nanmedian(gaps), least))
+
+    @cached_property
+    def never_negative(self) -> bool:
+        return not (self.observed < 0).any()

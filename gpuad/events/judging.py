@@ -1,0 +1,124 @@
+"""Flags and events of one result, with what several calls can share computed once."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from gpuad.core.labels import Labels
+from gpuad.events.cells import Cells
+from gpuad.events.evening import even_out
+from gpuad.events.flagged import merge_flags
+from gpuad.events.flags import Tail, fit_tail
+from gpuad.events.histogram import Histogram
+from gpuad.events.incidents import Significance, find_incidents, rate_scores
+from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, Rules, require_rate
+from gpuad.events.runs import prolong
+from gpuad.events.table import Incident, describe_incidents
+
+# With fewer scored steps, the noise of a series is known to no better than a fifth.
+MIN_STEPS = 32
+# Spans of this significance are too rare to add to any rate of false flags.
+MIN_SPAN_SIGNIFICANCE = 4.5
+SHORTAGE = "There is too little data to judge"
+
+
+@dataclass(frozen=True)
+class Judge:
+    """A stream's few steps come with the `history` of its scores, and are judged cell by cell."""
+
+    cells: Cells
+    given: Significance | None = None
+    history: np.ndarray | None = None  # a histogram's counts, then its cells
+    # The last search, which a report would otherwise repeat.
+    _found: dict[tuple[Any, ...], pd.DataFrame] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """(T, flows), on the scale of `threshold`."""
+        return even_out(self.cells.scores) if self.history is None else self.cells.scores
+
+    @cached_property
+    def shortage(self) -> str | None:
+        """Why a lack of events would mean nothing, if that is so."""
+        most = int(np.sum(~np.isnan(self.cells.scores), axis=0).max())
+        return describe_shortage(most) if self.history is None or most == 0 else None
+
+    def threshold(self, false_alarm_rate: float) -> np.float64:
+        require_rate(false_alarm_rate)
+        # As a NumPy double, a threshold beyond float32's range does not overflow.
+        return np.float64(self._tail.threshold(float(false_alarm_rate)))
+
+    def heights(self, false_alarm_rate: float) -> np.ndarray:
+        """The scores, raised past the threshold in spans that are significant at this rate."""
+        if self.given is None:
+            return self.scores
+        least = max(-special.ndtri(false_alarm_rate / 2), MIN_SPAN_SIGNIFICANCE)
+        excess, heights = np.abs(self.given.cells) / least, self.scores.copy()
+        spans = np.nonzero(excess > 1)
+        threshold = min(self.threshold(false_alarm_rate), 1e30)
+        heights[spans] = np.fmax(heights[spans], threshold * excess[spans])
+        return heights
+
+    def flags(self, false_alarm_rate: float) -> np.ndarray:
+        threshold = self.threshold(false_alarm_rate)
+        return self.heights(false_alarm_rate) > threshold
+
+    def rate_of(self, rules: Rules) -> float | None:
+        """The share of the cells to flag; None if events are found as whole spans."""
+        if self.history is None or rules.false_alarm_rate is not None:
+            return rules.false_alarm_rate
+        if rules.false_alarms_per_week is None:
+            return DEFAULT_FALSE_ALARM_RATE
+        return min(rules.budget / (self.cells.week * self.cells.routing.flows), 0.5)
+
+    def events(self, rules: Rules, labels: Labels) -> pd.DataFrame:
+        """The table of `Detection.events`, in terms of these `labels`."""
+        ignored, rate = rules.ignored(self.cells.labels.times), self.rate_of(rules)
+        key = rate, rules.budget, ignored.tobytes(), labels is self.cells.labels
+        if (table := self._found.get(key)) is None:
+            incidents = self._search(rate, rules.budget, ignored)
+            table = describe_incidents(incidents, replace(self.cells, labels=labels))
+            self._found.clear()
+            self._found[key] = table
+        # The lists too, since the caller may change what it gets.
+        lists = {name: table[name].map(list) for name in ("series", "links", "alternatives")}
+        return rules.keep(table.assign(**lists))
+
+    def _search(self, rate: float | None, budget: float, ignored: np.ndarray) -> list[Incident]:
+        if rate is not None:
+            flags = prolong(self.flags(rate), self.scores, self.threshold(rate))
+            return merge_flags(flags & ~ignored[:, None], self.cells)
+        cells, crowd = self._significance
+        if ignored.any():
+            cells, crowd = np.where(ignored[:, None], np.nan, cells), np.where(ignored, 0, crowd)
+        return find_incidents(self.cells, Significance(cells, crowd), budget)
+
+    @cached_property
+    def _significance(self) -> Significance:
+        return rate_scores(self.cells) if self.given is None else self.given
+
+    @cached_property
+    def _tail(self) -> Tail:
+        if self.history is None:
+            return fit_tail(self.scores)
+        return _tail_of_counts(self.history.tobytes())
+
+
+def describe_shortage(scored_steps: int) -> str | None:
+    """A notice, if the best observed series has too few `scored_steps`."""
+    if scored_steps >= MIN_STEPS:
+        return None
+    return (
+        f"{SHORTAGE}: no series has more than {scored_steps} scored steps, "
+        f"and it takes {MIN_STEPS} to learn what is normal. Only gross changes can be found."
+    )
+
+
+@lru_cache(maxsize=4)
+def _tail_of_counts(packed: bytes) -> Tail:
+    counts = np.frombuffer(packed)
+    return fit_tail(Histogram(counts[:-1], float(counts[-1])))

@@ -1,0 +1,139 @@
+"""Describing each incident as a row that an operator can act on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpuad.core.routing import Routing
+from gpuad.events.cells import Cells
+from gpuad.events.usual import estimate_flows
+
+COLUMNS = ["start", "end", "series", "size", "score", "links", "alternatives", "cause", "usual"]
+STEPS_AT_A_TIME = 64
+
+
+class Incident(NamedTuple):
+    """Flows that changed together, from step `first` on."""
+
+    first: int
+    flows: list[int]  # strongest first
+    sizes: np.ndarray  # (steps,): their total change
+    score: float
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.sizes) - 1
+
+    @property
+    def peak(self) -> int:
+        return self.first + int(np.abs(self.sizes).argmax())
+
+
+def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
+    """The table of `Detection.events`, worst first."""
+    routes, labels = _Routes(cells.routing), cells.labels
+    flow_names, link_names = labels.flows.tolist(), labels.links.tolist()
+    rows: list[tuple[Any, ...]] = []
+    for incident, usual in zip(incidents, _usual_levels(incidents, cells), strict=True):
+        seen = ~np.isnan(cells.observed[incident.first : incident.last + 1]).all(axis=0)
+        series, alternatives = routes.tell_apart(incident.flows, seen)
+        size = float(incident.sizes[incident.peak - incident.first])
+        if size < 0 and not cells.routing.direct and cells.never_negative:
+            # A flow carried no more than its quietest link, and no less than it lost.
+            size = max(size, -routes.most_carried(incident.flows, cells.expected[incident.peak]))
+            usual = max(usual, -size)
+        rows.append(
+            (
+                incident.first,
+                incident.last,
+                [flow_names[flow] for flow in series],
+                size,
+                incident.score,
+                [link_names[link] for link in routes.showing(series, seen)],
+                [flow_names[flow] for flow in alternatives],
+                "traffic",
+                usual,
+            )
+        )
+    types = {"size": float, "score": float, "cause": str, "usual": float}
+    events = pd.DataFrame(rows, columns=COLUMNS).astype(types)
+    for column in ("start", "end"):
+        events[column] = labels.times[events[column].to_numpy(int)].to_flat_index()
+    return events.sort_values("score", ascending=False, kind="stable", ignore_index=True)
+
+
+def _usual_levels(incidents: list[Incident], cells: Cells) -> list[float]:
+    """What each incident's flows were expected to carry at its peak."""
+    usual = []
+    for first in range(0, len(incidents), STEPS_AT_A_TIME):
+        some = incidents[first : first + STEPS_AT_A_TIME]
+        levels = cells.expected[[incident.peak for incident in some]]
+        if not cells.routing.direct:
+            levels = estimate_flows(levels, ~np.isnan(levels), cells.routing)
+        usual += [float(np.nansum(row[each.flows])) for row, each in zip(levels, some, strict=True)]
+    return usual
+
+
+class _Routes:
+    """What the links that were `seen` during an event reveal about its flows."""
+
+    def __init__(self, routing: Routing) -> None:
+        self._direct = routing.direct
+        self._by_link = routing.matrix
+        self._by_flow = routing.matrix.tocsc()
+        self._hops = np.diff(self._by_flow.indptr)
+
+    def showing(self, flows: list[int], seen: np.ndarray) -> list[int]:
+        """The links that the flows cross, the most shared first."""
+        if self._direct:
+            return []
+        crossed = np.concatenate([self._route(flow, seen)[0] for flow in flows])
+        links, counts = np.unique(crossed, return_counts=True)
+        return links[np.argsort(-counts, kind="stable")].tolist()
+
+    def most_carried(self, flows: list[int], loads: np.ndarray) -> float:
+        """What the flows' quietest links allow them, each or together."""
+        routes = [self._route(flow, ~np.isnan(loads)) for flow in flows]
+        each = sum(np.min(loads[links] / shares, initial=np.inf) for links, shares in routes)
+        links, shares = map(np.concatenate, zip(*routes, strict=True))
+        shared = np.bincount(links, minlength=len(loads)) == len(flows)
+        together = np.min(loads[shared], initial=np.inf) / np.min(shares, initial=1)
+        return max(float(min(each, together)), 0)
+
+    def tell_apart(self, flows: list[int], seen: np.ndarray) -> tuple[list[int], list[int]]:
+        """Keep the first of flows that look the same; return those kept, and their look-alikes."""
+        if self._direct:
+            return flows, []
+        kept: list[int] = []
+        alike: list[int] = []
+        for flow in flows:
+            if flow not in alike:
+                kept.append(flow)
+                alike += self._look_alikes(flow, seen)
+        return kept, alike
+
+    def _look_alikes(self, flow: int, seen: np.ndarray) -> list[int]:
+        links, shares = self._route(flow, seen)
+        if len(links) == 0:
+            return []
+        starts, neighbours = self._by_link.indptr, self._by_link.indices
+        candidates = neighbours[starts[links[0]] : starts[links[0] + 1]]
+        for link in links[1:]:
+            crossing = neighbours[starts[link] : starts[link + 1]]
+            candidates = candidates[np.isin(candidates, crossing, kind="table")]
+        if seen.all():  # Then only routes of the same length can look the same.
+            candidates = candidates[self._hops[candidates] == len(links)]
+        alike = []
+        for other in candidates[candidates != flow].tolist():
+            _, its_shares = self._route(other, seen)
+            if len(its_shares) == len(shares) and np.allclose(
+                its_shares / its_shares[0], shares / shares[0]
+            ):
+                alike.append(other)
+        return alike
+
+    def _route(self, flow: int, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        entries = slice(*self._by_flow.indptr[flow : flow + 2])
+        links, shares = self._by_flow.indices[entries], self._by_flow.data[entries]
+        return links[seen[links]], shares[seen[links]]

@@ -1,0 +1,21 @@
+"""What hidden flows usually carry, as far as the links' loads tell."""
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.routing import Routing
+
+ROUNDS = 30
+
+
+def estimate_flows(loads: Array, known: Array, routing: Routing) -> Array:
+    """(T, flows): the most even flows that add up to the `known` `loads` (T, links).
+
+    This is the EM iteration for Poisson flows (Vardi 1996), from equal ones. The total is close,
+    and a single flow may be off several times over.
+    """
+    xp = namespace(loads)
+    loads, weights = xp.where(known, xp.maximum(loads, 0), 0), known.astype(loads.dtype)
+    gains = divide_or_zero(1, routing.to_flows(weights))
+    flows = xp.ones_like(gains)
+    for _ in range(ROUNDS):
+        flows = flows * gains * routing.to_flows(divide_or_zero(loads, routing.to_links(flows)))
+    return flows

@@ -1,0 +1,109 @@
+"""Splitting the links' residuals into drift, noise and the changes of a few flows.
+
+The flows and the drift are estimated in turn. A flow that changed at one step is likelier to
+have changed near it.
+"""
+
+from math import log
+from typing import NamedTuple
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.statistics import MAX_DEVIATIONS
+from gpuad.methods.auto.covariance import Covariance, choose_whitening, learn_covariance
+from gpuad.methods.auto.drift import Drift, beyond_drift, fit_drift, sums_nearby
+from gpuad.methods.auto.links import Links
+from gpuad_kernels.pursuit import Explanation, Network, Prior, pursue_flows
+
+ROUNDS = 3
+MAX_FLOWS_A_STEP = 48
+# A change's variance, as a multiple of the flow's own, unless it is seen to be larger.
+CHANGE_VARIANCE = 30.0  # fitted
+# How many flows change at a step, in a network of `MIN_FLOWS` or more.
+CHANGES_A_STEP = 1.0  # fitted
+MIN_FLOWS = 100
+# A flow's odds go with this power of its variance.
+ODDS_POWER = 1.2  # fitted
+MAX_RELATIVE_VARIANCE = 100
+# What a flow's odds gain for each step within this reach at which it clearly changed.
+NEARBY_REACH = 6  # fitted
+NEARBY_ODDS = 0.03  # fitted
+CLEAR_DEVIATIONS = 5
+# A flow's level is only an estimate, so it may fall by this many times as much.
+FALL_MARGIN = 2.0  # fitted
+# The share of the changes that stays in the residual from which the noise is learned.
+RESTLESS_SHARE = 0.4  # fitted
+# Rises and falls are equally likely until more than this many changes say otherwise.
+EVEN_CHANGES = 10
+
+
+class Attribution(NamedTuple):
+    """In the units of `Links.residual`."""
+
+    flows: Explanation
+    drift: Drift
+    lasting: Covariance  # of drift and noise together
+    sudden: Covariance  # of the noise alone
+
+
+def attribute(links: Links, cycle: int, without: tuple[str, ...]) -> Attribution:
+    """`cycle` is in steps, or 0."""
+    xp, routing, observed = namespace(links.residual), links.routing, links.observed
+    lasting = sudden = learn_covariance(links.residual, observed, links.link_levels, routing)
+    changes = xp.zeros_like(links.residual)
+    drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting, None)
+    most = 0 if "explaining-away" in without else min(MAX_FLOWS_A_STEP, routing.links)
+    for done in range(ROUNDS - 1):
+        sizes = _explain(links, drift.fit, changes, sudden, prior, most).sizes
+        changes, deviations = routing.to_links(sizes), sizes * xp.sqrt(lasting.precisions)
+        if "smoothing" not in without:
+            rest = links.residual - routing.to_links(beyond_drift(sizes, deviations))
+            fit, coefficients = fit_drift(rest / links.noise, observed, cycle)
+            drift = Drift(fit * links.noise, coefficients)
+        del sizes, prior
+        if done == 0:
+            rest = (links.residual - drift.fit - (1 - RESTLESS_SHARE) * changes) * observed
+            sudden = learn_covariance(rest, observed, links.link_levels, routing)
+        prior = _prior(links, sudden, deviations)
+        del deviations
+    flows = _explain(links, drift.fit, changes, sudden, prior, most)
+    return Attribution(flows, drift, lasting, sudden)
+
+
+def _prior(links: Links, noise: Covariance, deviations: Array | None) -> Prior:
+    """What to expect of each flow, given the `deviations` of the round before, which it reuses."""
+    xp, flows = namespace(links.residual), links.routing.flows
+    relative = noise.variances / xp.median(noise.variances)
+    relative = xp.clip(relative, 1 / MAX_RELATIVE_VARIANCE, MAX_RELATIVE_VARIANCE)
+    log_odds = ODDS_POWER * xp.log(relative) + log(CHANGES_A_STEP / max(flows, MIN_FLOWS))
+    rise_odds = xp.ones(1, dtype=relative.dtype)
+    if deviations is None:
+        log_odds = xp.broadcast_to(log_odds, (len(links.residual), flows))
+    else:
+        rises, falls = xp.count_nonzero(deviations > 0), xp.count_nonzero(deviations < 0)
+        rise_odds *= (rises + EVEN_CHANGES) / (falls + EVEN_CHANGES)
+        deviations *= deviations
+        xp.minimum(deviations, CLEAR_DEVIATIONS**2, out=deviations)
+        (odds,) = sums_nearby(deviations, (NEARBY_REACH,))
+        odds *= NEARBY_ODDS / CLEAR_DEVIATIONS**2
+        odds += xp.exp(log_odds)
+        log_odds = xp.log(xp.abs(odds, out=odds), out=odds)
+    levels = FALL_MARGIN * links.flow_levels + (0 if links.never_negative else MAX_DEVIATIONS)
+    busyness = (links.busyness / links.scale)[:, 0]
+    return Prior(log_odds, CHANGE_VARIANCE * noise.variances, levels, busyness, xp.log(rise_odds))
+
+
+def _explain(
+    links: Links, drift: Array, changes: Array, noise: Covariance, prior: Prior, most: int
+) -> Explanation:
+    """`changes` (T, links) are those of the round before, which fill a large network's gaps."""
+    xp, present = namespace(drift), links.observed
+    residual = (links.residual - drift) * present
+    if choose_whitening(links.routing) != "exact":
+        residual = changes + noise.fill(residual - changes, present)
+        present = xp.ones_like(present)
+    network = Network(links.routing.paths, noise.inverse, noise.precisions)
+    found = pursue_flows(residual, present, noise.pulls(residual), network, prior, most)
+    if most:
+        return found
+    alone = divide_or_zero(found.readings, xp.sqrt(noise.precisions))
+    return found._replace(sizes=alone * (found.log_ratios + prior.log_odds > 0))

@@ -1,0 +1,64 @@
+"""The score of each cell, for heat maps and flags. Incidents are found without it."""
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.core.statistics import MIN_SPREAD, robust_deviation
+from gpuad.methods.auto.changes import Changes
+from gpuad_kernels.scan import median_of_three
+
+# Keeps exp from giving denormal numbers, which are slow.
+MAX_LOG_GAP = 80
+# Where noise lasts, so do changes: their odds against a spike are this times its correlation^2.
+LASTING_ODDS = 1.5  # fitted
+# Inside a burst the noise is higher, by this power of the evidence of the steps around.
+BURST_POWER = 0.85  # fitted
+BURST_EVIDENCE = 10.0  # fitted
+# In a significant span, a cell scores at least this much, plus a share of its deviation.
+MIN_SIGNIFICANCE = 4.0
+SPAN_SCORE = 3.0  # fitted
+SPAN_SHARE = 0.03  # fitted
+MAX_SAMPLE_STEPS = 1024
+MIN_LASTING_SPREAD = 0.3
+
+
+def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Array, float]:
+    """Scores (T, flows), in about standard deviations; and the odds of a lasting change."""
+    xp, log_ratio, odds = namespace(visible), changes.sudden, 0.0
+    if durations and len(visible) > 2:
+        stride = (len(visible) - 1) // MAX_SAMPLE_STEPS + 1
+        now, then = (
+            xp.clip(changes.lasting[lag:][: len(visible) - 1 : stride], -2, 2) for lag in (0, 1)
+        )
+        correlation = float(xp.sum(now * then) / (xp.sum(now * now) + 1))
+        odds = LASTING_ODDS * max(correlation, MIN_SPREAD) ** 2
+        lasting = median_of_three(changes.lasting, 1)
+        spread = robust_deviation(lasting[::stride], visible[::stride])
+        lasting *= lasting
+        lasting *= changes.gain / xp.maximum(spread, MIN_LASTING_SPREAD) ** 2
+        lasting += xp.log(xp.asarray(odds, dtype=lasting.dtype)) - changes.cost
+        log_ratio = _add_ratios(log_ratio, lasting)
+        del lasting
+
+    evidence = xp.maximum(log_ratio, 0)
+    around = xp.full_like(evidence, BURST_EVIDENCE)
+    for lag in (1, 2):
+        around[lag:] += evidence[:-lag]
+        around[:-lag] += evidence[lag:]
+    log_ratio = xp.minimum(log_ratio, 0) + evidence * xp.exp(
+        -BURST_POWER * xp.log(around / BURST_EVIDENCE)
+    )
+    del evidence, around
+    least = xp.abs(changes.lasting) * (SPAN_SHARE * (2 * changes.gain) ** 0.5) + SPAN_SCORE
+    least *= xp.abs(changes.significance) > MIN_SIGNIFICANCE
+    return xp.maximum(as_score(log_ratio), least), odds
+
+
+def as_score(log_ratio: Array) -> Array:
+    """sqrt(2 log(1 + ratio)): positive, in the ratio's order, and near |z| when it is large."""
+    return namespace(log_ratio).sqrt(2 * _add_ratios(log_ratio, 0))
+
+
+def _add_ratios(first: Array, second: Array | float) -> Array:
+    """`logaddexp`, which like `log1p` NumPy does not vectorise. No ratio here needs their care."""
+    xp = namespace(first)
+    gap = xp.minimum(xp.abs(first - second), MAX_LOG_GAP)
+    return xp.maximum(first, second) + xp.log(1 + xp.exp(-gap))

@@ -1,0 +1,18 @@
+"""What is known about each flow's change once the baseline is taken out."""
+
+from typing import NamedTuple
+
+from gpuad.backend.arrays import Array
+
+
+class Changes(NamedTuple):
+    """Arrays (T, flows), which are 0 where a flow is not visible."""
+
+    sizes: Array  # in the input's units
+    significance: Array  # signed
+    sudden: Array  # log likelihood ratio of a change against drift and noise
+    lasting: Array  # deviations from the baseline, drift included
+    drift_coefficients: Array
+    # A lasting deviation z has the log likelihood ratio gain z^2 - cost.
+    gain: Array | float
+    cost: Array | float

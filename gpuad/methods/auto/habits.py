@@ -1,0 +1,114 @@
+"""Habits: what a series does again at the same point of a day, a week or a month."""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.period import DAY
+from gpuad.core.sliding import flank_sum
+from gpuad.core.statistics import robust_deviation
+from gpuad_kernels.median import masked_median, running_median
+
+# A habit's smooth part is its mean over this share of a cycle on each side: an hour, for a day.
+SMOOTH_SHARE = 1 / 24
+# An occurrence has half its weight when it lies this many deviations from their median.
+HALF_WEIGHT_DEVIATIONS = 3.0
+# A lone feature is kept if it stands this many standard errors out.
+LONE_ERRORS = 2.5  # fitted
+# Of a habit's squared error, the share that counts against it.
+ERROR_SHARE = 0.6  # fitted
+# A sharp feature is a habit only if over this share of the occurrences show it.
+MIN_SUPPORT = 0.7  # fitted
+
+
+class Recurrence(NamedTuple):
+    """Steps that are alike. -1 marks a hole in `table`, and a step outside it in `phases`."""
+
+    table: Array  # (occurrences, phases): steps
+    phases: Array  # (T,)
+    reach: int  # of the smooth part
+
+
+class Calendar(NamedTuple):
+    """The recurrences of a record, from the most frequent."""
+
+    recurrences: list[Recurrence]
+    weekend: Recurrence | None  # its days, as if each were the other
+
+
+def read_calendar(times: pd.Index, period: tuple[int, ...], like: Array) -> Calendar:
+    """The cycles of `period` and, with timestamps, the week and the ends of the months."""
+    xp, steps = namespace(like), np.arange(len(times))
+    reach = int(SMOOTH_SHARE * period[0]) if period else 0
+
+    def recurrence(occurrences: np.ndarray, phases: np.ndarray) -> Recurrence:
+        kept = phases >= 0
+        rows = np.unique(occurrences[kept], return_inverse=True)[1]
+        table = np.full((rows.max() + 1, phases.max() + 1), -1)
+        table[rows, phases[kept]] = steps[kept]
+        return Recurrence(xp.asarray(table), xp.asarray(phases), min(reach, phases.max() // 2))
+
+    found = [recurrence(*np.divmod(steps, length)) for length in np.cumprod(period, dtype=int)]
+    step = pd.Series(times).diff().median() if isinstance(times, pd.DatetimeIndex) else None
+    if not period or pd.isna(step) or not pd.Timedelta(0) < step <= DAY or DAY % step:
+        return Calendar(found, None)
+
+    known, day = np.asarray(times.notna()), DAY // step
+    ticks = (times.tz_localize(None).fillna(pd.Timestamp(0)) - pd.Timestamp(0)) // step
+    days, slots = np.divmod(np.asarray(ticks), day)
+    if prod(period) == day and np.ptp(days[known]) > 7:
+        found.append(recurrence(days // 7, np.where(known, days % 7 * day + slots, -1)))
+    *months, weekend = (
+        recurrence(days, np.where(chosen, slots, -1)) if np.sum(chosen) > day else None
+        for chosen in (times.is_month_end, times.is_month_start, times.day_of_week > 4)
+    )
+    return Calendar(found + [each for each in months if each is not None], weekend)
+
+
+def fit_habit(
+    residual: Array, observed: Array, recurrence: Recurrence, noise: Array, step_noise: Array
+) -> Array:
+    """(T, n): what recurs in `residual`. Its smooth part is judged against `noise` (n,), and its
+    sharp part against `step_noise`.
+    """
+    xp, (table, phases, reach) = namespace(residual), recurrence
+    values, seen = residual[table], observed[table] & (table >= 0)[:, :, None]
+    counts = xp.sum(seen, axis=0).astype(residual.dtype)
+    recurs = counts > 1
+    # Beside a zero, the median of two is the smaller: one occurrence alone makes no habit.
+    with_zero = xp.concatenate([values, 0 * values[:1]]), xp.concatenate([seen, counts[None] <= 2])
+    habit = masked_median(*with_zero)
+    gaps = values - habit
+    weights = xp.square(xp.minimum(xp.square(gaps / (HALF_WEIGHT_DEVIATIONS * noise)), 1e9))
+    weights = seen / (1 + weights)
+    habit = (habit + (weights * gaps).sum(axis=0) / xp.maximum(weights.sum(axis=0), 1)) * recurs
+
+    smooth = _smooth_around(habit, recurs, reach) if reach else habit
+    fit = _shrink(smooth, noise, counts)
+    if reach:
+        sharp = (habit - smooth) * recurs
+        shown = (values - smooth) * xp.sign(sharp) > xp.abs(sharp) / 2 - 2 * noise
+        supported = xp.sum(shown & seen, axis=0) > MIN_SUPPORT * counts
+        fit += _shrink(sharp, xp.minimum(noise, step_noise), counts) * supported
+    return fit[phases] * (phases >= 0)[:, None]
+
+
+def _smooth_around(habit: Array, known: Array, reach: int) -> Array:
+    xp = namespace(habit)
+    ring = xp.where(known, habit, xp.nan)
+    ring = running_median(xp.concatenate([ring[-reach:], ring, ring[:reach]]), 1)
+    weights = (~xp.isnan(ring)).astype(habit.dtype)
+    ring = xp.where(weights > 0, ring, 0)
+    means = divide_or_zero(ring + flank_sum(ring, reach), weights + flank_sum(weights, reach))
+    return means[reach:-reach]
+
+
+def _shrink(habit: Array, noise: Array, counts: Array) -> Array:
+    """Wiener's filter: keep the share of the habit's variance that its error does not explain."""
+    xp = namespace(habit)
+    error = ERROR_SHARE * noise**2 / xp.maximum(counts, 1)
+    variance = xp.maximum(robust_deviation(habit, counts > 1), xp.abs(habit) / LONE_ERRORS) ** 2
+    return habit * divide_or_zero(xp.maximum(variance - error, 0), variance)

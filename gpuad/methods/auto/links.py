@@ -1,0 +1,97 @@
+"""The links' residuals in units of their noise, with what silent links lost taken out."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.observation import Observation
+from gpuad.core.routing import Routing
+from gpuad.events import tails
+from gpuad.events.usual import estimate_flows
+from gpuad.methods.auto.baseline import Baseline
+from gpuad_kernels.median import masked_median
+
+MIN_BUSYNESS = 0.05
+# A link is silent below this share of its expected load, if that is clear of the noise.
+SILENT_SHARE = 0.05
+MIN_SILENT_DEVIATIONS = 2.5
+# Beside an absurd value, this many roundings are the larger noise.
+ROUNDINGS = 1e3
+MIN_ROUNDING = 1e-12
+
+
+class Silence(NamedTuple):
+    """Flows cannot be negative, so a link that carries nothing silences all of its flows."""
+
+    steps: Array  # (n,): those with a silent link
+    depths: Array  # (n, flows): how many deviations the flow's silent links fell, or 0
+    losses: Array  # (n, flows): what the flow would have carried
+
+
+@dataclass(frozen=True)
+class Links:
+    """Loads are in units of each link's noise, and flows in `flow_unit`."""
+
+    routing: Routing
+    flow_unit: Array
+    residual: Array  # (T, links), over `scale`
+    observed: Array  # without the silent ones
+    noise: Array  # (T, links), over `scale`
+    scale: Array  # (T, 1): how noisy each step is
+    busyness: Array  # (T, 1): each step's traffic over the usual
+    link_levels: Array
+    flow_levels: Array
+    never_negative: bool
+    silence: Silence
+
+
+def prepare_links(baseline: Baseline, observation: Observation, find_silence: bool) -> Links:
+    """From the baseline of routed loads."""
+    xp, observed = namespace(baseline.values), observation.observed
+    link_noise = xp.median(baseline.noise, axis=0)
+    routing, flow_unit = observation.routing.in_units(link_noise * baseline.typical)
+    expected = baseline.expected / link_noise
+    residual = (observation.values / baseline.typical / link_noise - expected) * observed
+    link_levels = xp.maximum(xp.median(expected, axis=0), 0)
+    flow_levels = estimate_flows(link_levels[None], xp.any(observed, axis=0)[None], routing)[0]
+    shares, busy = divide_or_zero(expected, link_levels).T, link_levels[:, None] > 0
+    busyness = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
+    busyness = xp.maximum(busyness, MIN_BUSYNESS)
+
+    depths = _silent_depths(baseline, observed) * find_silence
+    steps = xp.flatnonzero(xp.any(depths > 0, axis=1))
+    observed, depths = observed & (depths == 0), depths[steps]
+    crossings = routing.pattern.to_flows((depths > 0).astype(depths.dtype))
+    losses = (crossings > 0) * busyness[steps] * flow_levels
+    residual[steps] = (residual[steps] + routing.to_links(losses)) * observed[steps]
+    silence = Silence(steps, divide_or_zero(routing.pattern.to_flows(depths), crossings), losses)
+
+    noise = baseline.noise / link_noise
+    rounding = ROUNDINGS * max(float(np.finfo(residual.dtype).eps), MIN_ROUNDING)
+    scale = xp.maximum(xp.median(noise, axis=1), rounding * xp.max(xp.abs(residual), axis=1))
+    return Links(
+        routing=routing,
+        flow_unit=flow_unit,
+        residual=residual / scale[:, None],
+        observed=observed,
+        noise=noise / scale[:, None],
+        scale=scale[:, None],
+        busyness=busyness,
+        link_levels=link_levels,
+        flow_levels=flow_levels,
+        never_negative=bool(xp.min(baseline.values) >= 0),
+        silence=silence,
+    )
+
+
+def _silent_depths(baseline: Baseline, observed: Array) -> Array:
+    """(T, links): how far each silent link fell, unless it is silent now and then anyway."""
+    xp, expected = namespace(observed), baseline.expected
+    depths = expected / baseline.noise
+    silent = observed & (xp.abs(baseline.values) < SILENT_SHARE * expected)
+    silent &= depths > MIN_SILENT_DEVIATIONS
+    blocks = tails.count_observed(silent, expected.dtype) > 0
+    # Between square roots, zero lies twice as many deviations away.
+    return 2 * depths * (silent & (2 * xp.sum(blocks, axis=0) < len(blocks)))

@@ -1,0 +1,55 @@
+"""Each series' noise, as a power of its level, above what counting alone would give."""
+
+from typing import NamedTuple
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.core.statistics import MIN_RELATIVE_NOISE, masked_mean, robust_deviation
+
+# Between counts (0.5) and noise in proportion (1). A level that hardly varies keeps it.
+FIRST_EXPONENT = 0.75
+EXPONENT_ROUNDS = 2
+EXPONENT_RIDGE = 2.0
+CLIP_DEVIATIONS = 3
+# Two blips, each with its rise and its fall.
+MIN_SMALLEST_JUMPS = 4
+
+
+class Noise(NamedTuple):
+    """Standard deviations (T, n), and the power (n,) of the level that they follow."""
+
+    deviations: Array
+    exponents: Array
+
+
+def counting_unit(values: Array, observed: Array) -> Array:
+    """(n,): each series' smallest jump if that recurs, else 0."""
+    xp = namespace(values)
+    if len(values) < 2:
+        return xp.zeros_like(values[0])
+    jumps = xp.abs(values[1:] - values[:-1])
+    jumps = xp.where(observed[1:] & observed[:-1] & (jumps > 0), jumps, xp.inf)
+    smallest = xp.min(jumps, axis=0)
+    recurs = xp.sum(jumps <= 1.01 * smallest, axis=0) >= MIN_SMALLEST_JUMPS
+    return xp.where(recurs & xp.isfinite(smallest), smallest, 0)
+
+
+def fit_noise(residual: Array, observed: Array, levels: Array, unit: Array) -> Noise:
+    """Fit s levels^b to `residual`. All are in units of each series' typical size.
+
+    `levels` (T, n) are positive. A series is not anomalous for counting one more `unit` (n,).
+    """
+    xp = namespace(residual)
+    logs = xp.log(levels)
+    logs -= masked_mean(logs, observed)
+    leverage = xp.sum(logs * logs * observed, axis=0) + EXPONENT_RIDGE
+    exponents = xp.full(residual.shape[1], FIRST_EXPONENT, dtype=residual.dtype)
+    for remaining in range(EXPONENT_ROUNDS, -1, -1):
+        shape = xp.exp(exponents * logs)
+        magnitudes = xp.abs(residual) / shape
+        scale = xp.maximum(robust_deviation(magnitudes, observed), MIN_RELATIVE_NOISE)
+        if remaining:  # Newton's step towards magnitudes that do not depend on the level.
+            magnitudes = xp.minimum(magnitudes / scale, CLIP_DEVIATIONS)
+            mean = masked_mean(magnitudes, observed)
+            slope = xp.sum((magnitudes - mean) * logs * observed, axis=0) / leverage
+            exponents = xp.clip(exponents + slope / (mean + MIN_RELATIVE_NOISE), 0, 1)
+    return Noise(xp.sqrt((scale * shape) ** 2 + unit**2 / 2), exponents)

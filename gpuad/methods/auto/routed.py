@@ -1,0 +1,70 @@
+"""The changes of hidden flows, and how much each matters."""
+
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.observation import Observation
+from gpuad.events.significance import network_total, raise_clear, raise_large, rate_rarity
+from gpuad.events.spans import EDGE_SIGNIFICANCE
+from gpuad.methods.auto import attribution
+from gpuad.methods.auto.baseline import Baseline
+from gpuad.methods.auto.changes import Changes
+from gpuad.methods.auto.drift import beyond_drift
+from gpuad.methods.auto.links import Silence, prepare_links
+
+# A flow that was passed over can carry an incident on, but not start one.
+PASSED_OVER_SIGNIFICANCE = 2.0
+
+
+def read_flows(
+    baseline: Baseline, observation: Observation, lengths: tuple[int, ...], without: tuple[str, ...]
+) -> Changes:
+    """From the baseline of the links that they cross. Spans are tested at these `lengths`."""
+    xp, links = (
+        namespace(baseline.values),
+        prepare_links(baseline, observation, "silence" not in without),
+    )
+    flows, drift, lasting, sudden = attribution.attribute(links, observation.cycle, without)
+    sizes, readings, log_ratios = flows
+    del flows
+    deviations = lasting.read(drift.fit)
+    deviations += readings * xp.sqrt(divide_or_zero(lasting.precisions, sudden.precisions))
+
+    # Another flow's burst may be blamed on this one, so its tails include all that its links show.
+    shown = lasting.read(lasting.fill(links.residual, links.observed))
+    visible = links.routing.visible(links.observed)
+    significance = rate_rarity(deviations, visible, reference=shown, lengths=lengths)
+    del shown
+    sizes *= links.scale
+    if "size" not in without:
+        usual = links.busyness * links.flow_levels
+        raise_large(significance, sizes, readings, usual, network_total(links.flow_levels))
+        del usual
+    del readings
+
+    faint = xp.nonzero((sizes == 0) & (xp.abs(significance) > EDGE_SIGNIFICANCE))
+    limit, beside = PASSED_OVER_SIGNIFICANCE, deviations[faint]
+    significance[faint] = xp.clip(significance[faint], -limit, limit)
+    noise = divide_or_zero(links.scale[faint[0], 0], xp.sqrt(lasting.precisions)[faint[1]])
+    sizes[faint] = beyond_drift(beside * noise, beside)
+
+    k = attribution.CHANGE_VARIANCE * sudden.variances * sudden.precisions
+    gain, cost = k / (1 + k) / 2, xp.log1p(k) / 2
+    changes = Changes(sizes, significance, log_ratios, deviations, drift.coefficients, gain, cost)
+    _add_silence(changes, links.silence)
+    sizes *= links.flow_unit
+    return changes
+
+
+def _add_silence(changes: Changes, silence: Silence) -> None:
+    """Give the flows of a silent link that link's own evidence, and their loss."""
+    xp, (steps, depths, losses) = namespace(silence.depths), silence
+
+    def overwrite(cells: Array, values: Array) -> None:
+        cells[steps] = xp.where(depths > 0, values, cells[steps])
+
+    significance = xp.zeros_like(depths)
+    raise_clear(significance, -depths)
+    overwrite(changes.significance, significance)
+    most = attribution.FALL_MARGIN * losses
+    overwrite(changes.sizes, xp.clip(changes.sizes[steps] - losses, -most, -losses / 2))
+    overwrite(changes.sudden, depths**2 / 2)
+    overwrite(changes.lasting, -depths)

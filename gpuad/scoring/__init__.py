@@ -1,1 +1,0 @@
-"""From residuals to scores, from scores to flags, and from flags to events."""

@@ -1,0 +1,78 @@
+"""A thread a time step: the choices of one step depend on each other, the steps do not."""
+
+from typing import Any
+
+from numba import boolean, int64
+from numba.types import UniTuple
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
+
+MAX_SCRATCH_ENTRIES = 2**26
+
+_pursue_step = cuda.jit(pursue_step, device=True, inline="always")
+
+
+@cuda.jit
+def _pursue_steps(
+    residual: Array,
+    present: Array,
+    pulls: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    inverse: Array,
+    precisions: Array,
+    log_odds: Array,
+    variances: Array,
+    levels: Array,
+    busyness: Array,
+    log_rise_odds: Array,
+    sizes: Array,
+    readings: Array,
+    log_ratios: Array,
+    members: Array,
+    tables: Array,
+    rivals: Array,
+    numbers: tuple[float, float, float],
+    most: int,
+) -> None:
+    for worker in range(cuda.grid(1), len(members), cuda.gridsize(1)):
+        for t in range(worker, len(residual), len(members)):
+            _pursue_step(
+                t,
+                (residual, present, pulls),
+                (starts, links, shares, inverse, precisions),
+                (log_odds, variances, levels, busyness, log_rise_odds),
+                (sizes, readings, log_ratios),
+                numbers,
+                most,
+                (members[worker], tables[worker], rivals[worker]),
+            )
+
+
+def pursue(
+    cells: Arrays,
+    network: Arrays,
+    prior: Arrays,
+    found: Arrays,
+    numbers: tuple[float, float, float],
+    most: int,
+    capacity: int,
+) -> None:
+    """Fill `found`; see `pursue_flows`."""
+    (steps, links), flows = cells[0].shape, found[0].shape[1]
+    workers = max(1, min(steps, MAX_SCRATCH_ENTRIES // (capacity * (links + capacity) + flows)))
+    scratch = make_scratch(found[0], workers, links, capacity)
+    arrays = *cells, *network, *prior, *found, *scratch
+    launch(_pursue_steps, blocks_for(workers), *arrays, numbers, most)
+
+
+def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
+    """Each kernel with its argument types."""
+    row, table, indices = real[::1], real[:, ::1], int64[::1]
+    cells, network = (table, boolean[:, ::1], table), (indices, indices, row, table, row)
+    prior, scratch = (table, *[row] * 4), (int64[:, ::1], real[:, :, ::1], table)
+    types = *cells, *network, *prior, *[table] * 3, *scratch, UniTuple(real, 3), int64
+    return [(_pursue_steps, types)]

@@ -1,0 +1,183 @@
+"""The pursuit at one time step, compiled for both the CPU and the GPU.
+
+A member is a missing link or a chosen flow. Taking one in is a rank-one change of inv(S), which
+is kept as a direction over the links, so the matrix itself is never copied.
+"""
+
+import math
+
+from gpuad_kernels._arrays import Array, namespace
+
+Arrays = tuple[Array, ...]
+
+# A flow's mark while the step is worked on.
+FREE, CHOSEN, UNDONE = 0, 1, 2
+# Columns of the members' scratch table. The rest of a row is the direction, then the mixture.
+PIVOT, RIDGE, SIZE, VARIANCE, HEAD = 0, 1, 2, 3, 4
+
+
+def pursue_step(
+    t: int,
+    cells: Arrays,
+    network: Arrays,
+    prior: Arrays,
+    found: Arrays,
+    numbers: tuple[float, float, float],
+    most: int,
+    scratch: Arrays,
+) -> None:
+    """Fill row t of `found`. `scratch` is one worker's part of `make_scratch`."""
+    members, table, rival = scratch
+    residual, present, pulls = cells
+    starts, links, shares, inverse, precisions = network
+    log_odds, variances, levels, busyness, log_rise_odds = prior
+    one, min_share, max_gap = numbers
+    zero, half = one - one, one / (one + one)
+    link_count, flow_count = residual.shape[1], pulls.shape[1]
+    mixture = HEAD + link_count
+    # The outputs serve as scratch until the end.
+    mark, pull, precision = found[0][t], found[1][t], found[2][t]
+
+    def weigh(flow: int, size: float, own: float) -> float:
+        """The log likelihood ratio of a reading of that size and precision."""
+        possible = max(size, -levels[flow] * busyness[t])
+        k = own * max(variances[flow], possible * possible)
+        fit = own * possible * (size + size - possible)
+        fall = min(max(half - half * size * math.sqrt(own), zero), one)
+        return half * (fit * k / (one + k) - math.log(one + k)) - fall * log_rise_odds[0]
+
+    def impossible(flow: int, size: float, own: float) -> bool:
+        """Whether the flow would fall by two deviations more than it can."""
+        return half * (size + levels[flow] * busyness[t]) * math.sqrt(own) < -one
+
+    def along(member: int, row: int) -> float:
+        """A member's route times the direction in that row."""
+        if member >= flow_count:
+            return table[row, HEAD + member - flow_count]
+        total = zero
+        for entry in range(starts[member], starts[member + 1]):
+            total += shares[entry] * table[row, HEAD + links[entry]]
+        return total
+
+    def add_link(link: int, share: float, row: int) -> None:
+        if len(inverse) == link_count:
+            for other in range(link_count):
+                table[row, HEAD + other] += share * inverse[link, other]
+        else:
+            table[row, HEAD + link] += share * inverse[0, link]
+
+    def take_in(row: int) -> None:
+        member = members[row]
+        for column in range(SIZE, mixture + len(members)):
+            table[row, column] = zero
+        if member >= flow_count:
+            add_link(member - flow_count, one, row)
+        else:
+            for entry in range(starts[member], starts[member + 1]):
+                add_link(links[entry], shares[entry], row)
+        for earlier in range(row):
+            overlap = along(member, earlier) / table[earlier, PIVOT]
+            for column in range(HEAD, mixture + row):
+                table[row, column] -= overlap * table[earlier, column]
+        table[row, mixture + row] = one
+        pivot = max(along(member, row), zero) + table[row, RIDGE]
+        table[row, PIVOT] = pivot
+        move = zero
+        for link in range(link_count):
+            move += table[row, HEAD + link] * residual[t, link] / pivot
+        for earlier in range(row + 1):
+            part = table[row, mixture + earlier]
+            table[earlier, SIZE] += part * move
+            table[earlier, VARIANCE] += part * part / pivot
+        for flow in range(flow_count):
+            overlap = along(flow, row)
+            pull[flow] -= overlap * move
+            precision[flow] -= overlap * overlap / pivot
+
+    def read_member(row: int) -> tuple[float, float]:
+        """A chosen flow's reading and its precision, without its own prior."""
+        own = max(one / table[row, VARIANCE] - table[row, RIDGE], table[row, RIDGE] * min_share)
+        return table[row, SIZE] / (table[row, VARIANCE] * own), own
+
+    def is_open(flow: int) -> bool:
+        return mark[flow] != CHOSEN and precision[flow] > min_share * precisions[flow]
+
+    def best_odds(flow: int) -> float:
+        """A bound on the log odds, which saves most logarithms."""
+        fit = half * pull[flow] * pull[flow] / precision[flow]
+        return fit + log_odds[t, flow] + max(-log_rise_odds[0], zero)
+
+    missing = 0
+    for link in range(link_count):
+        own = inverse[link if len(inverse) == link_count else 0, link]
+        if not present[t, link] and own > zero:
+            members[missing], table[missing, RIDGE] = flow_count + link, zero
+            missing += 1
+    for flow in range(flow_count):
+        mark[flow], rival[flow] = FREE, -max_gap
+
+    planned, taken, undone = missing, -1, 0
+    while True:
+        if taken < 0:
+            taken = 0
+            for flow in range(flow_count):
+                pull[flow], precision[flow] = pulls[t, flow], precisions[flow]
+        if taken < planned:
+            take_in(taken)
+            taken += 1
+            continue
+
+        worst, lowest = -1, zero
+        for row in range(missing, planned if undone < most else missing):
+            size, own = read_member(row)
+            odds = weigh(members[row], size, own) + log_odds[t, members[row]]
+            if impossible(members[row], size, own):
+                odds = -max_gap
+            if odds < lowest:
+                worst, lowest = row, odds
+        if worst >= 0:
+            mark[members[worst]] = UNDONE
+            for row in range(worst, planned - 1):
+                members[row], table[row, RIDGE] = members[row + 1], table[row + 1, RIDGE]
+            planned, taken, undone = planned - 1, -1, undone + 1
+            continue
+
+        best, highest = -1, zero
+        for flow in range(flow_count if planned - missing < most else 0):
+            if mark[flow] == FREE and is_open(flow) and best_odds(flow) > highest:
+                size = pull[flow] / precision[flow]
+                odds = weigh(flow, size, precision[flow]) + log_odds[t, flow]
+                if odds > highest and not impossible(flow, size, precision[flow]):
+                    best, highest = flow, odds
+        if best < 0:
+            break
+        for flow in range(flow_count):
+            if is_open(flow) and best_odds(flow) > highest - max_gap:
+                ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
+                rival[flow] = max(rival[flow], min(ratio - highest, -log_odds[t, flow]))
+        size = pull[best] / precision[best]
+        members[planned], table[planned, RIDGE] = best, one / max(variances[best], size * size)
+        mark[best] = CHOSEN
+        planned += 1
+
+    for flow in range(flow_count):
+        reading, ratio = zero, zero
+        if is_open(flow):
+            reading = pull[flow] / math.sqrt(precision[flow])
+            ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
+        found[0][t, flow], found[1][t, flow] = zero, reading
+        found[2][t, flow] = max(ratio, rival[flow])
+    for row in range(missing, planned):
+        flow, (size, own) = members[row], read_member(row)
+        found[0][t, flow], found[1][t, flow] = table[row, SIZE], size * math.sqrt(own)
+        found[2][t, flow] = weigh(flow, size, own)
+
+
+def make_scratch(like: Array, workers: int, links: int, capacity: int) -> Arrays:
+    """For each worker: the members, their table, and the rivals among the flows of `like`."""
+    xp = namespace(like)
+    return (
+        xp.empty((workers, capacity), dtype=xp.int64),
+        xp.empty((workers, capacity, HEAD + links + capacity), dtype=like.dtype),
+        xp.empty((workers, like.shape[1]), dtype=like.dtype),
+    )

@@ -1,0 +1,180 @@
+"""Fit the constants of `auto` and of the event layer that are marked "fitted".
+
+    GPUAD_DATA=... python tools/fit_auto.py [NAME ...]
+
+One pass of coordinate search, which prints each trial and the values to write into the source.
+It sees the even weeks, the even labelled files, the even Abilene windows, the odd-numbered `nyc`
+events, and draws from seeds and scenario numbers that are not reported.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from math import exp
+
+import numpy as np
+import pandas as pd
+
+import gpuad
+from gpuad.datasets.measured import MeasuredBackbone
+from gpuad.evaluation.protocols import PROTOCOLS, Figures
+from gpuad.evaluation.suites.calm import score_calm
+from gpuad.evaluation.suites.habits import score_habits
+from gpuad.evaluation.suites.labelled import score_labelled
+from gpuad.evaluation.suites.planted import score_planted
+from gpuad.evaluation.suites.surges import score_surges
+from gpuad.evaluation.tuning import score_scenario
+
+SEED = 1
+# A smaller gain is within the noise of the suites, and leaves a constant as it is.
+MIN_GAIN = 0.2
+
+# Each figure's (least, aim). Its worth is 0 at the first, and levels off towards the second.
+TARGETS: dict[str, dict[str, tuple[float, float]]] = {
+    "surges": {"found": (0.95, 0.99), "true": (0.9, 0.97), "top five": (0.9, 1), "a day": (10, 6)},
+    "planted": {"found": (0.92, 0.98), "whole": (0.85, 0.95)},
+    "direct": {"found": (0.95, 0.99), "true": (0.95, 0.99), "a day": (14, 8)},
+    "geant": {"found": (0.95, 1), "true": (0.95, 0.99), "a day": (14, 8)},
+    "calm": {"a week": (1, 0.2), "doublings found": (0.9, 1)},
+    "labelled": {"F1": (0.5, 0.65)},
+    "habits": {"right": (0.95, 1)},
+    "abilene": {"AUC": (0.9, 0.95), "AP": (0.2, 0.3)},
+    "abilene-events": {"AUC": (0.85, 0.88)},
+    "s2": {"AUC": (0.74, 0.77)},
+    "tm-random": {"TPR": (0.75, 0.85)},
+    "nyc": {"sum": (49, 60)},
+}
+ROUTED = ("surges", "planted", "abilene", "abilene-events", "s2")
+DIRECT = ("direct", "geant", "labelled", "habits")
+CELLS = ("abilene", "abilene-events", "s2", "tm-random", "nyc")
+TAILS = (*DIRECT, "calm", "surges")
+BASELINE = (*ROUTED, *DIRECT)
+
+# Each constant's module, the values to try, and the suites that it bears on.
+CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
+    "CHANGE_VARIANCE": ("methods.auto.attribution", (10, 30, 100), ROUTED),
+    "CHANGES_A_STEP": ("methods.auto.attribution", (0.3, 1, 3), ROUTED),
+    "ODDS_POWER": ("methods.auto.attribution", (0.4, 0.75, 1.2), ROUTED),
+    "NEARBY_REACH": ("methods.auto.attribution", (3, 6, 24), ROUTED),
+    "NEARBY_ODDS": ("methods.auto.attribution", (0.01, 0.03, 0.1), ROUTED),
+    "FALL_MARGIN": ("methods.auto.attribution", (1.5, 2, 4), ROUTED),
+    "RESTLESS_SHARE": ("methods.auto.attribution", (0.1, 0.4, 0.8), ROUTED),
+    "OWN_SHARE": ("methods.auto.covariance", (0.003, 0.01, 0.04), ROUTED),
+    "DRIFT_DEVIATIONS": ("methods.auto.drift", (1.5, 2, 2.5), ROUTED),
+    "LASTING_ODDS": ("methods.auto.cells", (0.5, 1.5, 4), CELLS),
+    "BURST_POWER": ("methods.auto.cells", (0.75, 0.85, 0.95), CELLS),
+    "BURST_EVIDENCE": ("methods.auto.cells", (6, 10, 16), CELLS),
+    "SPAN_SCORE": ("methods.auto.cells", (2.5, 3, 3.5), CELLS),
+    "SPAN_SHARE": ("methods.auto.cells", (0.01, 0.03, 0.1), CELLS),
+    "KNEE": ("methods.auto.baseline", (0.03, 0.1, 0.3), BASELINE),
+    "ERROR_SHARE": ("methods.auto.habits", (0.3, 0.6, 1), BASELINE),
+    "LONE_ERRORS": ("methods.auto.habits", (2, 2.5, 4), BASELINE),
+    "MIN_SUPPORT": ("methods.auto.habits", (0.6, 0.7, 0.8), BASELINE),
+    "SLOPE_ERRORS": ("methods.auto.level", (2, 4, 8), BASELINE),
+    "INCIDENT_SIGNIFICANCE": ("methods.auto.common", (3.7, 4.3, 5), BASELINE),
+    "CHANCE_MARGIN": ("methods.auto.common", (2, 3, 4), (*DIRECT, "calm")),
+    "MIN_WIDTH_SHARE": ("methods.auto.common", (0.1, 0.15, 0.2), DIRECT),
+    "NEGLIGIBLE_SHARE": ("methods.auto.direct", (3e-4, 1e-3, 3e-3), ("direct", "geant")),
+    "LARGE_SHARE": ("events.significance", (0.027, 0.03, 0.033), (*ROUTED[:2], *DIRECT[:2])),
+    "LARGE_FACTOR": ("events.significance", (2, 2.5, 3), (*ROUTED[:2], *DIRECT[:2])),
+    "LARGE_HEAVINESS": ("events.significance", (0.002, 0.01, 0.03), (*ROUTED[:2], *DIRECT[:2])),
+    "EDGE_SHARE": ("events.spans", (0.35, 0.5, 0.65), (*ROUTED[:2], *DIRECT)),
+    "BLOCKS": ("events.tails", (12, 16, 24), TAILS),
+    "LIGHTEST": ("events.significance", (0.13, 0.16, 0.2), TAILS),
+    "LIGHTEST_LASTING": ("events.significance", (0.07, 0.1, 0.13), TAILS),
+    "HEAVIEST": ("events.significance", (0.3, 0.4, 0.6), TAILS),
+    "INHERITED": ("events.significance", (0.6, 1, 1.4), TAILS),
+}
+
+
+def detect(loads: pd.DataFrame, routing: pd.DataFrame | None = None) -> pd.DataFrame:
+    return gpuad.detect(loads, routing=routing).events()
+
+
+@cache
+def even_weeks(name: str) -> tuple[MeasuredBackbone, list[int]]:
+    backbone = MeasuredBackbone.load(name)
+    return backbone, [number for number in backbone.weeks() if number % 2 == 0]
+
+
+def mean_of(figures: Iterable[Figures]) -> Figures:
+    return dict(pd.DataFrame(list(figures)).mean())
+
+
+def cells(name: str, numbers: Iterable[int]) -> Figures:
+    protocol = PROTOCOLS[name]
+    scenarios = [protocol.scenario(number, SEED) for number in numbers]
+    if name == "nyc":
+        scenarios = [replace(s, anomalies=s.anomalies * (s.anomalies % 2)) for s in scenarios]
+    return mean_of(protocol.measure(score_scenario(gpuad.Auto(), s), s) for s in scenarios)
+
+
+def calm() -> Figures:
+    figures = mean_of(score_calm(detect, seed, (30, 300, 1000)) for seed in (SEED, SEED + 1))
+    rates = [value for name, value in figures.items() if name.startswith("a week")]
+    return figures | {"a week": float(np.mean(rates))}
+
+
+SUITES: dict[str, Callable[[], Figures]] = {
+    "surges": lambda: score_surges(detect, *even_weeks("abilene")),
+    "planted": lambda: mean_of(
+        score_planted(detect, *even_weeks("abilene"), seed) for seed in (SEED, SEED + 1)
+    ),
+    "direct": lambda: score_surges(detect, *even_weeks("abilene"), routed=False),
+    "geant": lambda: score_surges(detect, *even_weeks("geant"), routed=False),
+    "calm": calm,
+    "labelled": lambda: score_labelled(detect, slice(None, None, 2)),
+    "habits": lambda: mean_of(score_habits(gpuad.detect, seed) for seed in (SEED, SEED + 1)),
+    "abilene": lambda: cells("abilene", range(0, 11, 2)),
+    "abilene-events": lambda: cells("abilene-events", range(0, 11, 2)),
+    "s2": lambda: cells("s2", range(100, 120)),
+    "tm-random": lambda: cells("tm-random", [0]),
+    "nyc": lambda: cells("nyc", [0]),
+}
+
+
+@cache
+def measure(suite: str, values: tuple[float, ...]) -> Figures:
+    """`values` are the constants that bear on it, which only key the cache."""
+    figures = SUITES[suite]()
+    return {name: round(float(figures[name]), 3) for name in TARGETS[suite]}
+
+
+def worth(suites: tuple[str, ...]) -> tuple[float, dict[str, Figures]]:
+    found = {
+        suite: measure(suite, tuple(read(n) for n, row in CONSTANTS.items() if suite in row[2]))
+        for suite in suites
+    }
+    margins = (
+        (found[suite][name] - least) / (aim - least)
+        for suite in suites
+        for name, (least, aim) in TARGETS[suite].items()
+    )
+    return sum(1 - exp(-3 * margin) if margin > 0 else 3 * margin for margin in margins), found
+
+
+def read(name: str) -> float:
+    return float(getattr(import_module(f"gpuad.{CONSTANTS[name][0]}"), name))
+
+
+def main(names: list[str]) -> None:
+    warnings.simplefilter("ignore", gpuad.Notice)
+    for name in names:
+        path, candidates, suites = CONSTANTS[name]
+        module = import_module(f"gpuad.{path}")
+        start, trials = getattr(module, name), {}
+        for value in dict.fromkeys((start, *candidates)):
+            setattr(module, name, value)
+            gained, figures = worth(suites)
+            trials[value] = gained + MIN_GAIN * (value == start)
+            print(f"  {name} = {value}: {gained:.2f} {figures}", flush=True)
+        best = max(trials, key=trials.__getitem__)
+        setattr(module, name, best)
+        print(f"{path}: {name} = {best}{'' if best == start else f'  (was {start})'}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(CONSTANTS))
