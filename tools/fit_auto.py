@@ -15,7 +15,6 @@ from functools import cache
 from importlib import import_module
 from math import exp
 
-import numpy as np
 import pandas as pd
 
 import gpuad
@@ -56,21 +55,24 @@ BASELINE = (*ROUTED, *DIRECT)
 # Each constant's module, the values to try, and the suites that it bears on.
 CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "CHANGE_VARIANCE": ("methods.auto.attribution", (10, 30, 100), ROUTED),
-    "CHANGES_A_STEP": ("methods.auto.attribution", (0.3, 1, 3), ROUTED),
-    "ODDS_POWER": ("methods.auto.attribution", (0.4, 0.75, 1.2), ROUTED),
+    "CHANGES_A_STEP": ("methods.auto.attribution", (0.1, 0.3, 1), ROUTED),
+    "ODDS_POWER": ("methods.auto.attribution", (0.75, 1.2, 1.6), ROUTED),
     "NEARBY_REACH": ("methods.auto.attribution", (3, 6, 24), ROUTED),
     "NEARBY_ODDS": ("methods.auto.attribution", (0.01, 0.03, 0.1), ROUTED),
-    "FALL_MARGIN": ("methods.auto.attribution", (1.5, 2, 4), ROUTED),
+    "FALL_MARGIN": ("methods.auto.attribution", (2, 3), ROUTED),
     "RESTLESS_SHARE": ("methods.auto.attribution", (0.1, 0.4, 0.8), ROUTED),
     "OWN_SHARE": ("methods.auto.covariance", (0.003, 0.01, 0.04), ROUTED),
+    "TRIM_DEVIATIONS": ("methods.auto.covariance", (2.5, 2.75, 3), ROUTED),
     "DRIFT_DEVIATIONS": ("methods.auto.drift", (1.5, 2, 2.5), ROUTED),
-    "LASTING_ODDS": ("methods.auto.cells", (0.5, 1.5, 4), CELLS),
+    "LASTING_ODDS": ("methods.auto.cells", (0.5, 1, 2), CELLS),
     "BURST_POWER": ("methods.auto.cells", (0.75, 0.85, 0.95), CELLS),
-    "BURST_EVIDENCE": ("methods.auto.cells", (6, 10, 16), CELLS),
-    "SPAN_SCORE": ("methods.auto.cells", (2.5, 3, 3.5), CELLS),
+    "BURST_EVIDENCE": ("methods.auto.cells", (5, 7, 10), CELLS),
+    "SPAN_SCORE": ("methods.auto.cells", (2, 2.5, 3), CELLS),
     "SPAN_SHARE": ("methods.auto.cells", (0.01, 0.03, 0.1), CELLS),
+    "BACKGROUND_SHARE": ("methods.auto.cells", (0.25, 0.5, 0.75), CELLS),
     "KNEE": ("methods.auto.baseline", (0.03, 0.1, 0.3), BASELINE),
     "ERROR_SHARE": ("methods.auto.habits", (0.3, 0.6, 1), BASELINE),
+    "HALF_WEIGHT_DEVIATIONS": ("methods.auto.habits", (3, 5, 8), BASELINE),
     "LONE_ERRORS": ("methods.auto.habits", (2, 2.5, 4), BASELINE),
     "MIN_SUPPORT": ("methods.auto.habits", (0.6, 0.7, 0.8), BASELINE),
     "SLOPE_ERRORS": ("methods.auto.level", (2, 4, 8), BASELINE),
@@ -83,10 +85,10 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "LARGE_HEAVINESS": ("events.significance", (0.002, 0.01, 0.03), (*ROUTED[:2], *DIRECT[:2])),
     "EDGE_SHARE": ("events.spans", (0.35, 0.5, 0.65), (*ROUTED[:2], *DIRECT)),
     "BLOCKS": ("events.tails", (12, 16, 24), TAILS),
-    "LIGHTEST": ("events.significance", (0.13, 0.16, 0.2), TAILS),
+    "LIGHTEST": ("events.significance", (0.16, 0.18, 0.21), TAILS),
     "LIGHTEST_LASTING": ("events.significance", (0.07, 0.1, 0.13), TAILS),
     "HEAVIEST": ("events.significance", (0.3, 0.4, 0.6), TAILS),
-    "INHERITED": ("events.significance", (0.6, 1, 1.4), TAILS),
+    "HEAVINESS_ERROR": ("events.significance", (0, 0.05, 0.1), TAILS),
 }
 
 
@@ -113,9 +115,9 @@ def cells(name: str, numbers: Iterable[int]) -> Figures:
 
 
 def calm() -> Figures:
-    figures = mean_of(score_calm(detect, seed, (30, 300, 1000)) for seed in (SEED, SEED + 1))
+    figures = score_calm(detect, SEED)
     rates = [value for name, value in figures.items() if name.startswith("a week")]
-    return figures | {"a week": float(np.mean(rates))}
+    return figures | {"a week": max(rates)}
 
 
 SUITES: dict[str, Callable[[], Figures]] = {

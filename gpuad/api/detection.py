@@ -180,7 +180,10 @@ class Detection:
         if step is None and isinstance(labels.times, pd.DatetimeIndex) and len(labels.times) > 1:
             step = np.median((labels.times[1:] - labels.times[:-1]).total_seconds())
         cells = Cells(
-            *(host[name] for name in ("scores", "anomalies", "observed", "expected")),
+            scores=host["scores"],
+            anomalies=host["anomalies"],
+            observed=host["observed"],
+            expected=host["expected"],
             routing=routing if routing.device == "cpu" else replace(routing, device="cpu"),
             labels=labels,
             cycle=next(iter(self.info.get("period", ())), 0),

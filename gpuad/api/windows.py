@@ -90,7 +90,9 @@ def open_history(data: Any, given: dict[str, Any]) -> History:
         table = source.part(slice(first, first + PROBE_ROWS)).read()
         if not _is_blank(table):
             break
-    sample = observe(table, **given | {"period": 1})
+    sample = observe(
+        table, routing=given["routing"], graph=given["graph"], unit=given["unit"], period=1
+    )
     notices = list(sample.notices)
     period = choose_period(given["period"], times, sample.values, sample.observed, notices)
     return History(replace(sample, period=period, notices=tuple(notices)), times, source)

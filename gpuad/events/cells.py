@@ -9,10 +9,11 @@ from gpuad.core.labels import Labels
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import (
     MAD_TO_DEVIATION,
-    MAX_DEVIATIONS,
     MIN_RELATIVE_NOISE,
-    noise_scale,
+    fill_zeros,
+    in_units,
     spread,
+    typical_size,
 )
 
 WEEK_SECONDS = 7 * 86_400
@@ -57,9 +58,9 @@ class Cells:
     def deviations(self) -> np.ndarray:
         """The residual in each link's standard deviations."""
         known = ~np.isnan(self.observed - self.expected)
-        scaled = self.residual / noise_scale(np.nan_to_num(self.observed), known)
-        scaled = np.clip(scaled, -MAX_DEVIATIONS, MAX_DEVIATIONS)
-        return scaled / spread(scaled, known)
+        typical = fill_zeros(typical_size(np.nan_to_num(self.observed), known))
+        scaled = in_units(self.residual, MIN_RELATIVE_NOISE * typical)
+        return scaled / np.maximum(spread(scaled, known), 1)
 
     def noise(self, link: int) -> float:
         """One link's standard deviation, which is never less than a share of its level."""

@@ -114,10 +114,12 @@ def _usual_flows(cells: Cells) -> np.ndarray:
 
 
 def _is_part(span: _Span, crowd: Crowd, pause: int) -> bool:
-    if span.first < crowd.first - pause or span.last > crowd.last + pause:
+    steps = crowd.last - crowd.first + 1
+    overlaps = span.first <= crowd.last + pause and span.last >= crowd.first - pause
+    if not overlaps or span.last - span.first >= 2 * (steps + pause):
         return False
-    slack = max(1, SLACK_SHARE * (crowd.last - crowd.first + 1))
-    together = span.first <= crowd.first + slack and span.last >= crowd.last - slack
+    slack = max(1, SLACK_SHARE * steps)
+    together = max(abs(span.first - crowd.first), abs(span.last - crowd.last)) <= slack
     return span.flow in crowd.flows and (together or span.size < crowd.standout_sizes[span.flow])
 
 

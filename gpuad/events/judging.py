@@ -58,7 +58,9 @@ class Judge:
             return self.scores
         least = max(-special.ndtri(false_alarm_rate / 2), MIN_SPAN_SIGNIFICANCE)
         excess, heights = np.abs(self.given.cells) / least, self.scores.copy()
-        spans = np.nonzero(excess > 1)
+        # A lone step has a high score anyway. Those of a longer span hold each other's down.
+        pairs = np.pad((excess[1:] > 1) & (excess[:-1] > 1), ((1, 1), (0, 0)))
+        spans = np.nonzero(pairs[1:] | pairs[:-1])
         threshold = min(self.threshold(false_alarm_rate), 1e30)
         heights[spans] = np.fmax(heights[spans], threshold * excess[spans])
         return heights

@@ -16,12 +16,12 @@ LENGTHS = (1, 3, 9, 27, 81)
 # Of white noise, such a median keeps two thirds of the spread: 3 ** -0.365.
 SPREAD_DECAY = 0.365
 # The far tail cannot be seen in the body, so h has a floor: for one step, and for longer spans.
-LIGHTEST = 0.16  # fitted
+LIGHTEST = 0.18  # fitted
 LIGHTEST_LASTING = 0.1  # fitted
 HEAVIEST = 0.4  # fitted
 # A series that bursts for a step also bursts for longer, too seldom to measure. So its spans get
-# at least this multiple of the h of its steps.
-INHERITED = 1.0  # fitted
+# at least the h of its steps, less the error of that.
+HEAVINESS_ERROR = 0.05  # fitted
 
 LARGE_SHARE = 0.03  # of all traffic; fitted
 LARGE_FACTOR = 2.5  # by which the flow rises or falls; fitted
@@ -63,7 +63,7 @@ def rate_rarity(
         measured = tails.measure_heaviness(peaks, spread)
         heaviness = xp.minimum(xp.maximum(measured, least), HEAVIEST)
         if length == 1:
-            least = xp.maximum(INHERITED * measured, LIGHTEST_LASTING)
+            least = xp.maximum(measured - HEAVINESS_ERROR, LIGHTEST_LASTING)
         heights = xp.maximum(peaks.heights, spread * peaks.normal_height)
         curves = tails.tails_through(heights, peaks.normal_height, heaviness)
         raise_significance(deviations, *curves, best)

@@ -36,24 +36,23 @@ def find_spans(
     taken = np.zeros(len(sizes), bool)
     for first, last in sorted(stretches, key=lambda ends: -np.nanmax(sizes[ends[0] : ends[1] + 1])):
         during = slice(first, last + 1)
+        edge = EDGE_SHARE * np.median(sizes[during][seeds[during]])
+        # A long window is significant a little beyond the edges of what it holds.
+        first, last = (first + np.flatnonzero(sizes[during] > edge / 2)[[0, -1]]).tolist()
         if not taken[during].any():
-            edge = EDGE_SHARE * np.median(sizes[during][seeds[during]])
-            steps = significance, sizes, seeds
-            first -= _extension(*(array[:first][::-1] for array in steps), edge, pause)
-            last += _extension(*(array[last + 1 :] for array in steps), edge, pause)
+            first -= _extension(significance[:first][::-1], sizes[:first][::-1], edge, pause)
+            last += _extension(significance[last + 1 :], sizes[last + 1 :], edge, pause)
         taken[first : last + 1] = True
     yield from find_stretches(np.flatnonzero(taken), pause)
 
 
-def _extension(
-    significance: np.ndarray, sizes: np.ndarray, seeds: np.ndarray, edge: float, pause: int
-) -> int:
+def _extension(significance: np.ndarray, sizes: np.ndarray, edge: float, pause: int) -> int:
     """How many of these steps, which lead away from a span, belong to it."""
     look = FIRST_LOOK_STEPS
     while True:
         clear = np.where(significance[:look] > EDGE_SIGNIFICANCE, sizes[:look], 0)
         gains = np.where(clear > edge / 2, FAINT_GAIN, -1.0)
-        gains[(clear > edge) | seeds[:look]] = 1
+        gains[clear > edge] = 1
         gains[np.isnan(significance[:look])] = UNOBSERVED_GAIN
         totals = np.append(0, np.cumsum(gains))
         stops = np.flatnonzero(np.maximum.accumulate(totals) - totals > pause)

@@ -15,7 +15,7 @@ def test_an_xarray_comes_back_with_its_coordinates(tmp_path):
     values[150, 0, 2] += 200
     times = pd.date_range("2026-01-01", periods=len(values), freq="h")
     data = xr.DataArray(values, {"time": times, "source": ["z", "a"], "target": ["c", "b", "d"]})
-    result = gpuad.detect(data)
+    result = gpuad.detect(data, without=["calendar"])  # which an array does not have
     xr.testing.assert_allclose(
         result.scores, data.copy(data=gpuad.detect(values, period=24).scores)
     )

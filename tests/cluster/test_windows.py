@@ -32,6 +32,12 @@ def ref(backbone):
     return gpuad.detect(backbone.loads, routing=backbone.routing, chunk=288)
 
 
+@pytest.fixture(scope="module")
+def untimed(backbone):
+    """With no timestamps there are no weekends, so the scores differ from `ref`."""
+    return gpuad.detect(backbone.loads.to_numpy(), routing=backbone.routing, period=96, chunk=288)
+
+
 @pytest.mark.parametrize("steps", [1, 9, 10, 14, 16, 95])
 def test_kept_parts_tile_the_steps(steps):
     windows = plan_windows(steps, 10, 3)
@@ -52,14 +58,16 @@ def test_a_window_with_nothing_observed_is_left_unscored():
     np.testing.assert_array_equal(np.isnan(scores), np.isnan(data))
 
 
-def test_lazy_sources_and_the_command_give_the_same(cluster_client, backbone, ref, tmp_path):
+def test_lazy_sources_and_the_command_give_the_same(
+    cluster_client, backbone, ref, untimed, tmp_path
+):
     backbone.loads.to_parquet(tmp_path / "loads.parquet", row_group_size=100)
     call = {"routing": backbone.routing, "client": cluster_client, "chunk": 288}
     pd.testing.assert_frame_equal(
         gpuad.detect(tmp_path / "loads.parquet", **call).events(), ref.events()
     )
     lazy = dask.array.from_array(backbone.loads.to_numpy(), chunks=(100, -1))
-    np.testing.assert_allclose(gpuad.detect(lazy, period=96, **call).scores, ref.scores)
+    np.testing.assert_allclose(gpuad.detect(lazy, period=96, **call).scores, untimed.scores)
     backbone.routing.to_csv(tmp_path / "routing.csv")
     files = [str(tmp_path / "loads.parquet"), "--routing", str(tmp_path / "routing.csv")]
     flags = ["--chunk", "288", "--scheduler", cluster_client.scheduler.address, "--format", "csv"]
@@ -109,10 +117,10 @@ def test_a_lazy_file_is_read_as_its_frame_is(monkeypatch, tmp_path, period, inde
     pd.testing.assert_frame_equal(comp.scores, ref.scores, check_freq=False)
 
 
-def test_a_persisted_array_gives_the_same(cluster_client, backbone, ref):
+def test_a_persisted_array_gives_the_same(cluster_client, backbone, untimed):
     held = cluster_client.persist(dask.array.from_array(backbone.loads.to_numpy(), chunks=100))
     call = {"routing": backbone.routing, "client": cluster_client, "chunk": 288, "period": 96}
-    np.testing.assert_allclose(gpuad.detect(held, **call).scores, ref.scores)
+    np.testing.assert_allclose(gpuad.detect(held, **call).scores, untimed.scores)
 
 
 def test_a_closed_client_is_named(cluster_client, backbone):
@@ -167,7 +175,7 @@ def test_all_of_abilene_gives_the_same_events_on_a_cluster(cluster_client, data_
     spread = gpuad.detect(loads, client=cluster_client, **call)
     killed = detect_through_a_kill(cluster_client, monkeypatch, loads, **call)
     assert len(ref.events(1e-3)) > 1000
-    for comp, rate in itertools.product((spread, killed), (1e-4, 1e-3)):
+    for comp, rate in itertools.product((spread, killed), (None, 1e-4, 1e-3)):
         pd.testing.assert_frame_equal(comp.events(rate), ref.events(rate))
 
 

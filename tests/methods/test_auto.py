@@ -190,5 +190,6 @@ def test_every_setting_still_finds_a_surge(settings, routed):
     backbone.flows.loc[backbone.flows.index[330:334], "LON>PRG"] += 4000
     data, routing = (backbone.loads, backbone.routing) if routed else (backbone.flows, None)
     events = gpuad.detect(data, routing=routing, **settings).events()
-    starts = [event.start for event in events.itertuples() if "LON>PRG" in event.series]
-    assert backbone.flows.index[330] in starts
+    during = events[(events["start"] <= backbone.flows.index[330])]
+    during = during[during["end"] >= backbone.flows.index[333]]
+    assert any("LON>PRG" in series for series in during["series"])

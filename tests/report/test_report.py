@@ -14,6 +14,7 @@ from gpuad.core.errors import InputError
 from gpuad.core.labels import Labels, numbered
 from gpuad.core.routing import Routing
 from gpuad.datasets.backbone import Backbone
+from gpuad.events.rules import Rules
 from gpuad.report.findings import HEAT_COLOURS, UNSCORED
 from gpuad.report.topology import find_ends, lay_out
 
@@ -152,7 +153,7 @@ def test_warm_up_and_no_events(tmp_path):
 def test_pooling_keeps_one_cell_among_100_000_flows():
     scores = np.zeros((4, 100_000))
     scores[0], scores[2, -1] = np.nan, 50
-    findings = replace(direct(noise(200, 2))._findings(1e-4), scores=scores, threshold=5)
+    findings = replace(direct(noise(200, 2))._findings(Rules()), scores=scores, threshold=5)
     expected = np.zeros((150, 4))
     expected[:, 0], expected[-1, 2] = UNSCORED, len(HEAT_COLOURS) - 1
     np.testing.assert_array_equal(findings.heat(), expected)
@@ -161,8 +162,8 @@ def test_pooling_keeps_one_cell_among_100_000_flows():
 def test_many_events_are_capped_and_the_page_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr("gpuad.report.page.MAX_EVENTS_LISTED", 25)
     scores = noise(4000, 10)
-    scores[50::100, 3] = 60
-    page = Page(direct(scores), tmp_path)
+    scores[np.arange(50, 4000, 100), np.arange(40) % 10] = 60
+    page = Page(direct(scores), tmp_path, false_alarm_rate=1e-4)
     assert re.search(r"The worst 25 of 4\d events are listed", page.text)
     assert re.search(r"The worst 20 of 4\d events are drawn", page.text)
     assert len(page.styled("observed")) == 20

@@ -19,7 +19,7 @@ MAX_FLOWS_A_STEP = 48
 # A change's variance, as a multiple of the flow's own, unless it is seen to be larger.
 CHANGE_VARIANCE = 30.0  # fitted
 # How many flows change at a step, in a network of `MIN_FLOWS` or more.
-CHANGES_A_STEP = 1.0  # fitted
+CHANGES_A_STEP = 0.3  # fitted
 MIN_FLOWS = 100
 # A flow's odds go with this power of its variance.
 ODDS_POWER = 1.2  # fitted
@@ -29,7 +29,7 @@ NEARBY_REACH = 6  # fitted
 NEARBY_ODDS = 0.03  # fitted
 CLEAR_DEVIATIONS = 5
 # A flow's level is only an estimate, so it may fall by this many times as much.
-FALL_MARGIN = 2.0  # fitted
+FALL_MARGIN = 3.0  # fitted
 # The share of the changes that stays in the residual from which the noise is learned.
 RESTLESS_SHARE = 0.4  # fitted
 # Rises and falls are equally likely until more than this many changes say otherwise.

@@ -8,14 +8,17 @@ from gpuad_kernels.scan import median_of_three
 # Keeps exp from giving denormal numbers, which are slow.
 MAX_LOG_GAP = 80
 # Where noise lasts, so do changes: their odds against a spike are this times its correlation^2.
-LASTING_ODDS = 1.5  # fitted
+LASTING_ODDS = 1.0  # fitted
 # Inside a burst the noise is higher, by this power of the evidence of the steps around.
 BURST_POWER = 0.85  # fitted
-BURST_EVIDENCE = 10.0  # fitted
+BURST_EVIDENCE = 7.0  # fitted
 # In a significant span, a cell scores at least this much, plus a share of its deviation.
 MIN_SIGNIFICANCE = 4.0
-SPAN_SCORE = 3.0  # fitted
+SPAN_SCORE = 2.5  # fitted
 SPAN_SHARE = 0.03  # fitted
+# The share of a slower deviation that counts as drift, and the most that drift can be.
+BACKGROUND_SHARE = 0.5  # fitted
+MAX_BACKGROUND = 3
 MAX_SAMPLE_STEPS = 1024
 MIN_LASTING_SPREAD = 0.3
 
@@ -31,6 +34,7 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
         correlation = float(xp.sum(now * then) / (xp.sum(now * now) + 1))
         odds = LASTING_ODDS * max(correlation, MIN_SPREAD) ** 2
         lasting = median_of_three(changes.lasting, 1)
+        lasting -= _background(lasting)
         spread = robust_deviation(lasting[::stride], visible[::stride])
         lasting *= lasting
         lasting *= changes.gain / xp.maximum(spread, MIN_LASTING_SPREAD) ** 2
@@ -47,9 +51,16 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
         -BURST_POWER * xp.log(around / BURST_EVIDENCE)
     )
     del evidence, around
-    least = xp.abs(changes.lasting) * (SPAN_SHARE * (2 * changes.gain) ** 0.5) + SPAN_SCORE
+    least = xp.abs(changes.lasting) * (SPAN_SHARE * changes.weight) + SPAN_SCORE
     least *= xp.abs(changes.significance) > MIN_SIGNIFICANCE
-    return xp.maximum(as_score(log_ratio), least), odds
+    return xp.maximum(as_score(log_ratio * changes.weight**2), least), odds
+
+
+def _background(deviations: Array) -> Array:
+    slow = median_of_three(median_of_three(deviations, 3), 9)
+    namespace(slow).clip(slow, -MAX_BACKGROUND, MAX_BACKGROUND, out=slow)
+    slow *= BACKGROUND_SHARE
+    return slow
 
 
 def as_score(log_ratio: Array) -> Array:

@@ -16,3 +16,4 @@ class Changes(NamedTuple):
     # A lasting deviation z has the log likelihood ratio gain z^2 - cost.
     gain: Array | float
     cost: Array | float
+    weight: Array | float = 1.0  # of a cell's score: a larger unit of noise matters more

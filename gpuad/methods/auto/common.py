@@ -82,15 +82,26 @@ def fit_common(
     factors, loadings = _fit_factors(deviations, observed, loadings, most is not None)
 
     present = xp.stack([xp.any(observed, axis=1)] * loadings.shape[1], axis=1)
-    habit = masked_median(factors, present)
-    # One weekend is no habit of a single series, but it is of a whole network.
-    for recurrence in filter(None, [*calendar.recurrences[:1], calendar.weekend]):
-        spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
-        habit = habit + fit_habit(factors - habit, present, recurrence, spread, spread)
+    habit = _fit_factor_habits(factors, present, calendar)
     spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
     rarity = xp.abs(rate_rarity((factors - habit) / spread * present, present))
     ordinary = 1 / (1 + (rarity.max(axis=1, keepdims=True) / INCIDENT_SIGNIFICANCE) ** 16)
     return Common((habit + (factors - habit) * ordinary) @ loadings.T * noise, loadings.shape[1])
+
+
+def _fit_factor_habits(factors: Array, present: Array, calendar: Calendar) -> Array:
+    """One weekend is no habit of a single series, but it is of a whole network."""
+    xp, weekend = namespace(factors), calendar.weekend
+    weekdays = present if weekend is None else present & (weekend.phases < 0)[:, None]
+    habit = masked_median(factors, weekdays)
+    for recurrence, seen in (
+        (next(iter(calendar.recurrences), None), weekdays),
+        (weekend, present),
+    ):
+        if recurrence is not None:
+            spread = xp.maximum(robust_deviation(factors - habit, weekdays), MIN_SPREAD)
+            habit = habit + fit_habit(factors - habit, seen, recurrence, spread, spread)
+    return habit
 
 
 def _fit_factors(

@@ -4,13 +4,14 @@ With flow variances v, the links' covariance is S = R diag(v) R' + diag(own) + c
 """
 
 from dataclasses import dataclass
+from math import erf, exp, pi, sqrt
 
 import numpy as np
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.devices import to_device, to_host
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import MIN_SPREAD, robust_deviation
+from gpuad.core.statistics import MIN_SPREAD, masked_mean, robust_deviation
 from gpuad_kernels.covariance import invert_covariance
 
 # Leaving a missing link out exactly costs a pass over the routing, and a full S its cube, once.
@@ -21,6 +22,7 @@ OWN_SHARE = 0.01  # fitted
 LEARNING_ROUNDS = 4
 MAX_LEARNING_STEPS = 1024
 MAX_CHANGE = 10
+TRIM_DEVIATIONS = 2.75  # fitted
 FILLING_ROUNDS = 4
 
 
@@ -100,9 +102,17 @@ def learn_covariance(
     for _ in range(LEARNING_ROUNDS):
         covariance = _invert(routing, variances, *parts)
         readings = covariance.read(residual if whole else covariance.fill(residual, observed))
-        change = robust_deviation(readings, visible) ** 2
+        change = _trimmed_variance(readings, visible)
         variances = variances * xp.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
     return _invert(routing, variances, *parts)
+
+
+def _trimmed_variance(readings: Array, visible: Array) -> Array:
+    """As robust as a median, and nearly as precise as a mean."""
+    squares, trim = readings**2, TRIM_DEVIATIONS
+    kept = visible & (squares <= (trim * robust_deviation(readings, visible)) ** 2)
+    of_normal = 1 - trim * sqrt(2 / pi) * exp(-(trim**2) / 2) / erf(trim / sqrt(2))
+    return masked_mean(squares, kept) / of_normal
 
 
 def _invert(

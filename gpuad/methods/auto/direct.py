@@ -45,15 +45,13 @@ def read_series(
     deviations *= observed
     significance = rate_rarity(deviations, observed, lengths=lengths)
 
-    gain: Array = 0.5
+    weight: Array = 1.0
     if by_size:
         # A count is as noisy as it is high, so half of its rise adds to its variance.
         calm = xp.where(residual > 0, xp.minimum(noise, xp.median(noise, axis=0)), noise)
         clarity = residual / xp.sqrt(calm**2 + baseline.counting_unit * xp.abs(residual) / 2)
         raise_large(significance, residual, clarity, xp.abs(expected), total)
-        gain = (
-            gain * _relative_noise(baseline.typical, xp.where(roots, root_noise, noise), roots) ** 2
-        )
+        weight = _relative_noise(baseline.typical, xp.where(roots, root_noise, noise), roots)
 
     sudden, coefficients = deviations, xp.zeros(0)
     spread = xp.ones_like(baseline.typical)
@@ -70,7 +68,7 @@ def read_series(
     sizes = (observation.values - expected * baseline.typical) * observed
     sizes *= xp.clip(2 * (xp.abs(significance) - EDGE_SIGNIFICANCE) + 1, 0, 1)
     return Changes(
-        sizes, significance, gain * (sudden / spread) ** 2, deviations, coefficients, gain, 0.0
+        sizes, significance, (sudden / spread) ** 2 / 2, deviations, coefficients, 0.5, 0.0, weight
     )
 
 

@@ -15,7 +15,7 @@ from gpuad_kernels.median import masked_median, running_median
 # A habit's smooth part is its mean over this share of a cycle on each side: an hour, for a day.
 SMOOTH_SHARE = 1 / 24
 # An occurrence has half its weight when it lies this many deviations from their median.
-HALF_WEIGHT_DEVIATIONS = 3.0
+HALF_WEIGHT_DEVIATIONS = 5.0  # fitted
 # A lone feature is kept if it stands this many standard errors out.
 LONE_ERRORS = 2.5  # fitted
 # Of a habit's squared error, the share that counts against it.

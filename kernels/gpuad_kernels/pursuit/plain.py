@@ -85,7 +85,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     residual = ((planted + rng.normal(size=planted.shape)) @ routing.T * present).astype(dtype)
     starts, crossed, shares = by_rows(sparse.csr_array(routing.T.astype(dtype)))
     bounds = (-5, -3, planted.shape), (10, 20, flows), (5, 15, flows), (0.5, 1.5, steps), (1, 1, 1)
-    prior = pursuit.Prior(*(rng.uniform(*bound).astype(dtype) for bound in bounds))
+    prior = pursuit.Prior(*(np.asarray(rng.uniform(*bound), dtype) for bound in bounds))
     full = routing @ routing.T + 0.3 * np.eye(links)
     for label, covariance in (("full", full), ("diagonal", np.diag(np.diag(full)))):
         inverse = np.linalg.inv(covariance)
