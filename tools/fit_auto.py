@@ -44,11 +44,12 @@ TARGETS: dict[str, dict[str, tuple[float, float]]] = {
     "abilene-events": {"AUC": (0.85, 0.88)},
     "s2": {"AUC": (0.74, 0.77)},
     "tm-random": {"TPR": (0.75, 0.85)},
+    "tm-structured": {"TPR": (0.98, 0.99)},
     "nyc": {"sum": (49, 60)},
 }
 ROUTED = ("surges", "planted", "abilene", "abilene-events", "s2")
 DIRECT = ("direct", "geant", "labelled", "habits")
-CELLS = ("abilene", "abilene-events", "s2", "tm-random", "nyc")
+CELLS = ("abilene", "abilene-events", "s2", "tm-random", "tm-structured", "nyc")
 TAILS = (*DIRECT, "calm", "surges")
 BASELINE = (*ROUTED, *DIRECT)
 
@@ -68,7 +69,8 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "BURST_POWER": ("methods.auto.cells", (0.75, 0.85, 0.95), CELLS),
     "BURST_EVIDENCE": ("methods.auto.cells", (5, 7, 10), CELLS),
     "SPAN_SCORE": ("methods.auto.cells", (2, 2.5, 3), CELLS),
-    "SPAN_SHARE": ("methods.auto.cells", (0.01, 0.03, 0.1), CELLS),
+    "routed.LEAST_SHARE": ("methods.auto.routed", (0.02, 0.04, 0.08), CELLS[:3]),
+    "direct.LEAST_SHARE": ("methods.auto.direct", (0.08, 0.16, 0.24), CELLS[3:]),
     "BACKGROUND_SHARE": ("methods.auto.cells", (0.25, 0.5, 0.75), CELLS),
     "KNEE": ("methods.auto.baseline", (0.03, 0.1, 0.3), BASELINE),
     "ERROR_SHARE": ("methods.auto.habits", (0.3, 0.6, 1), BASELINE),
@@ -78,14 +80,16 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "SLOPE_ERRORS": ("methods.auto.level", (2, 4, 8), BASELINE),
     "INCIDENT_SIGNIFICANCE": ("methods.auto.common", (3.7, 4.3, 5), BASELINE),
     "CHANCE_MARGIN": ("methods.auto.common", (2, 3, 4), (*DIRECT, "calm")),
-    "MIN_WIDTH_SHARE": ("methods.auto.common", (0.1, 0.15, 0.2), DIRECT),
+    "MIN_WIDTH_SHARE": ("methods.auto.common", (0.15, 0.2, 0.25), DIRECT),
     "NEGLIGIBLE_SHARE": ("methods.auto.direct", (3e-4, 1e-3, 3e-3), ("direct", "geant")),
-    "LARGE_SHARE": ("events.significance", (0.027, 0.03, 0.033), (*ROUTED[:2], *DIRECT[:2])),
+    "LARGE_SHARE": ("events.significance", (0.024, 0.027, 0.03), (*ROUTED[:2], *DIRECT[:2])),
     "LARGE_FACTOR": ("events.significance", (2, 2.5, 3), (*ROUTED[:2], *DIRECT[:2])),
     "LARGE_HEAVINESS": ("events.significance", (0.002, 0.01, 0.03), (*ROUTED[:2], *DIRECT[:2])),
     "EDGE_SHARE": ("events.spans", (0.35, 0.5, 0.65), (*ROUTED[:2], *DIRECT)),
     "BLOCKS": ("events.tails", (12, 16, 24), TAILS),
-    "LIGHTEST": ("events.significance", (0.16, 0.18, 0.21), TAILS),
+    "MAX_BLOCK_STEPS": ("events.tails", (168, 256, 512), DIRECT),
+    "QUIET_FACTOR": ("events.tails", (3, 4, 6), DIRECT),
+    "LIGHTEST": ("events.significance", (0.18, 0.21), TAILS),
     "LIGHTEST_LASTING": ("events.significance", (0.07, 0.1, 0.13), TAILS),
     "HEAVIEST": ("events.significance", (0.3, 0.4, 0.6), TAILS),
     "HEAVINESS_ERROR": ("events.significance", (0, 0.05, 0.1), TAILS),
@@ -134,6 +138,7 @@ SUITES: dict[str, Callable[[], Figures]] = {
     "abilene-events": lambda: cells("abilene-events", range(0, 11, 2)),
     "s2": lambda: cells("s2", range(100, 120)),
     "tm-random": lambda: cells("tm-random", [0]),
+    "tm-structured": lambda: cells("tm-structured", [0]),
     "nyc": lambda: cells("nyc", [0]),
 }
 
@@ -159,22 +164,22 @@ def worth(suites: tuple[str, ...]) -> tuple[float, dict[str, Figures]]:
 
 
 def read(name: str) -> float:
-    return float(getattr(import_module(f"gpuad.{CONSTANTS[name][0]}"), name))
+    return float(getattr(import_module(f"gpuad.{CONSTANTS[name][0]}"), name.split(".")[-1]))
 
 
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", gpuad.Notice)
     for name in names:
         path, candidates, suites = CONSTANTS[name]
-        module = import_module(f"gpuad.{path}")
-        start, trials = getattr(module, name), {}
+        module, attribute = import_module(f"gpuad.{path}"), name.split(".")[-1]
+        start, trials = getattr(module, attribute), {}
         for value in dict.fromkeys((start, *candidates)):
-            setattr(module, name, value)
+            setattr(module, attribute, value)
             gained, figures = worth(suites)
             trials[value] = gained + MIN_GAIN * (value == start)
             print(f"  {name} = {value}: {gained:.2f} {figures}", flush=True)
         best = max(trials, key=trials.__getitem__)
-        setattr(module, name, best)
+        setattr(module, attribute, best)
         print(f"{path}: {name} = {best}{'' if best == start else f'  (was {start})'}", flush=True)
 
 

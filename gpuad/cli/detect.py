@@ -1,6 +1,7 @@
 """`gpuad detect`."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from gpuad.api.registry import DEFAULT_METHOD, resolve_method
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message, print_table
 from gpuad.cluster import connect
+from gpuad.core.errors import Notice
 from gpuad.core.observation import require_unit
 from gpuad.events.judging import SHORTAGE
 from gpuad.events.rules import Rules
@@ -101,13 +103,13 @@ def detect(
             memory=memory,
             progress=sys.stderr.isatty(),
         )
-    events = result.events(**vars(rules))
+    too_little = any(notice.startswith(SHORTAGE) for notice in result.info["notices"])
+    with warnings.catch_warnings(action="ignore", category=Notice):  # `detect` has said so.
+        events = result.events(**vars(rules))
     shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
     print_table(events.head(shown), form)
-    if events.empty:
-        judged = not any(notice.startswith(SHORTAGE) for notice in result.info["notices"])
-        terms = rules.describe(false_alarm_rate)
-        print_message(f"No events at {terms}." if judged else f"{SHORTAGE}.")
+    if events.empty and not too_little:
+        print_message(f"No events at {rules.describe(false_alarm_rate)}.")
     elif shown < len(events):
         print_message(f"These are the worst {shown} of {len(events)} events. --top shows more.")
     if save:

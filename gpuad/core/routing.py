@@ -1,6 +1,5 @@
 """The routing matrix as an operator between flows and links."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device, to_host
-from gpuad_kernels.routes import Sparse, by_rows, multiply_steps, multiply_through
+from gpuad_kernels.routes import Sparse, by_rows, multiply_steps
 
 # A dense product is this much faster per entry than a sparse one.
 DENSE_ADVANTAGE = 14
@@ -56,12 +55,6 @@ class Routing:
         if self.is_dense:
             return loads @ self.dense
         return multiply_steps(self.paths, loads)
-
-    def covariance(self, variances: Array) -> Callable[[Array], Array]:
-        """y -> R diag(v) R' y for each step, on (T, links), given flow variances v (T, flows)."""
-        if self.direct or self.is_dense:
-            return lambda loads: self.to_links(variances * self.to_flows(loads))
-        return lambda loads: multiply_through(self.paths, variances, self._crossings, loads)
 
     def visible(self, observed: Array) -> Array:
         """Which flows cross an observed link: booleans (T, links) -> (T, flows)."""

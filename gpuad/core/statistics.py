@@ -80,8 +80,3 @@ def spread(residual: Array, observed: Array) -> Array:
     deviation = MAD_TO_DEVIATION * masked_median(size, observed)
     mean_square = masked_mean(xp.minimum(size, MAX_DEVIATIONS) ** 2, observed)
     return xp.where(deviation > MIN_SPREAD, deviation, xp.maximum(xp.sqrt(mean_square), MIN_SPREAD))
-
-
-def student_weights(residual: Array, scale: Array, observed: Array) -> Array:
-    """Least squares weights that make a fit maximise a Student t likelihood of 4 degrees."""
-    return observed * (5 / (4 * scale**2 + residual**2))

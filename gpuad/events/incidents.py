@@ -44,7 +44,7 @@ def rate_scores(cells: Cells) -> Significance:
     visible, sizes = ~np.isnan(cells.scores), np.nan_to_num(cells.anomalies)
     deviations = np.copysign(np.clip(np.nan_to_num(cells.scores), 0, 1e9), sizes)
     significance = rate_rarity(deviations, visible)
-    if cells.shares_unit:
+    if cells.shares_unit and cells.never_negative:
         levels = _usual_flows(cells)
         raise_large(significance, sizes, deviations, np.abs(levels), network_total(levels))
     crowd = rate_crowd(cells.deviations, ~np.isnan(cells.observed - cells.expected))

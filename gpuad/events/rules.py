@@ -1,6 +1,7 @@
 """What a user asks of the list of events."""
 
 from dataclasses import dataclass
+from datetime import date
 from numbers import Real
 from typing import Any
 
@@ -62,10 +63,12 @@ class Rules:
         return events[wanted].reset_index(drop=True)
 
     def ignored(self, times: pd.Index) -> np.ndarray:
-        """(T,): True in the windows of `ignore`, whose ends are inclusive."""
+        """(T,): True in the windows of `ignore`, whose ends, a date's whole day too, are in."""
         ignored = np.zeros(len(times), bool)
         for window in self.ignore:
             start, end = (_as_time(edge, times) for edge in window)
+            if isinstance(end, pd.Timestamp) and _is_date(window[1]):
+                end = end + pd.DateOffset(days=1) - pd.Timedelta(1, "us")
             try:
                 if end < start:
                     raise InputError(f"ignore: the window {start} to {end} ends before it starts.")
@@ -93,6 +96,10 @@ def _as_windows(ignore: Any) -> list[Any]:
     if not all(isinstance(each, tuple | list | np.ndarray) and len(each) == 2 for each in windows):
         raise InputError(f"ignore must be a list of (start, end) pairs, not {ignore!r}.")
     return windows
+
+
+def _is_date(edge: Any) -> bool:
+    return type(edge) is date or (isinstance(edge, str) and len(edge.strip()) <= len("2026-03-02"))
 
 
 def _as_time(edge: Any, times: pd.Index) -> Any:

@@ -16,14 +16,14 @@ LENGTHS = (1, 3, 9, 27, 81)
 # Of white noise, such a median keeps two thirds of the spread: 3 ** -0.365.
 SPREAD_DECAY = 0.365
 # The far tail cannot be seen in the body, so h has a floor: for one step, and for longer spans.
-LIGHTEST = 0.18  # fitted
+LIGHTEST = 0.21  # fitted
 LIGHTEST_LASTING = 0.1  # fitted
 HEAVIEST = 0.4  # fitted
 # A series that bursts for a step also bursts for longer, too seldom to measure. So its spans get
 # at least the h of its steps, less the error of that.
 HEAVINESS_ERROR = 0.05  # fitted
 
-LARGE_SHARE = 0.03  # of all traffic; fitted
+LARGE_SHARE = 0.027  # of all traffic; fitted
 LARGE_FACTOR = 2.5  # by which the flow rises or falls; fitted
 # A large change need only be clear of the noise, whatever its series did at other times.
 LARGE_HEAVINESS = 0.01  # fitted

@@ -11,10 +11,14 @@ from typing import NamedTuple
 from scipy import special
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad_kernels.median import masked_median
 from gpuad_kernels.scan import summarise_blocks
 
 BLOCKS = 16  # fitted
+# A long record gets more blocks, or what happens once a month would be usual.
+MAX_BLOCK_STEPS = 256  # fitted
+# Incidents may fill most blocks. The usual peak is at most this many times that of a quiet one.
+QUIET_SHARE = 0.2
+QUIET_FACTOR = 4.0  # fitted
 MIN_BLOCK_STEPS = 12
 MIN_BLOCKS = 6  # so that an incident on the edge of two is a minority
 # The body's spread is a mean of magnitudes up to this, times sqrt(pi / 2).
@@ -41,7 +45,8 @@ class Tails(NamedTuple):
 
 def count_blocks(steps: int) -> int:
     """The equal blocks that a record is cut into."""
-    return min(max(steps // MIN_BLOCK_STEPS, MIN_BLOCKS), BLOCKS, steps)
+    most = max(BLOCKS, steps // MAX_BLOCK_STEPS)
+    return min(max(steps // MIN_BLOCK_STEPS, MIN_BLOCKS), most, steps)
 
 
 def count_observed(observed: Array, dtype: object) -> Array:
@@ -54,9 +59,24 @@ def usual_peaks(values: Array, counts: Array, stride: float = 1) -> Peaks:
     xp = namespace(values)
     summary = summarise_blocks(values, len(counts), BODY_LIMIT)
     rows = xp.stack([summary.spread / xp.maximum(counts, 1), *summary[1:]], axis=1)
-    usual = masked_median(rows, xp.stack([counts > 0] * 3, axis=1))
+    ordered = xp.sort(xp.where((counts > 0)[:, None], rows, xp.inf), axis=0)
+    seen, columns = xp.sum(counts > 0, axis=0), xp.arange(counts.shape[1])
+    quiet, *middle = (
+        ordered[ranks, :, columns].T
+        for ranks in (
+            (QUIET_SHARE * seen).astype(xp.int64),
+            xp.maximum(seen - 1, 0) // 2,
+            seen // 2,
+        )
+    )
+    usual = (middle[0] + middle[1]) / 2
+    spread, heights = (
+        MEAN_TO_DEVIATION * usual[0],
+        xp.minimum(usual[1:], QUIET_FACTOR * xp.maximum(quiet[1:], 1)),
+    )
     trials = max(ceil(len(values) / len(counts) / stride), MIN_TRIALS)
-    return Peaks(MEAN_TO_DEVIATION * usual[0], usual[1:], float(special.ndtri(0.5 ** (1 / trials))))
+    normal_height = float(special.ndtri(0.5 ** (1 / trials)))
+    return Peaks(xp.where(seen > 0, spread, 0), xp.where(seen > 0, heights, 0), normal_height)
 
 
 def measure_heaviness(peaks: Peaks, spread: Array) -> Array:

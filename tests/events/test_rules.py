@@ -73,7 +73,7 @@ def test_usual_is_the_level_without_the_event(result):
         ({"min_size": 200}, "bc"),
         ({"direction": "up"}, "ac"),
         ({"direction": "down"}, "b"),
-        ({"ignore": [(TIMES[600], TIMES[602]), ("2026-03-04", "2026-03-05")]}, "c"),
+        ({"ignore": [(TIMES[600], TIMES[602]), ("2026-03-04", "2026-03-04")]}, "c"),
     ],
 )
 def test_rules_leave_events_out(result, rules, kept, rate):
@@ -105,7 +105,11 @@ def test_a_larger_budget_gives_more_events_and_keeps_within_it():
     )
     budgets = [0.5, 5, 50]
     weekly = [len(result.events(false_alarms_per_week=budget)) / 10 for budget in budgets]
-    assert all(budget / 10 <= seen <= budget for seen, budget in zip(weekly, budgets, strict=True))
+    # Ten weeks' count is within three of Poisson's deviations.
+    assert all(
+        budget / 3 <= seen <= budget + 3 * (budget / 10) ** 0.5
+        for seen, budget in zip(weekly, budgets, strict=True)
+    )
 
 
 @pytest.mark.parametrize(
@@ -155,7 +159,9 @@ def test_too_little_data_is_said_and_is_not_called_no_events(traffic, tmp_path):
     result = gpuad.detect(traffic[:12])
     with pytest.warns(gpuad.Notice, match="too little data to judge"):
         assert result.events().empty
-    for text in (run(traffic[:12], tmp_path).stderr, (tmp_path / "report.html").read_text()):
-        assert "too little data to judge" in text
-        assert "No events" not in text
+    with pytest.warns(gpuad.Notice, match="too little data to judge"):
+        assert "No events" not in run(traffic[:12], tmp_path).stderr
+    page = (tmp_path / "report.html").read_text()
+    assert "too little data to judge" in page
+    assert "No events" not in page
     assert "No events" in run(traffic[:190], tmp_path).stderr

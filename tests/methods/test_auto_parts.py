@@ -44,12 +44,12 @@ def test_a_shared_wander_is_common_and_a_lone_spike_is_not():
     residual = shared + rng.normal(size=shared.shape)
     noise, observed = residual.std(axis=0), everywhere(shared)
     residual[100, 5] += 50
-    fit, rank = fit_common(residual, observed, noise, Calendar([], None), 8, 0)
+    fit, rank = fit_common(residual, observed, noise, Calendar([], None), None, 8, 0)
     assert rank == 2
     assert np.std(fit - shared) < 0.15 * np.std(shared)
     assert (residual - fit)[100, 5] == pytest.approx(50, abs=4)
     assert fit_common(
-        rng.normal(size=shared.shape), observed, np.ones(40), Calendar([], None), 8, 0
+        rng.normal(size=shared.shape), observed, np.ones(40), Calendar([], None), None, 8, 0
     ) == (0, 0)
 
 
@@ -64,7 +64,7 @@ def test_noise_follows_the_level_by_its_planted_power(exponent):
 
 def test_a_counting_unit_must_recur():
     values = np.zeros((100, 3))
-    values[[10, 50], 0], values[10, 1] = 8, 8
+    values[[10, 50, 70], 0] = values[10:20, 1] = values[60:70, 1] = 8
     assert counting_unit(values, everywhere(values)).tolist() == [8, 0, 0]
 
 

@@ -223,3 +223,46 @@ def test_what_recurs_is_a_habit_and_its_absence_is_not(habit, zone):
     values[missed] -= 200
     worst = gpuad.detect(pd.Series(values, times)).events().iloc[0]
     assert (worst["start"], worst["size"]) == (times[missed], pytest.approx(-200, rel=0.1))
+
+
+def hourly(days, series=5):
+    times = pd.date_range("2026-01-05", periods=24 * days, freq="h")
+    cycle = 1 + 0.4 * np.sin(np.arange(len(times))[:, None] * np.pi / 12)
+    noise = np.random.default_rng(0).normal(1, 0.04, (len(times), series))
+    return pd.DataFrame(100 * cycle * noise, times)
+
+
+@pytest.mark.parametrize(("days", "count"), [(56, 9), (365, 14)])
+def test_outages_that_repeat_at_no_fixed_time_do_not_hide_each_other(days, count):
+    data = hourly(days)
+    starts = np.linspace(30, len(data) - 50, count).astype(int)
+    for first in starts:
+        data.iloc[first : first + 3, 0] = 0
+    assert set(data.index[starts]) <= set(gpuad.detect(data).events()["start"])
+
+
+@pytest.mark.parametrize("days", [8, 14])
+@pytest.mark.parametrize("factor", [0, 3])
+def test_a_blackout_or_a_flood_over_a_whole_weekend_is_no_habit(days, factor):
+    data = hourly(days, 40)
+    data.iloc[120:168] *= factor
+    (event,) = gpuad.detect(data).events().itertuples()
+    assert (event.start, event.end) == tuple(data.index[[120, 167]])
+
+
+@pytest.mark.parametrize("factor", [0, 2])
+def test_an_incident_in_half_of_the_weeks_does_not_echo_in_the_others(factor):
+    data = hourly(28)
+    data.iloc[225:437, 0] *= factor
+    assert outline(gpuad.detect(data).events()) == {span(data, 0, 225, 212)}
+
+
+def test_two_equal_bursts_on_an_idle_series_are_two_events():
+    data = 0 * hourly(14)
+    data.iloc[100:110, 0] = data.iloc[250:260, 0] = 1000
+    assert outline(gpuad.detect(data).events()) == {span(data, 0, a, 10) for a in (100, 250)}
+
+
+def test_loads_that_lie_about_zero_are_not_all_large():
+    network = Network(0, routed=True)
+    assert len(network.detect(network.flows - network.flows.mean()).events()) <= 2

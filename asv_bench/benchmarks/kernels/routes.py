@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuad.backend.devices import to_device
-from gpuad_kernels.routes import by_rows, multiply_steps, multiply_through
+from gpuad_kernels.routes import by_rows, multiply_steps
 
 from ..harness.data import full_mesh_routing
 from ..harness.devices import array_library
@@ -33,20 +33,4 @@ class MultiplySteps(Kernel):
             [lambda: (matrix @ flows.T).T],
             operations=2 * steps * routing.nnz,
             traffic=bytes_of(*rows, flows) + steps * links * flows.itemsize,
-        )
-
-
-class MultiplyThrough(Kernel):
-    sizes, peer = SIZES, "SciPy"
-
-    def work(self, device, precision, steps, nodes, links):
-        routing = full_mesh_routing(nodes, links, precision)
-        rows, matrix = both_forms(device, routing)
-        columns, transposed = both_forms(device, routing.T)
-        loads, scales = (random_steps(device, precision, steps, n) for n in routing.shape)
-        return Work(
-            lambda: multiply_through(columns, scales, rows, loads),
-            [lambda: (matrix @ (scales.T * (transposed @ loads.T))).T],
-            operations=4 * steps * routing.nnz + scales.size,
-            traffic=bytes_of(*columns, scales, *rows, loads, loads),
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.statistics import MAX_DEVIATIONS
-from gpuad.methods.auto.covariance import Covariance, choose_whitening, learn_covariance
+from gpuad.methods.auto.covariance import Covariance, learn_covariance
 from gpuad.methods.auto.drift import Drift, beyond_drift, fit_drift, sums_nearby
 from gpuad.methods.auto.links import Links
 from gpuad_kernels.pursuit import Explanation, Network, Prior, pursue_flows
@@ -98,7 +98,7 @@ def _explain(
     """`changes` (T, links) are those of the round before, which fill a large network's gaps."""
     xp, present = namespace(drift), links.observed
     residual = (links.residual - drift) * present
-    if choose_whitening(links.routing) != "exact":
+    if noise.form == "typical":
         residual = changes + noise.fill(residual - changes, present)
         present = xp.ones_like(present)
     network = Network(links.routing.paths, noise.inverse, noise.precisions)

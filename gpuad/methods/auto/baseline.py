@@ -27,6 +27,8 @@ FAR_KNEE = 1e3
 # The logarithm is for amounts, whose noise grows with their level.
 MAX_NEGATIVE_SHARE = 0.1
 MIN_EXPONENT = 0.3
+# A weekend that is seen only once may carry between these shares of a weekday's traffic.
+WEEKEND_SHARES = (0.2, 1.7)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Baseline(NamedTuple):
     noise: Array  # standard deviations
     counting_unit: Array  # (n,)
     amounts: Array  # (n,): booleans, for series whose noise grows with their level
+    signed: bool  # whether the series lie about zero, so that their sum says nothing of their size
     rank: int
 
 
@@ -59,16 +62,21 @@ def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseli
     unit = counting_unit(values, observed)
     negative = masked_mean((values < 0).astype(values.dtype), observed)
 
+    signed = bool(xp.median(negative) > MAX_NEGATIVE_SHARE)
+
     def fit(amounts: Array) -> tuple[Baseline, Array]:
         knee = xp.where(amounts, KNEE + unit, FAR_KNEE).astype(values.dtype)
         logs = xp.sign(values) * xp.log1p(xp.abs(values) / knee)
         floor = (MIN_RELATIVE_NOISE + unit / 2) / (knee + 1)
-        logs, rank = _backfit(logs, observed, floor, structure)
+        limits = xp.stack([xp.log((share + knee) / (1 + knee)) for share in WEEKEND_SHARES])
+        logs, rank = _backfit(logs, observed, floor, limits, structure)
         expected = xp.sign(logs) * xp.expm1(xp.abs(logs)) * knee
         expected = xp.where(negative > 0, expected, xp.maximum(expected, 0))
         levels = xp.abs(expected) + KNEE + unit
         noise = fit_noise((values - expected) * observed, observed, levels, unit)
-        return Baseline(typical, values, expected, noise.deviations, unit, amounts, rank), noise[1]
+        return Baseline(
+            typical, values, expected, noise.deviations, unit, amounts, signed, rank
+        ), noise[1]
 
     amounts = (negative <= MAX_NEGATIVE_SHARE) & ~is_filling(values, observed, structure.cycle)
     baseline, exponents = fit(amounts)
@@ -79,7 +87,7 @@ def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseli
 
 
 def _backfit(
-    values: Array, observed: Array, floor: Array, structure: Structure
+    values: Array, observed: Array, floor: Array, limits: Array, structure: Structure
 ) -> tuple[Array, int]:
     xp, calendar, recurrences = (
         namespace(values),
@@ -103,7 +111,7 @@ def _backfit(
             residual = residual + common.fit
             spread = xp.maximum(robust_deviation(residual, observed), floor)
             common = fit_common(
-                residual, observed, spread, calendar, structure.rank, structure.seed
+                residual, observed, spread, calendar, limits, structure.rank, structure.seed
             )
             residual = residual - common.fit
         residual = residual + level

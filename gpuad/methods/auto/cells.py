@@ -12,10 +12,9 @@ LASTING_ODDS = 1.0  # fitted
 # Inside a burst the noise is higher, by this power of the evidence of the steps around.
 BURST_POWER = 0.85  # fitted
 BURST_EVIDENCE = 7.0  # fitted
-# In a significant span, a cell scores at least this much, plus a share of its deviation.
+# A cell scores at least a share of its deviation, and this much more in a significant span.
 MIN_SIGNIFICANCE = 4.0
 SPAN_SCORE = 2.5  # fitted
-SPAN_SHARE = 0.03  # fitted
 # The share of a slower deviation that counts as drift, and the most that drift can be.
 BACKGROUND_SHARE = 0.5  # fitted
 MAX_BACKGROUND = 3
@@ -51,8 +50,8 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
         -BURST_POWER * xp.log(around / BURST_EVIDENCE)
     )
     del evidence, around
-    least = xp.abs(changes.lasting) * (SPAN_SHARE * changes.weight) + SPAN_SCORE
-    least *= xp.abs(changes.significance) > MIN_SIGNIFICANCE
+    least = xp.abs(changes.lasting) * (changes.least_share * changes.weight)
+    least += SPAN_SCORE * (xp.abs(changes.significance) > MIN_SIGNIFICANCE).astype(least.dtype)
     return xp.maximum(as_score(log_ratio * changes.weight**2), least), odds
 
 

@@ -16,4 +16,5 @@ class Changes(NamedTuple):
     # A lasting deviation z has the log likelihood ratio gain z^2 - cost.
     gain: Array | float
     cost: Array | float
+    least_share: float  # of its lasting deviation, which a cell scores at least
     weight: Array | float = 1.0  # of a cell's score: a larger unit of noise matters more

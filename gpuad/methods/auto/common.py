@@ -7,7 +7,7 @@ import numpy as np
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import MIN_SPREAD, robust_deviation
 from gpuad.events.significance import MIN_CROWD_SERIES, rate_rarity
-from gpuad.methods.auto.habits import Calendar, fit_habit
+from gpuad.methods.auto.habits import Calendar, Recurrence, fit_habit
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.spd import solve_spd
 
@@ -15,7 +15,7 @@ MAX_RANK = 8
 # A component needs this many series, or it would follow one series and its copy.
 MIN_SERIES_PER_COMPONENT = 3
 # It also needs this share of all series, or it would follow an incident of a few.
-MIN_WIDTH_SHARE = 0.15  # fitted
+MIN_WIDTH_SHARE = 0.2  # fitted
 MIN_STEPS_PER_COMPONENT = 10
 CLIP_DEVIATIONS = 4
 POWER_ITERATIONS = 3
@@ -64,10 +64,14 @@ def fit_common(
     observed: Array,
     noise: Array,
     calendar: Calendar,
+    limits: Array,
     most: int | None,
     seed: int,
 ) -> Common:
-    """At most `most` principal components, or with None, one level that all series share."""
+    """At most `most` principal components, or with None, one level that all series share.
+
+    `limits` (2, series) are the lowest and the highest residual that a weekend can explain.
+    """
     xp, series = namespace(residual), residual.shape[1]
     if series < MIN_CROWD_SERIES:
         return Common(0.0, 0)
@@ -82,26 +86,33 @@ def fit_common(
     factors, loadings = _fit_factors(deviations, observed, loadings, most is not None)
 
     present = xp.stack([xp.any(observed, axis=1)] * loadings.shape[1], axis=1)
-    habit = _fit_factor_habits(factors, present, calendar)
+    habit = _fit_factor_habits(factors, present, calendar, loadings.T * noise, limits)
     spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
     rarity = xp.abs(rate_rarity((factors - habit) / spread * present, present))
     ordinary = 1 / (1 + (rarity.max(axis=1, keepdims=True) / INCIDENT_SIGNIFICANCE) ** 16)
     return Common((habit + (factors - habit) * ordinary) @ loadings.T * noise, loadings.shape[1])
 
 
-def _fit_factor_habits(factors: Array, present: Array, calendar: Calendar) -> Array:
-    """One weekend is no habit of a single series, but it is of a whole network."""
+def _fit_factor_habits(
+    factors: Array, present: Array, calendar: Calendar, effects: Array, limits: Array
+) -> Array:
+    """One weekend is no habit of a single series, but it is of a whole network, within `limits`."""
     xp, weekend = namespace(factors), calendar.weekend
     weekdays = present if weekend is None else present & (weekend.phases < 0)[:, None]
     habit = masked_median(factors, weekdays)
-    for recurrence, seen in (
-        (next(iter(calendar.recurrences), None), weekdays),
-        (weekend, present),
-    ):
-        if recurrence is not None:
-            spread = xp.maximum(robust_deviation(factors - habit, weekdays), MIN_SPREAD)
-            habit = habit + fit_habit(factors - habit, seen, recurrence, spread, spread)
-    return habit
+
+    def recurring(recurrence: Recurrence, seen: Array) -> Array:
+        spread = xp.maximum(robust_deviation(factors - habit, weekdays), MIN_SPREAD)
+        return fit_habit(factors - habit, seen, recurrence, spread, spread)
+
+    if calendar.recurrences:
+        habit = habit + recurring(calendar.recurrences[0], weekdays)
+    if weekend is None:
+        return habit
+    quieter = recurring(weekend, present)
+    changes = quieter[weekend.table.max(axis=0)] @ effects
+    beyond = xp.sum((changes < limits[0]) | (changes > limits[1]), axis=1)
+    return habit + quieter * (2 * xp.max(beyond) < effects.shape[1])
 
 
 def _fit_factors(

@@ -17,6 +17,8 @@ from gpuad_kernels.covariance import invert_covariance
 # Leaving a missing link out exactly costs a pass over the routing, and a full S its cube, once.
 MAX_EXACT_LINKS = 256
 MAX_TYPICAL_LINKS = 4096
+# The typical form fills gaps and then takes them as measured, so it needs few of them.
+MAX_TYPICAL_MISSING = 0.2
 # The share of a link's variance that belongs to no flow.
 OWN_SHARE = 0.01  # fitted
 LEARNING_ROUNDS = 4
@@ -26,11 +28,12 @@ TRIM_DEVIATIONS = 2.75  # fitted
 FILLING_ROUNDS = 4
 
 
-def choose_whitening(routing: Routing) -> str:
+def choose_whitening(routing: Routing, observed: Array) -> str:
     """The best form that this network can afford: "exact", "typical" or "diagonal"."""
     if routing.direct or routing.links <= MAX_EXACT_LINKS:
         return "exact"
-    return "typical" if routing.links <= MAX_TYPICAL_LINKS else "diagonal"
+    gappy = 1 - float(observed.mean()) > MAX_TYPICAL_MISSING
+    return "diagonal" if gappy or routing.links > MAX_TYPICAL_LINKS else "typical"
 
 
 @dataclass(frozen=True)
@@ -38,29 +41,33 @@ class Covariance:
     """S, by its inverse."""
 
     routing: Routing
+    form: str  # of `choose_whitening`
     variances: Array  # (flows,): v
     inverse: Array  # (links, links), or the diagonal (1, links)
     precisions: Array  # (flows,): r' inv(S) r for each route r
 
     def weigh(self, residual: Array) -> Array:
         """inv(S) e for each step: (T, links)."""
-        return residual * self.inverse if len(self.inverse) == 1 else residual @ self.inverse
+        return residual * self.inverse if self.form == "diagonal" else residual @ self.inverse
 
     def pulls(self, residual: Array) -> Array:
         """r' inv(S) e for each step and flow."""
         return self.routing.to_flows(self.weigh(residual))
 
-    def read(self, residual: Array) -> Array:
+    def read(self, residual: Array, observed: Array | None = None) -> Array:
         """(T, flows): each flow's least-squares change, as if it alone had one, in deviations."""
+        precisions = self.precisions
+        if observed is not None and self.form == "diagonal":
+            precisions = self.routing.squared.to_flows(self.inverse * observed)
+        elif observed is not None:
+            residual = self.fill(residual, observed)
         readings = self.pulls(residual)
-        readings *= divide_or_zero(1, namespace(residual).sqrt(self.precisions))
+        readings *= divide_or_zero(1, namespace(residual).sqrt(precisions))
         return readings
 
     def fill(self, residual: Array, observed: Array) -> Array:
         """The residual with each gap at its mean given the other links, by conjugate gradients."""
         xp, filled = namespace(residual), residual * observed
-        if len(self.inverse) == 1:
-            return filled
         gains = divide_or_zero(1, xp.diagonal(self.inverse)) * ~observed
         slope = -self.weigh(filled)
         direction, before = xp.zeros_like(filled), xp.zeros_like(filled[:, :1])
@@ -91,7 +98,7 @@ def learn_covariance(
     """
     xp = namespace(residual)
     spread = xp.maximum(robust_deviation(residual, observed), MIN_SPREAD)
-    measured = xp.any(observed, axis=0)
+    form, measured = choose_whitening(routing, observed), xp.any(observed, axis=0)
     common = levels / xp.maximum(xp.median(levels / spread), 1)
     rows = slice(None, None, (len(residual) - 1) // MAX_LEARNING_STEPS + 1)
     residual, observed = residual[rows], observed[rows]
@@ -100,11 +107,11 @@ def learn_covariance(
     variances = share_link_variances(xp.where(measured, spread, 1e3) ** 2, routing)
     parts = measured.astype(residual.dtype), OWN_SHARE * spread**2, common
     for _ in range(LEARNING_ROUNDS):
-        covariance = _invert(routing, variances, *parts)
-        readings = covariance.read(residual if whole else covariance.fill(residual, observed))
+        covariance = _invert(routing, form, variances, *parts)
+        readings = covariance.read(residual, None if whole else observed)
         change = _trimmed_variance(readings, visible)
         variances = variances * xp.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
-    return _invert(routing, variances, *parts)
+    return _invert(routing, form, variances, *parts)
 
 
 def _trimmed_variance(readings: Array, visible: Array) -> Array:
@@ -116,11 +123,13 @@ def _trimmed_variance(readings: Array, visible: Array) -> Array:
 
 
 def _invert(
-    routing: Routing, variances: Array, measured: Array, own: Array, common: Array
+    routing: Routing, form: str, variances: Array, measured: Array, own: Array, common: Array
 ) -> Covariance:
-    if choose_whitening(routing) == "diagonal":
+    if form == "diagonal":
         inverse = measured / (routing.squared.to_links(variances[None]) + own)
-        return Covariance(routing, variances, inverse, routing.squared.to_flows(inverse)[0])
+        return Covariance(routing, form, variances, inverse, routing.squared.to_flows(inverse)[0])
     parts = (part[None] for part in (measured, own, common, variances))
     inverse, precisions = invert_covariance(*parts, *routing.paths)
-    return Covariance(routing, variances, inverse[0] * measured * measured[:, None], precisions[0])
+    return Covariance(
+        routing, form, variances, inverse[0] * measured * measured[:, None], precisions[0]
+    )

@@ -83,6 +83,7 @@ class Auto(Method):
         if not bool(xp.all(xp.isfinite(scores))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
         power = 0.5 if routing.direct and bool(xp.any(roots)) else 1.0
+        whitening = choose_whitening(routing, observed)
         return Estimate(
             scores=scores,
             anomalies=changes.sizes,
@@ -96,8 +97,8 @@ class Auto(Method):
                 "duration_rates": [share / (1 + lasting_odds) for share in (1, lasting_odds)],
                 "smoothing": drift.describe(changes.drift_coefficients),
                 "iterations": attribution.ROUNDS,
-                "whitening": choose_whitening(routing),
-                "exact_whitening": choose_whitening(routing) == "exact",
+                "whitening": whitening,
+                "exact_whitening": whitening == "exact",
                 "converged": True,
             },
         )

@@ -12,6 +12,7 @@ from gpuad.methods.power import signed_power
 
 # Where series share a unit, less than this share of the mean series is noise in any of them.
 NEGLIGIBLE_SHARE = 1e-3  # fitted
+LEAST_SHARE = 0.16  # see `Changes`; fitted
 DRIFT_ROUNDS = 2
 # A cell this far from its drift is kept out of its neighbours'.
 SPIKE_DEVIATIONS = 3.5
@@ -29,7 +30,7 @@ def read_series(
     """`roots` (n,) marks the series whose deviations are taken between square roots."""
     xp, observed = namespace(baseline.values), observation.observed
     values, expected, noise = baseline.values, baseline.expected, baseline.noise
-    by_size = observation.shares_unit and "size" not in without
+    by_size = observation.shares_unit and not baseline.signed and "size" not in without
     if by_size:
         levels = xp.median(expected, axis=0) * baseline.typical
         # The network's traffic, in the units of each series.
@@ -68,7 +69,15 @@ def read_series(
     sizes = (observation.values - expected * baseline.typical) * observed
     sizes *= xp.clip(2 * (xp.abs(significance) - EDGE_SIGNIFICANCE) + 1, 0, 1)
     return Changes(
-        sizes, significance, (sudden / spread) ** 2 / 2, deviations, coefficients, 0.5, 0.0, weight
+        sizes,
+        significance,
+        (sudden / spread) ** 2 / 2,
+        deviations,
+        coefficients,
+        0.5,
+        0.0,
+        LEAST_SHARE,
+        weight,
     )
 
 

@@ -16,6 +16,8 @@ from gpuad_kernels.median import masked_median, running_median
 SMOOTH_SHARE = 1 / 24
 # An occurrence has half its weight when it lies this many deviations from their median.
 HALF_WEIGHT_DEVIATIONS = 5.0  # fitted
+# With fewer occurrences than this, each has more pull, and must lie closer.
+TRUSTED_OCCURRENCES = 7
 # A lone feature is kept if it stands this many standard errors out.
 LONE_ERRORS = 2.5  # fitted
 # Of a habit's squared error, the share that counts against it.
@@ -78,11 +80,15 @@ def fit_habit(
     values, seen = residual[table], observed[table] & (table >= 0)[:, :, None]
     counts = xp.sum(seen, axis=0).astype(residual.dtype)
     recurs = counts > 1
-    # Beside a zero, the median of two is the smaller: one occurrence alone makes no habit.
-    with_zero = xp.concatenate([values, 0 * values[:1]]), xp.concatenate([seen, counts[None] <= 2])
+    # A zero breaks ties towards no habit, so that half of the occurrences do not make one.
+    with_zero = (
+        xp.concatenate([values, 0 * values[:1]]),
+        xp.concatenate([seen, counts[None] % 2 == 0]),
+    )
     habit = masked_median(*with_zero)
     gaps = values - habit
-    weights = xp.square(xp.minimum(xp.square(gaps / (HALF_WEIGHT_DEVIATIONS * noise)), 1e9))
+    tolerance = HALF_WEIGHT_DEVIATIONS * xp.clip(counts / TRUSTED_OCCURRENCES, 0.1, 1)
+    weights = xp.square(xp.minimum(xp.square(gaps / (tolerance * noise)), 1e9))
     weights = seen / (1 + weights)
     habit = (habit + (weights * gaps).sum(axis=0) / xp.maximum(weights.sum(axis=0), 1)) * recurs
 

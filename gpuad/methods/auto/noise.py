@@ -10,8 +10,9 @@ FIRST_EXPONENT = 0.75
 EXPONENT_ROUNDS = 2
 EXPONENT_RIDGE = 2.0
 CLIP_DEVIATIONS = 3
-# Two blips, each with its rise and its fall.
-MIN_SMALLEST_JUMPS = 4
+# A jump is a unit of counting if it comes this often, or this often for a single step.
+MIN_SMALLEST_JUMPS = 20
+MIN_BLIPS = 3
 
 
 class Noise(NamedTuple):
@@ -29,7 +30,9 @@ def counting_unit(values: Array, observed: Array) -> Array:
     jumps = xp.abs(values[1:] - values[:-1])
     jumps = xp.where(observed[1:] & observed[:-1] & (jumps > 0), jumps, xp.inf)
     smallest = xp.min(jumps, axis=0)
-    recurs = xp.sum(jumps <= 1.01 * smallest, axis=0) >= MIN_SMALLEST_JUMPS
+    least = jumps <= 1.01 * smallest
+    recurs = xp.sum(least, axis=0) >= MIN_SMALLEST_JUMPS
+    recurs |= xp.sum(least[1:] & least[:-1], axis=0) >= MIN_BLIPS
     return xp.where(recurs & xp.isfinite(smallest), smallest, 0)
 
 

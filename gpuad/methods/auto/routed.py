@@ -12,6 +12,7 @@ from gpuad.methods.auto.links import Silence, prepare_links
 
 # A flow that was passed over can carry an incident on, but not start one.
 PASSED_OVER_SIGNIFICANCE = 2.0
+LEAST_SHARE = 0.04  # see `Changes`; fitted
 
 
 def read_flows(
@@ -29,12 +30,12 @@ def read_flows(
     deviations += readings * xp.sqrt(divide_or_zero(lasting.precisions, sudden.precisions))
 
     # Another flow's burst may be blamed on this one, so its tails include all that its links show.
-    shown = lasting.read(lasting.fill(links.residual, links.observed))
+    shown = lasting.read(links.residual, links.observed)
     visible = links.routing.visible(links.observed)
     significance = rate_rarity(deviations, visible, reference=shown, lengths=lengths)
     del shown
     sizes *= links.scale
-    if "size" not in without:
+    if "size" not in without and not baseline.signed:
         usual = links.busyness * links.flow_levels
         raise_large(significance, sizes, readings, usual, network_total(links.flow_levels))
         del usual
@@ -48,7 +49,9 @@ def read_flows(
 
     k = attribution.CHANGE_VARIANCE * sudden.variances * sudden.precisions
     gain, cost = k / (1 + k) / 2, xp.log1p(k) / 2
-    changes = Changes(sizes, significance, log_ratios, deviations, drift.coefficients, gain, cost)
+    changes = Changes(
+        sizes, significance, log_ratios, deviations, drift.coefficients, gain, cost, LEAST_SHARE
+    )
     _add_silence(changes, links.silence)
     sizes *= links.flow_unit
     return changes

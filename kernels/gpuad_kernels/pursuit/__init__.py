@@ -50,7 +50,7 @@ def pursue_flows(
     Parameters
     ----------
     residual, present : (T, links)
-        Links that are not `present` (booleans) are left out exactly.
+        Links that are not `present` (booleans) are left out exactly. Their residual is 0.
     pulls : (T, flows)
         r' inv(S) e over all links, for each step's residual e.
     most : int
@@ -66,7 +66,7 @@ def pursue_flows(
     }:
         raise ValueError("Expected residual and present (T, links), and the others (T, flows).")
     found = Explanation(*(xp.empty_like(pulls) for _ in range(3)))
-    capacity = most + int(xp.max(xp.sum(~present, axis=1)))
+    capacity = most + (int(xp.max(xp.sum(~present, axis=1))) if len(inverse) > 1 else 0)
     # Even 1 is passed in, because a literal would turn float32 arithmetic into float64.
     numbers = tuple(map(pulls.dtype.type, (1, MIN_PRECISION_SHARE, MAX_RIVAL_GAP)))
     engine_for(pulls, __name__).pursue(

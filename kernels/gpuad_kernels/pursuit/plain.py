@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gpuad_kernels import pursuit
+from gpuad_kernels.pursuit.step import MAX_UNDONE
 from gpuad_kernels.routes import by_rows
 
 
@@ -58,7 +59,7 @@ def _pursue_step(
         odds = np.where(impossible, -pursuit.MAX_RIVAL_GAP, ratios + log_odds)
         needless = (chosen > 0) & (odds < 0)
         wanted = told & (chosen == 0) & ~undone & (odds > 0)
-        if needless.any() and undone.sum() < most:
+        if needless.any() and undone.sum() < MAX_UNDONE:
             worst = np.argmin(np.where(needless, odds, np.inf))
             chosen[worst], undone[worst] = 0, True
         elif wanted.any() and np.count_nonzero(chosen) < most:
@@ -77,7 +78,7 @@ def _pursue_step(
 
 def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tuple[Any, ...], Any]]:
     """Small inputs with the twin's answers."""
-    steps, links, flows = 12, 7, 10
+    steps, links, flows = 40, 7, 10
     routing = (rng.random((links, flows)) < 0.35) * rng.uniform(0.5, 1, (links, flows))
     routing[:, -1] = 0
     planted = rng.normal(0, 12, (steps, flows)) * (rng.random((steps, flows)) < 0.2)

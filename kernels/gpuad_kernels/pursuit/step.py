@@ -12,6 +12,8 @@ Arrays = tuple[Array, ...]
 
 # A flow's mark while the step is worked on.
 FREE, CHOSEN, UNDONE = 0, 1, 2
+# So that a step ends, however its choices conflict.
+MAX_UNDONE = 6
 # Columns of the members' scratch table. The rest of a row is the direction, then the mixture.
 PIVOT, RIDGE, SIZE, VARIANCE, HEAD = 0, 1, 2, 3, 4
 
@@ -34,7 +36,7 @@ def pursue_step(
     one, min_share, max_gap = numbers
     zero, half = one - one, one / (one + one)
     link_count, flow_count = residual.shape[1], pulls.shape[1]
-    mixture = HEAD + link_count
+    mixture, diagonal = HEAD + link_count, len(inverse) == 1
     # The outputs serve as scratch until the end.
     mark, pull, precision = found[0][t], found[1][t], found[2][t]
 
@@ -60,13 +62,21 @@ def pursue_step(
         return total
 
     def add_link(link: int, share: float, row: int) -> None:
-        if len(inverse) == link_count:
+        if not diagonal:
             for other in range(link_count):
                 table[row, HEAD + other] += share * inverse[link, other]
-        else:
+        elif present[t, link]:
             table[row, HEAD + link] += share * inverse[0, link]
 
-    def take_in(row: int) -> None:
+    def update_flows(row: int, move: float, pivot: float) -> None:
+        """Apply the rank-one change whose direction is in that row."""
+        for flow in range(flow_count):
+            overlap = along(flow, row)
+            pull[flow] -= overlap * move
+            precision[flow] -= overlap * overlap / pivot
+
+    def take_in(row: int) -> float:
+        """Fill the row for its member, and return how far that moves the fit."""
         member = members[row]
         for column in range(SIZE, mixture + len(members)):
             table[row, column] = zero
@@ -89,15 +99,31 @@ def pursue_step(
             part = table[row, mixture + earlier]
             table[earlier, SIZE] += part * move
             table[earlier, VARIANCE] += part * part / pivot
-        for flow in range(flow_count):
-            overlap = along(flow, row)
-            pull[flow] -= overlap * move
-            precision[flow] -= overlap * overlap / pivot
+        return move
+
+    def take_out(row: int, count: int) -> None:
+        """Give the flows back what one of `count` members explained. Row `count` is scratch."""
+        for column in range(HEAD, mixture):
+            table[count, column] = zero
+        for later in range(row, count):
+            part = table[later, mixture + row] / table[later, PIVOT]
+            for column in range(HEAD, mixture):
+                table[count, column] += part * table[later, column]
+        update_flows(count, -table[row, SIZE] / table[row, VARIANCE], -table[row, VARIANCE])
 
     def read_member(row: int) -> tuple[float, float]:
         """A chosen flow's reading and its precision, without its own prior."""
         own = max(one / table[row, VARIANCE] - table[row, RIDGE], table[row, RIDGE] * min_share)
         return table[row, SIZE] / (table[row, VARIANCE] * own), own
+
+    def first_precision(flow: int) -> float:
+        if not diagonal:
+            return precisions[flow]
+        total = zero
+        for entry in range(starts[flow], starts[flow + 1]):
+            if present[t, links[entry]]:
+                total += shares[entry] * shares[entry] * inverse[0, links[entry]]
+        return total
 
     def is_open(flow: int) -> bool:
         return mark[flow] != CHOSEN and precision[flow] > min_share * precisions[flow]
@@ -108,27 +134,28 @@ def pursue_step(
         return fit + log_odds[t, flow] + max(-log_rise_odds[0], zero)
 
     missing = 0
-    for link in range(link_count):
-        own = inverse[link if len(inverse) == link_count else 0, link]
-        if not present[t, link] and own > zero:
+    # Independent links are left out by giving them no weight, and need no member.
+    for link in range(0 if diagonal else link_count):
+        if not present[t, link] and inverse[link, link] > zero:
             members[missing], table[missing, RIDGE] = flow_count + link, zero
             missing += 1
     for flow in range(flow_count):
         mark[flow], rival[flow] = FREE, -max_gap
+        pull[flow], precision[flow] = pulls[t, flow], first_precision(flow)
 
-    planned, taken, undone = missing, -1, 0
+    # Rows below `taken` are filled, and the flows' pulls allow for those below `applied`.
+    planned, taken, applied, undone = missing, 0, 0, 0
     while True:
-        if taken < 0:
-            taken = 0
-            for flow in range(flow_count):
-                pull[flow], precision[flow] = pulls[t, flow], precisions[flow]
         if taken < planned:
-            take_in(taken)
+            move = take_in(taken)
+            if taken == applied:
+                update_flows(taken, move, table[taken, PIVOT])
+                applied += 1
             taken += 1
             continue
 
         worst, lowest = -1, zero
-        for row in range(missing, planned if undone < most else missing):
+        for row in range(missing, planned if undone < MAX_UNDONE else missing):
             size, own = read_member(row)
             odds = weigh(members[row], size, own) + log_odds[t, members[row]]
             if impossible(members[row], size, own):
@@ -136,10 +163,11 @@ def pursue_step(
             if odds < lowest:
                 worst, lowest = row, odds
         if worst >= 0:
+            take_out(worst, planned)
             mark[members[worst]] = UNDONE
             for row in range(worst, planned - 1):
                 members[row], table[row, RIDGE] = members[row + 1], table[row + 1, RIDGE]
-            planned, taken, undone = planned - 1, -1, undone + 1
+            planned, taken, applied, undone = planned - 1, 0, planned - 1, undone + 1
             continue
 
         best, highest = -1, zero
@@ -178,6 +206,6 @@ def make_scratch(like: Array, workers: int, links: int, capacity: int) -> Arrays
     xp = namespace(like)
     return (
         xp.empty((workers, capacity), dtype=xp.int64),
-        xp.empty((workers, capacity, HEAD + links + capacity), dtype=like.dtype),
+        xp.empty((workers, capacity + 1, HEAD + links + capacity), dtype=like.dtype),
         xp.empty((workers, like.shape[1]), dtype=like.dtype),
     )

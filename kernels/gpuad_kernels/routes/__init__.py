@@ -22,15 +22,3 @@ def multiply_steps(matrix: Sparse, steps: Array) -> Array:
     product = namespace(steps).empty((len(steps), len(matrix[0]) - 1), dtype=steps.dtype)
     engine_for(steps, __name__).multiply((*matrix[:2], entries), steps, product)
     return product
-
-
-def multiply_through(first: Sparse, scales: Array, second: Sparse, steps: Array) -> Array:
-    """`second` diag(s) `first` x for each row x of `steps` and s of `scales`."""
-    steps, scales, inner, outer = as_floats(steps, scales, first[2], second[2])
-    if scales.shape != (len(steps), len(first[0]) - 1):
-        raise ValueError("Expected a scale for each step and each row of the first matrix.")
-    product = namespace(steps).empty((len(steps), len(second[0]) - 1), dtype=steps.dtype)
-    engine_for(steps, __name__).through(
-        (*first[:2], inner), scales, (*second[:2], outer), steps, product
-    )
-    return product

@@ -29,12 +29,6 @@ def multiply(matrix: Sparse, steps: Array, product: Array) -> None:
         _run(_multiply_groups, vectors, len(matrix[1]), product, matrix, read_only(steps))
 
 
-def through(first: Sparse, scales: Array, second: Sparse, steps: Array, product: Array) -> None:
-    vectors = scales.shape[1] + max(steps.shape[1], product.shape[1])
-    arguments = first, read_only(scales), second, read_only(steps)
-    _run(_through_groups, vectors, len(first[1]) + len(second[1]), product, *arguments)
-
-
 def _run(kernel: Any, vectors: int, entries: int, product: Array, *arguments: Any) -> None:
     def run_part(start: int, stop: int) -> None:
         kernel(start, stop, *arguments, product, empty_vectors(vectors, product.dtype))
@@ -55,14 +49,14 @@ def _multiply_singly(matrix: Sparse, steps: Array, product: Array) -> None:
 
 
 @jit
-def _combine(matrix: Sparse, work: Any, source: int, target: int, scaled: bool) -> None:
-    """Multiply the vectors from `source` on. `scaled` multiplies that by what is at `target`."""
+def _combine(matrix: Sparse, work: Any, source: int, target: int) -> None:
+    """Multiply the vectors from `source` on, into those from `target` on."""
     starts, columns, entries = matrix
     for row in range(len(starts) - 1):
         total = zero_like(work)
         for k in range(uint64(starts[row]), uint64(starts[row + 1])):
             total = total + work[source + columns[k]] * repeated(entries[k])
-        work[target + row] = total * work[target + row] if scaled else total
+        work[target + row] = total
 
 
 @jit
@@ -72,25 +66,5 @@ def _multiply_groups(
     lanes, result = scratch.shape[1], steps.shape[1]
     for first in range(start * lanes, stop * lanes, lanes):
         load_lanes(steps, first, scratch, 0)
-        _combine(matrix, as_vectors(scratch), 0, result, False)
+        _combine(matrix, as_vectors(scratch), 0, result)
         store_lanes(product, first, scratch, result)
-
-
-@jit
-def _through_groups(
-    start: int,
-    stop: int,
-    inner: Sparse,
-    scales: Array,
-    outer: Sparse,
-    steps: Array,
-    product: Array,
-    scratch: Array,
-) -> None:
-    lanes, ends = scratch.shape[1], scales.shape[1]
-    for first in range(start * lanes, stop * lanes, lanes):
-        load_lanes(scales, first, scratch, 0)
-        load_lanes(steps, first, scratch, ends)
-        _combine(inner, as_vectors(scratch), ends, 0, True)
-        _combine(outer, as_vectors(scratch), 0, ends, False)
-        store_lanes(product, first, scratch, ends)

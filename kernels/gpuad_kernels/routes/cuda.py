@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from numba import boolean, int64
+from numba import int64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cuda import blocks_for, cuda, launch
@@ -10,28 +10,20 @@ from gpuad_kernels.routes import Sparse
 
 
 @cuda.jit
-def _multiply(
-    steps: Array, starts: Array, columns: Array, entries: Array, product: Array, scaled: bool
-) -> None:
+def _multiply(steps: Array, starts: Array, columns: Array, entries: Array, product: Array) -> None:
     rows = product.shape[1]
     for cell in range(cuda.grid(1), product.size, cuda.gridsize(1)):
         t, row = cell // rows, cell % rows
         total = product.dtype.type(0)
         for k in range(starts[row], starts[row + 1]):
             total += entries[k] * steps[t, columns[k]]
-        product[t, row] = total * product[t, row] if scaled else total
+        product[t, row] = total
 
 
-def multiply(matrix: Sparse, steps: Array, product: Array, scaled: bool = False) -> None:
-    launch(_multiply, blocks_for(product.size), steps, *matrix, product, scaled)
-
-
-def through(first: Sparse, scales: Array, second: Sparse, steps: Array, product: Array) -> None:
-    between = scales.copy()
-    multiply(first, steps, between, scaled=True)
-    multiply(second, between, product)
+def multiply(matrix: Sparse, steps: Array, product: Array) -> None:
+    launch(_multiply, blocks_for(product.size), steps, *matrix, product)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel with its argument types."""
-    return [(_multiply, (real[:, ::1], int64[::1], int64[::1], real[::1], real[:, ::1], boolean))]
+    return [(_multiply, (real[:, ::1], int64[::1], int64[::1], real[::1], real[:, ::1]))]

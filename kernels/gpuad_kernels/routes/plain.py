@@ -12,9 +12,7 @@ from gpuad_kernels import routes
 def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tuple[Any, ...], Any]]:
     """Small inputs with the twins' answers."""
     dense = (rng.random((19, 5)) * (rng.random((19, 5)) < 0.4)).astype(dtype)
-    matrix, transposed = (routes.by_rows(sparse.csr_array(form)) for form in (dense, dense.T))
+    matrix = routes.by_rows(sparse.csr_array(dense))
     for count in (1, 18):
-        steps, scales = (rng.normal(size=(count, size)).astype(dtype) for size in (5, 19))
+        steps = rng.normal(size=(count, 5)).astype(dtype)
         yield f"multiply_steps, {count}", routes.multiply_steps, (matrix, steps), steps @ dense.T
-    arguments = matrix, scales, transposed, steps
-    yield "multiply_through", routes.multiply_through, arguments, steps @ dense.T * scales @ dense
