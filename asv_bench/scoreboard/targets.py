@@ -70,13 +70,14 @@ class Target:
 ABLATIONS = ("lr-ts", "lr-ss", "horpca")
 
 TARGETS = (
-    Target("auto", "abilene", 0.88),
-    Target("auto", "abilene", 0.15, "AP"),
+    Target("auto", "abilene", 0.90),
+    Target("auto", "abilene", 0.20, "AP"),
     Target("auto", "s2", 0.74),
     Target("auto", "abilene-events", 0.03, rivals=("tbsca-aug-tuned",)),
-    Target("auto", "smd", 0.86),
+    Target("auto", "abilene-events", 0.85),
+    Target("auto", "smd", 0.90),
     Target("auto", "nyc", 98, "sum"),
-    Target("auto", "tm-random", 0.65, "TPR"),
+    Target("auto", "tm-random", 0.75, "TPR"),
     Target("auto", "tm-structured", 0.98, "TPR"),
     Target("auto", "untouched Abilene", 20, "events a day in the worst window", "<="),
     Target("auto-causal-two-days", "abilene", 0.82),

@@ -8,12 +8,19 @@ from scipy import special
 
 from gpuad.events.cells import Cells
 from gpuad.events.crowds import Crowd, find_crowds
-from gpuad.events.grouping import SLACK_SHARE, group_runs
+from gpuad.events.grouping import group_runs
 from gpuad.events.runs import Runs
-from gpuad.events.significance import network_total, raise_large, rate_crowd, rate_rarity
-from gpuad.events.spans import find_spans
+from gpuad.events.significance import (
+    LARGE_SHARE,
+    network_total,
+    raise_large,
+    rate_crowd,
+    rate_rarity,
+)
+from gpuad.events.spans import Span, find_spans
 from gpuad.events.table import Incident
 from gpuad.events.usual import estimate_flows
+from gpuad_kernels.median import masked_median
 
 # Rises and falls are tested at several lengths, which overlap so much that they count as two.
 TESTS_A_CELL = 4
@@ -22,6 +29,8 @@ CROWD_TESTS = 8
 MAX_CHANCE = 0.05
 # An incident sixteen times as long is twice as bad.
 LENGTH_POWER = 0.25
+# A large surge of this many times a series' level is listed by itself, whatever moves with it.
+ALONE_FACTOR = 10
 
 
 class Significance(NamedTuple):
@@ -29,14 +38,6 @@ class Significance(NamedTuple):
 
     cells: np.ndarray
     crowd: np.ndarray
-
-
-class _Span(NamedTuple):
-    first: int
-    last: int
-    flow: int
-    size: float
-    score: float
 
 
 def rate_scores(cells: Cells) -> Significance:
@@ -61,33 +62,53 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
         for tests in (TESTS_A_CELL * active, CROWD_TESTS)
     )
     total = float(network_total(_usual_flows(cells))) if cells.shares_unit else 0.0
-    crowds = list(find_crowds(significance.crowd, crowd_threshold, cells))
-    incidents = []
-    for sign, peaks in ((1, highest), (-1, -lowest)):
-        spans = []
-        for flow in np.flatnonzero(peaks > threshold).tolist():
-            rarity, sizes = sign * significance.cells[:, flow], sign * cells.anomalies[:, flow]
-            for first, last in find_spans(rarity, sizes, threshold, cells.pause):
-                part, peak = sizes[first : last + 1], np.nanmax(rarity[first : last + 1])
-                score = (
-                    _score_share(part, total)
-                    if total
-                    else _score_rarity(part / cells.noise(flow), peak)
-                )
-                spans.append(_Span(first, last, flow, np.nanmax(part), score))
-        for crowd in crowds:
-            if sign * crowd.sizes.sum() > 0:
-                parts = {span for span in spans if _is_part(span, crowd, cells.pause)}
-                spans = [span for span in spans if span not in parts]
-                if total:
-                    score = _score_share(sign * crowd.sizes, total)
-                else:
-                    moves = cells.deviations[crowd.first : crowd.last + 1, crowd.flows]
-                    score = _score_rarity(sign * moves, crowd.significance)
-                score = max([score, *(part.score for part in parts)])
-                incidents.append(Incident(crowd.first, crowd.flows, crowd.sizes, score))
-        incidents += _merge(sorted(spans), sign, total, cells)
+    spans = {
+        span
+        for sign, peaks in ((1, highest), (-1, -lowest))
+        for flow in np.flatnonzero(peaks > threshold).tolist()
+        for span in _spans_of(flow, sign, significance.cells, threshold, total, cells)
+    }
+    apart = {span for span in spans if _stands_alone(span, total, cells)}
+    incidents = [each for span in sorted(apart) for each in _merge([span], 1, total, cells)]
+    for crowd in find_crowds(significance.crowd, crowd_threshold, spans, cells):
+        parts = {span for span in spans - apart if crowd.holds(span, cells)}
+        if cells.routing.direct:
+            crowd = crowd.without(apart, cells)
+        spans -= parts
+        if crowd.flows:
+            score = max([_score_crowd(crowd, total, cells), *(part.score for part in parts)])
+            incidents.append(Incident(crowd.first, crowd.flows, crowd.sizes, score))
+    for sign in (1, -1):
+        incidents += _merge(
+            sorted(s for s in spans - apart if sign * s.size > 0), sign, total, cells
+        )
     return incidents
+
+
+def _spans_of(
+    flow: int, sign: int, significance: np.ndarray, threshold: float, total: float, cells: Cells
+) -> Iterator[Span]:
+    rarity, sizes = sign * significance[:, flow], sign * cells.anomalies[:, flow]
+    noise = 1.0 if total else cells.noise(flow)
+    for first, last in find_spans(rarity, sizes, threshold, cells.pause):
+        part, peak = sizes[first : last + 1], np.nanmax(rarity[first : last + 1])
+        score = _score_share(part, total) if total else _score_rarity(part / noise, peak)
+        yield Span(first, last, flow, sign * float(np.nanmax(part)), score)
+
+
+def _stands_alone(span: Span, total: float, cells: Cells) -> bool:
+    """A measured series that is large for the network and many times its own level."""
+    if not (total and cells.routing.direct and span.size > LARGE_SHARE * total):
+        return False
+    usual = np.abs(cells.expected[span.first : span.last + 1, span.flow])
+    return bool(span.size > ALONE_FACTOR * np.nanmax(usual))
+
+
+def _score_crowd(crowd: Crowd, total: float, cells: Cells) -> float:
+    if total:
+        return _score_share(crowd.sign * crowd.sizes, total)
+    moves = cells.deviations[crowd.first : crowd.last + 1, crowd.flows]
+    return _score_rarity(crowd.sign * moves, crowd.significance)
 
 
 def _score_share(sizes: np.ndarray, total: float) -> float:
@@ -102,28 +123,14 @@ def _score_rarity(deviations: np.ndarray, significance: float) -> float:
 
 
 def _usual_flows(cells: Cells) -> np.ndarray:
-    levels = np.ma.median(
-        np.ma.masked_invalid(cells.expected[:: len(cells.expected) // 999 + 1]), 0
-    )
-    known, levels = ~np.ma.getmaskarray(levels), levels.filled(0).astype(cells.expected.dtype)
-    return (
-        levels
-        if cells.routing.direct
-        else estimate_flows(levels[None], known[None], cells.routing)[0]
-    )
+    known = ~np.isnan(cells.expected)
+    levels = masked_median(cells.expected, known)
+    if cells.routing.direct:
+        return levels
+    return estimate_flows(levels[None], known.any(axis=0)[None], cells.routing)[0]
 
 
-def _is_part(span: _Span, crowd: Crowd, pause: int) -> bool:
-    steps = crowd.last - crowd.first + 1
-    overlaps = span.first <= crowd.last + pause and span.last >= crowd.first - pause
-    if not overlaps or span.last - span.first >= 2 * (steps + pause):
-        return False
-    slack = max(1, SLACK_SHARE * steps)
-    together = max(abs(span.first - crowd.first), abs(span.last - crowd.last)) <= slack
-    return span.flow in crowd.flows and (together or span.size < crowd.standout_sizes[span.flow])
-
-
-def _merge(spans: list[_Span], sign: int, total: float, cells: Cells) -> Iterator[Incident]:
+def _merge(spans: list[Span], sign: int, total: float, cells: Cells) -> Iterator[Incident]:
     """Spans that start and end together are one incident, if they have a cause in common."""
     if not spans:
         return

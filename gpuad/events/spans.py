@@ -1,6 +1,7 @@
 """Growing each significant cell into the whole span of its incident."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,16 @@ EDGE_SHARE = 0.5  # fitted
 FAINT_GAIN = 0.1
 UNOBSERVED_GAIN = -0.1
 FIRST_LOOK_STEPS = 128
+
+
+class Span(NamedTuple):
+    """Steps in which one flow rose, or fell."""
+
+    first: int
+    last: int
+    flow: int
+    size: float  # signed, at the peak
+    score: float
 
 
 def find_stretches(steps: np.ndarray, pause: int) -> list[tuple[int, int]]:

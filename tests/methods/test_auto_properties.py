@@ -266,3 +266,21 @@ def test_two_equal_bursts_on_an_idle_series_are_two_events():
 def test_loads_that_lie_about_zero_are_not_all_large():
     network = Network(0, routed=True)
     assert len(network.detect(network.flows - network.flows.mean()).events()) <= 2
+
+
+@every_seed
+def test_two_routers_that_go_quiet_for_a_day_are_few_events_and_no_surges(seed):
+    network = Network(seed, routed=True)
+    flows = network.flows
+    quiet = [flow for flow in flows if "PAR" in flow or "BER" in flow]
+    flows.loc[flows.index[700:796], quiet] *= network.rng.uniform(0, 0.3, (96, len(quiet)))
+    events = network.detect(flows).events()
+    assert 1 <= len(events) <= 3
+    assert (events["size"] < 0).all()
+
+
+def test_huge_surges_that_coincide_are_each_listed():
+    network = Network(0, routed=False)
+    network.flows.loc[network.flows.index[700], network.victims[:8]] *= 100
+    events = network.detect(network.flows, unit="bit/s").events()
+    assert sorted(events["series"]) == [[flow] for flow in sorted(network.victims[:8])]

@@ -14,9 +14,9 @@ from gpuad.methods.auto.baseline import Baseline
 from gpuad_kernels.median import masked_median
 
 MIN_BUSYNESS = 0.05
-# A link is silent below this share of its expected load, if that is clear of the noise.
+# A link is silent below this share of its expected load, unless noise dwarfs that load.
 SILENT_SHARE = 0.05
-MIN_SILENT_DEVIATIONS = 2.5
+MIN_SILENT_DEVIATIONS = 0.5  # fitted
 # Beside an absurd value, this many roundings are the larger noise.
 ROUNDINGS = 1e3
 MIN_ROUNDING = 1e-12
