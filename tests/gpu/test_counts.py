@@ -30,11 +30,12 @@ EACH_STEP = {
     "ewma": (141, 0, 1),
     "auto": (243, 0, 2),
 }
+# Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
-    "auto": (4995, 27, 11),
-    "unrolled": (2324, 18, 5),
-    "wavelet": (288, 13, 1),
-    "pca": (220, 4, 4),
+    "auto": (6571, 41, 18),
+    "unrolled": (2329, 18, 6),
+    "wavelet": (294, 13, 2),
+    "pca": (226, 4, 5),
 }
 
 

@@ -89,7 +89,7 @@ def test_the_learned_covariance_standardises_readings_and_fills_gaps():
     routing = small_network(rng)
     residual = (rng.normal(size=(1000, 20)) * rng.uniform(0.5, 2, 20)) @ routing.T
     operator = Routing(sparse.csr_array(routing))
-    covariance = learn_covariance(residual, everywhere(residual), np.zeros(14), operator)
+    covariance = learn_covariance(residual, everywhere(residual), np.zeros(14), operator, "exact")
     np.testing.assert_allclose(covariance.read(residual).std(axis=0), 1, atol=0.2)
     seen, full = np.arange(14) > 2, np.linalg.inv(covariance.inverse)
     ref = residual[:, seen] @ np.linalg.solve(full[seen][:, seen], full[seen][:, ~seen])

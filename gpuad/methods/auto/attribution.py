@@ -45,10 +45,12 @@ class Attribution(NamedTuple):
     sudden: Covariance  # of the noise alone
 
 
-def attribute(links: Links, cycle: int, without: tuple[str, ...]) -> Attribution:
+def attribute(links: Links, cycle: int, whitening: str, without: tuple[str, ...]) -> Attribution:
     """`cycle` is in steps, or 0."""
     xp, routing, observed = namespace(links.residual), links.routing, links.observed
-    lasting = sudden = learn_covariance(links.residual, observed, links.link_levels, routing)
+    lasting = sudden = learn_covariance(
+        links.residual, observed, links.link_levels, routing, whitening
+    )
     changes = xp.zeros_like(links.residual)
     drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting, None)
     most = 0 if "explaining-away" in without else min(MAX_FLOWS_A_STEP, routing.links)
@@ -62,7 +64,7 @@ def attribute(links: Links, cycle: int, without: tuple[str, ...]) -> Attribution
         del sizes, prior
         if done == 0:
             rest = (links.residual - drift.fit - (1 - RESTLESS_SHARE) * changes) * observed
-            sudden = learn_covariance(rest, observed, links.link_levels, routing)
+            sudden = learn_covariance(rest, observed, links.link_levels, routing, whitening)
         prior = _prior(links, sudden, deviations)
         del deviations
     flows = _explain(links, drift.fit, changes, sudden, prior, most)

@@ -30,9 +30,9 @@ FILLING_ROUNDS = 4
 
 def choose_whitening(routing: Routing, observed: Array) -> str:
     """The best form that this network can afford: "exact", "typical" or "diagonal"."""
+    gappy = 1 - float(observed.mean()) > MAX_TYPICAL_MISSING
     if routing.direct or routing.links <= MAX_EXACT_LINKS:
         return "exact"
-    gappy = 1 - float(observed.mean()) > MAX_TYPICAL_MISSING
     return "diagonal" if gappy or routing.links > MAX_TYPICAL_LINKS else "typical"
 
 
@@ -90,7 +90,7 @@ def share_link_variances(variances: Array, routing: Routing) -> Array:
 
 
 def learn_covariance(
-    residual: Array, observed: Array, levels: Array, routing: Routing
+    residual: Array, observed: Array, levels: Array, routing: Routing, form: str
 ) -> Covariance:
     """Scale each flow's variance until its readings have a robust deviation of 1.
 
@@ -98,7 +98,7 @@ def learn_covariance(
     """
     xp = namespace(residual)
     spread = xp.maximum(robust_deviation(residual, observed), MIN_SPREAD)
-    form, measured = choose_whitening(routing, observed), xp.any(observed, axis=0)
+    measured = xp.any(observed, axis=0)
     common = levels / xp.maximum(xp.median(levels / spread), 1)
     rows = slice(None, None, (len(residual) - 1) // MAX_LEARNING_STEPS + 1)
     residual, observed = residual[rows], observed[rows]

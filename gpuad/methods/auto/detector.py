@@ -67,12 +67,13 @@ class Auto(Method):
         baseline = fit_baseline(values, observed, self._structure(observation, run.seed))
         run.on_progress(1, 3)
 
+        whitening = choose_whitening(routing, observed)
         lengths = LENGTHS[:1] if "durations" in without else LENGTHS
         roots = baseline.amounts if self.power is None else xp.full(routing.links, self.power < 1)
         if routing.direct:
             changes = read_series(baseline, observation, roots, lengths, without)
         else:
-            changes = routed.read_flows(baseline, observation, lengths, without)
+            changes = routed.read_flows(baseline, observation, lengths, whitening, without)
         run.on_progress(2, 3)
 
         scores, lasting_odds = score_cells(changes, routing.visible(observed), len(lengths) > 1)
@@ -83,7 +84,6 @@ class Auto(Method):
         if not bool(xp.all(xp.isfinite(scores))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
         power = 0.5 if routing.direct and bool(xp.any(roots)) else 1.0
-        whitening = choose_whitening(routing, observed)
         return Estimate(
             scores=scores,
             anomalies=changes.sizes,

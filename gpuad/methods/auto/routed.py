@@ -16,14 +16,20 @@ LEAST_SHARE = 0.04  # see `Changes`; fitted
 
 
 def read_flows(
-    baseline: Baseline, observation: Observation, lengths: tuple[int, ...], without: tuple[str, ...]
+    baseline: Baseline,
+    observation: Observation,
+    lengths: tuple[int, ...],
+    whitening: str,
+    without: tuple[str, ...],
 ) -> Changes:
     """From the baseline of the links that they cross. Spans are tested at these `lengths`."""
     xp, links = (
         namespace(baseline.values),
         prepare_links(baseline, observation, "silence" not in without),
     )
-    flows, drift, lasting, sudden = attribution.attribute(links, observation.cycle, without)
+    flows, drift, lasting, sudden = attribution.attribute(
+        links, observation.cycle, whitening, without
+    )
     sizes, readings, log_ratios = flows
     del flows
     deviations = lasting.read(drift.fit)
