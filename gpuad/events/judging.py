@@ -57,12 +57,13 @@ class Judge:
         if self.given is None:
             return self.scores
         least = max(-special.ndtri(false_alarm_rate / 2), MIN_SPAN_SIGNIFICANCE)
-        excess, heights = np.abs(self.given.cells) / least, self.scores.copy()
+        strong, heights = np.abs(self.given.cells) > least, self.scores.copy()
         # A lone step has a high score anyway. Those of a longer span hold each other's down.
-        pairs = np.pad((excess[1:] > 1) & (excess[:-1] > 1), ((1, 1), (0, 0)))
-        spans = np.nonzero(pairs[1:] | pairs[:-1])
+        steps, flows = np.divmod(np.flatnonzero(strong[1:] & strong[:-1]), strong.shape[1])
+        spans = np.append(steps, steps + 1), np.append(flows, flows)
         threshold = min(self.threshold(false_alarm_rate), 1e30)
-        heights[spans] = np.fmax(heights[spans], threshold * excess[spans])
+        raised = threshold * np.abs(self.given.cells[spans]) / least
+        heights[spans] = np.fmax(heights[spans], raised)
         return heights
 
     def flags(self, false_alarm_rate: float) -> np.ndarray:

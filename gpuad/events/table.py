@@ -118,10 +118,9 @@ class _Routes:
         if len(links) == 0:
             return []
         starts, neighbours = self._by_link.indptr, self._by_link.indices
-        candidates = neighbours[starts[links[0]] : starts[links[0] + 1]]
-        for link in links[1:]:
-            crossing = neighbours[starts[link] : starts[link + 1]]
-            candidates = candidates[np.isin(candidates, crossing, kind="table")]
+        crossing = np.concatenate([neighbours[starts[link] : starts[link + 1]] for link in links])
+        candidates, crossings = np.unique(crossing, return_counts=True)
+        candidates = candidates[crossings == len(links)]
         if seen.all():  # Then only routes of the same length can look the same.
             candidates = candidates[self._hops[candidates] == len(links)]
         alike = []

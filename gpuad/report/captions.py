@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-TICK_SPACINGS = ("1s", "10s", "1min", "5min", "15min", "1h", "2h", "3h", "6h", "12h", "1D")
+TICK_SPACINGS = [
+    pd.Timedelta(text)
+    for text in ("1s", "10s", "1min", "5min", "15min", "1h", "2h", "3h", "6h", "12h", "1D")
+]
 
 
 def time_text(time: Any) -> str:
@@ -34,9 +37,10 @@ def time_ticks(times: pd.Index, steps: range, most: int) -> dict[int, str]:
         clock = times[steps.start : steps.stop].tz_localize(None)
         # Finer spacings than this would give too many, and are slow to try.
         finest = (clock[-1] - clock[0]) / (most + 1) if len(steps) > most else pd.Timedelta(0)
-        for spacing in [s for s in TICK_SPACINGS[:-1] if pd.Timedelta(s) >= finest] + ["1D"]:
-            floors = clock.floor(spacing)
-            starts = np.flatnonzero(np.r_[floors[0] == clock[0], floors[1:] != floors[:-1]])
+        ticks = clock.as_unit("us").asi8
+        for spacing in [s for s in TICK_SPACINGS[:-1] if s >= finest] + [TICK_SPACINGS[-1]]:
+            floors = ticks - ticks % (spacing // pd.Timedelta(1, "us"))
+            starts = np.flatnonzero(np.r_[floors[0] == ticks[0], floors[1:] != floors[:-1]])
             if len(starts) and (len(starts) <= most or spacing == TICK_SPACINGS[-1]):
                 starts = starts[:: ceil(len(starts) / most)]
                 return {steps[start]: _tick_text(clock[start]) for start in starts}

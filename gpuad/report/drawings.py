@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from html import escape
-from itertools import groupby
 from math import ceil, isfinite
 from typing import Any
 
@@ -21,18 +20,17 @@ def draw_heat(findings: Findings, ringed: int) -> str:
     heat, labels = findings.heat(), findings.labels
     steps, flows = findings.scores.shape
     left, top, width, height = 125, 14, 960, int(np.clip(18 * flows, 54, 270))
-    strokes: dict[int, list[str]] = {}
-    for row, levels in enumerate(heat.tolist()):
-        column = 0
-        for level, run in groupby(levels):
-            length = len(list(run))
-            strokes.setdefault(level, []).append(f"M{column} {row}.5h{length}")
-            column += length
+    # A stroke for each run of one colour in a row.
+    rows, columns = np.nonzero(np.diff(heat, axis=1, prepend=UNSCORED - 1))
+    lengths = np.diff(rows * heat.shape[1] + columns, append=heat.size)
+    runs, colours = np.column_stack([columns, rows, lengths]), heat[rows, columns]
+    strokes = {level: runs[colours == level] for level in np.unique(colours).tolist()}
     scale = f"scale({width / heat.shape[1]} {height / heat.shape[0]})"
     parts = [f'<g transform="translate({left} {top}) {scale}" shape-rendering="crispEdges">']
     for level in sorted(strokes):
         colour = UNSCORED_COLOUR if level == UNSCORED else HEAT_COLOURS[level]
-        parts.append(f'<path stroke="{colour}" d="{"".join(strokes[level])}"/>')
+        path = "M%d %d.5h%d" * len(strokes[level]) % tuple(strokes[level].ravel().tolist())
+        parts.append(f'<path stroke="{colour}" d="{path}"/>')
     parts.append("</g>")
     for flow, name in flow_ticks(labels.flows, height // 18).items():
         parts.append(_text(left - 8, top + (flow + 0.5) / flows * height + 4, name, "end"))
@@ -77,7 +75,7 @@ def draw_traffic(excerpt: Excerpt, times: pd.Index) -> str:
     for step, name in time_ticks(times, steps, 7).items():
         parts.append(_tick(x_of(step), top + height, name))
     for kind, values in (("expected", excerpt.expected), ("observed", excerpt.observed)):
-        line, pen_down, drawn = [], False, np.asarray(_extremes(values))
+        line, pen_down, drawn = [], False, _extremes(values)
         for x, y in zip(
             x_of(steps.start + drawn).tolist(), y_of(values[drawn]).tolist(), strict=True
         ):
@@ -135,16 +133,13 @@ def _round_levels(values: np.ndarray) -> np.ndarray:
     return np.arange(first, max(np.ceil(high / gap), first + 1) + 1) * gap + 0.0
 
 
-def _extremes(values: np.ndarray) -> list[int]:
+def _extremes(values: np.ndarray) -> np.ndarray:
     """About MAX_POINTS positions at most, which keep the peaks and dips of a longer line."""
     size = ceil(2 * len(values) / MAX_POINTS)
-    known = np.isfinite(values)
-    lows, highs = np.where(known, values, np.inf), np.where(known, values, -np.inf)
-    kept = set()
-    for start in range(0, len(values), size):
-        part = slice(start, start + size)
-        kept |= {start + int(lows[part].argmin()), start + int(highs[part].argmax())}
-    return sorted(kept)
+    parts = np.pad(values, (0, -len(values) % size), constant_values=np.nan).reshape(-1, size)
+    known, starts = np.isfinite(parts), np.arange(0, len(values), size)
+    lows, highs = np.where(known, parts, np.inf), np.where(known, parts, -np.inf)
+    return np.union1d(starts + lows.argmin(axis=1), starts + highs.argmax(axis=1))
 
 
 def _xy(point: np.ndarray) -> str:

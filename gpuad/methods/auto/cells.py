@@ -70,5 +70,10 @@ def as_score(log_ratio: Array) -> Array:
 def _add_ratios(first: Array, second: Array | float) -> Array:
     """`logaddexp`, which like `log1p` NumPy does not vectorise. No ratio here needs their care."""
     xp = namespace(first)
-    gap = xp.minimum(xp.abs(first - second), MAX_LOG_GAP)
-    return xp.maximum(first, second) + xp.log(1 + xp.exp(-gap))
+    smaller = xp.abs(first - second)
+    xp.minimum(smaller, MAX_LOG_GAP, out=smaller)
+    xp.exp(xp.negative(smaller, out=smaller), out=smaller)
+    smaller += 1
+    xp.log(smaller, out=smaller)
+    smaller += xp.maximum(first, second)
+    return smaller
