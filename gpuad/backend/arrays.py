@@ -9,7 +9,9 @@ from array_api_compat import is_torch_array
 from gpuad_kernels import _arrays
 from gpuad_kernels._arrays import Array
 
-__all__ = ["Array", "divide_or_zero", "namespace"]
+__all__ = ["Array", "divide_or_zero", "namespace", "parts_of"]
+
+MAX_PART_CELLS = 2**23
 
 
 def namespace(array: Array) -> ModuleType:
@@ -23,3 +25,9 @@ def divide_or_zero(numerator: Array, denominator: Array) -> Array:
     """Divide by a non-negative array, giving 0 (and a finite gradient) where it is 0."""
     xp = namespace(denominator)
     return numerator / xp.where(denominator > 0, denominator, xp.inf)
+
+
+def parts_of(cells: Array, axis: int) -> list[slice]:
+    """Slices of an axis of `cells` (T, n), so that work on each part needs little more memory."""
+    length = max(1, MAX_PART_CELLS // cells.shape[1 - axis])
+    return [slice(first, first + length) for first in range(0, cells.shape[axis], length)]

@@ -6,7 +6,7 @@ budget of false alarms for any number of series.
 
 from collections.abc import Sequence
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array, namespace, parts_of
 from gpuad.events import tails
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.scan import median_of_three, raise_significance
@@ -48,6 +48,14 @@ def rate_rarity(
     those of `reference`, if that is given.
     """
     xp = namespace(deviations)
+    if len(parts := parts_of(deviations, axis=1)) > 1:
+        whole = xp.empty(deviations.shape, dtype=deviations.dtype)
+        for part in parts:
+            own = None if reference is None else reference[:, part]
+            whole[:, part] = rate_rarity(
+                deviations[:, part], observed[:, part], reference=own, lengths=lengths
+            )
+        return whole
     counts = tails.count_observed(observed, deviations.dtype)
     best, least = xp.zeros(deviations.shape, dtype=deviations.dtype), LIGHTEST
     for length in lengths:

@@ -193,3 +193,14 @@ def test_every_setting_still_finds_a_surge(settings, routed):
     during = events[(events["start"] <= backbone.flows.index[330])]
     during = during[during["end"] >= backbone.flows.index[333]]
     assert any("LON>PRG" in series for series in during["series"])
+
+
+@pytest.mark.parametrize("routed", [False, True])
+def test_working_in_parts_changes_nothing(monkeypatch, routed):
+    loads, routing = spiked_loads()
+    call = {"routing": routing if routed else None, "period": PERIOD, "unit": "bit/s"}
+    ref = gpuad.detect(loads, **call)
+    monkeypatch.setattr("gpuad.backend.arrays.MAX_PART_CELLS", 1000)
+    comp = gpuad.detect(loads, **call)
+    np.testing.assert_allclose(comp.scores, ref.scores, rtol=1e-9)
+    assert comp.events().equals(ref.events())

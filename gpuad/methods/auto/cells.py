@@ -1,6 +1,6 @@
 """The score of each cell, for heat maps and flags. Incidents are found without it."""
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array, namespace, parts_of
 from gpuad.core.statistics import MIN_SPREAD, robust_deviation
 from gpuad.methods.auto.changes import Changes
 from gpuad_kernels.scan import median_of_three
@@ -23,15 +23,27 @@ MIN_LASTING_SPREAD = 0.3
 
 
 def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Array, float]:
-    """Scores (T, flows), in about standard deviations; and the odds of a lasting change."""
-    xp, log_ratio, odds = namespace(visible), changes.sudden, 0.0
+    """Scores (T, flows), in about standard deviations; and the odds of a lasting change.
+
+    The scores take the place of `changes.sudden`.
+    """
+    xp, odds = namespace(visible), 0.0
+    stride = (len(visible) - 1) // MAX_SAMPLE_STEPS + 1
     if durations and len(visible) > 2:
-        stride = (len(visible) - 1) // MAX_SAMPLE_STEPS + 1
         now, then = (
             xp.clip(changes.lasting[lag:][: len(visible) - 1 : stride], -2, 2) for lag in (0, 1)
         )
         correlation = float(xp.sum(now * then) / (xp.sum(now * now) + 1))
         odds = LASTING_ODDS * max(correlation, MIN_SPREAD) ** 2
+        del now, then
+    for part in parts_of(visible, axis=1):
+        changes.sudden[:, part] = _score(changes.of_flows(part), visible[:, part], odds, stride)
+    return changes.sudden, odds
+
+
+def _score(changes: Changes, visible: Array, odds: float, stride: int) -> Array:
+    xp, log_ratio = namespace(visible), changes.sudden
+    if odds:
         lasting = median_of_three(changes.lasting, 1)
         lasting -= _background(lasting)
         spread = robust_deviation(lasting[::stride], visible[::stride])
@@ -52,7 +64,7 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
     del evidence, around
     least = xp.abs(changes.lasting) * (changes.least_share * changes.weight)
     least += SPAN_SCORE * (xp.abs(changes.significance) > MIN_SIGNIFICANCE).astype(least.dtype)
-    return xp.maximum(as_score(log_ratio * changes.weight**2), least), odds
+    return xp.maximum(as_score(log_ratio * changes.weight**2), least)
 
 
 def _background(deviations: Array) -> Array:

@@ -18,3 +18,11 @@ class Changes(NamedTuple):
     cost: Array | float
     least_share: float  # of its lasting deviation, which a cell scores at least
     weight: Array | float = 1.0  # of a cell's score: a larger unit of noise matters more
+
+    def of_flows(self, part: slice) -> "Changes":
+        """The same for some of the flows."""
+        names = "sizes", "significance", "sudden", "lasting", "gain", "cost", "weight"
+        fields = {name: getattr(self, name) for name in names}
+        return self._replace(
+            **{name: value[..., part] for name, value in fields.items() if hasattr(value, "shape")}
+        )

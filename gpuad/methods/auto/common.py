@@ -46,7 +46,7 @@ def find_loadings(deviations: Array, most: int, seed: int) -> Array:
     draws = np.random.default_rng(seed).normal(size=(steps, min(2 * most, series)))
     factors = xp.asarray(draws, dtype=deviations.dtype)
     for _ in range(POWER_ITERATIONS):
-        basis = xp.linalg.qr(clipped.T @ factors)[0]
+        basis = xp.linalg.svd(clipped.T @ factors, full_matrices=False)[0]
         factors = clipped @ basis
     strengths, rotation = xp.linalg.eigh(factors.T @ factors / steps)
     strengths, loadings = strengths[-most:], basis @ rotation[:, -most:]

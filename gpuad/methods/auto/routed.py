@@ -1,6 +1,6 @@
 """The changes of hidden flows, and how much each matters."""
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.arrays import Array, divide_or_zero, namespace, parts_of
 from gpuad.core.observation import Observation
 from gpuad.events.significance import network_total, raise_clear, raise_large, rate_rarity
 from gpuad.events.spans import EDGE_SIGNIFICANCE
@@ -42,9 +42,10 @@ def read_flows(
     del shown
     sizes *= links.scale
     if "size" not in without and not baseline.signed:
-        usual = links.busyness * links.flow_levels
-        raise_large(significance, sizes, readings, usual, network_total(links.flow_levels))
-        del usual
+        total = network_total(links.flow_levels)
+        for steps in parts_of(sizes, axis=0):
+            usual = links.busyness[steps] * links.flow_levels
+            raise_large(significance[steps], sizes[steps], readings[steps], usual, total)
     del readings
 
     faint = xp.nonzero((sizes == 0) & (xp.abs(significance) > EDGE_SIGNIFICANCE))
