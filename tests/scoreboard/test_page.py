@@ -24,7 +24,7 @@ def cell(table, row, column):
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
     checkpoints = Checkpoints(tmp_path_factory.mktemp("checkpoints"))
-    fill(checkpoints, "auto", "abilene", 11, {"AUC": 0.87996, "AP": 0.25})
+    fill(checkpoints, "auto", "abilene", 11, {"AUC": 0.89996, "AP": 0.25})
     fill(checkpoints, "hankel", "abilene", 11, {"AUC": 0.75})
     fill(checkpoints, "hankel-tuned", "abilene", 11, {"AUC": 0.95})
     fill(checkpoints, "auto", "abilene-events", 11, {"AUC": 0.99})
@@ -40,22 +40,22 @@ def page(tmp_path_factory):
 def test_each_target_is_listed_on_its_own_side(page):
     missed, held = section(page, "Targets that do not hold"), section(page, "Targets that hold")
     for row in (
-        "| `auto` on `abilene`: AUC | 0.87996 | >= 0.88 |",
+        "| `auto` on `abilene`: AUC | 0.89996 | >= 0.9 |",
         "| large | 2.3 | <= 1.5 |",
         "| untimed | not measured | <= 1 |",
         "AUC ahead of `tbsca-aug`, tuned | not run | >= 0.03 |",
     ):
         assert row in missed
         assert row not in held
-    for row in ("| `auto` on `abilene`: AP | 0.25 | >= 0.15 |", "| quick | 12 | >= 10 |"):
+    for row in ("| `auto` on `abilene`: AP | 0.25 | >= 0.2 |", "| quick | 12 | >= 10 |"):
         assert row in held
         assert row not in missed
-    assert "[4 hold](#targets-that-hold), 2 do not" in missed
+    assert "[5 hold](#targets-that-hold), 2 do not" in missed
 
 
 def test_a_cell_shows_its_figure_or_why_it_has_none(page):
     table = section(page, "Abilene's link loads")
-    assert cell(table, "`auto`", "`abilene`") == "**0.880**"
+    assert cell(table, "`auto`", "`abilene`") == "**0.900**"
     assert cell(table, "`hankel`", "`abilene`") == "0.750 (0.712)"
     assert cell(table, "`hankel`, tuned", "`abilene`") == "0.950"
     assert cell(table, "`ewma`", "`abilene`") == "not run"
