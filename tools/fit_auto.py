@@ -15,6 +15,7 @@ from functools import cache
 from importlib import import_module
 from math import exp
 
+import numpy as np
 import pandas as pd
 
 import gpuad
@@ -66,13 +67,15 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "OWN_SHARE": ("methods.auto.covariance", (0.003, 0.01, 0.04), ROUTED),
     "TRIM_DEVIATIONS": ("methods.auto.covariance", (2.5, 2.75, 3), ROUTED),
     "DRIFT_DEVIATIONS": ("methods.auto.drift", (1.5, 2, 2.5), ROUTED),
-    "LASTING_ODDS": ("methods.auto.cells", (0.5, 1, 2), CELLS),
+    "LASTING_ODDS": ("methods.auto.cells", (0.4, 0.7, 1), CELLS),
     "BURST_POWER": ("methods.auto.cells", (0.75, 0.85, 0.95), CELLS),
     "BURST_EVIDENCE": ("methods.auto.cells", (5, 7, 10), CELLS),
     "SPAN_SCORE": ("methods.auto.cells", (2, 2.5, 3), CELLS),
     "routed.LEAST_SHARE": ("methods.auto.routed", (0.02, 0.04, 0.08), CELLS[:3]),
     "direct.LEAST_SHARE": ("methods.auto.direct", (0.08, 0.16, 0.24), CELLS[3:]),
-    "BACKGROUND_SHARE": ("methods.auto.cells", (0.25, 0.5, 0.75), CELLS),
+    "SHIFT_DEVIATIONS": ("methods.auto.cells", (1, 1.5, 2), CELLS),
+    "RISE_SHARE": ("methods.auto.cells", (0.7, 0.9), CELLS),
+    "LEVEL_MARGIN": ("events.table", (1, 1.5, 2), ROUTED[:1]),
     "KNEE": ("methods.auto.baseline", (0.03, 0.1, 0.3), BASELINE),
     "ERROR_SHARE": ("methods.auto.habits", (0.3, 0.6, 1), BASELINE),
     "HALF_WEIGHT_DEVIATIONS": ("methods.auto.habits", (3, 5, 8), BASELINE),
@@ -102,8 +105,14 @@ def detect(loads: pd.DataFrame, routing: pd.DataFrame | None = None) -> pd.DataF
 
 
 @cache
-def even_weeks(name: str) -> tuple[MeasuredBackbone, list[int]]:
+def even_weeks(name: str, heaviest: int | None = None) -> tuple[MeasuredBackbone, list[int]]:
+    """With `heaviest`, the links get random weights up to it, which make another network."""
     backbone = MeasuredBackbone.load(name)
+    if heaviest:
+        graph, rng = backbone.graph.copy(), np.random.default_rng(SEED)
+        for a, b in graph.to_undirected().edges:
+            graph[a][b]["weight"] = graph[b][a]["weight"] = int(rng.integers(heaviest)) + 1
+        backbone = replace(backbone, graph=graph)
     return backbone, [number for number in backbone.weeks() if number % 2 == 0]
 
 
@@ -126,7 +135,9 @@ def calm() -> Figures:
 
 
 SUITES: dict[str, Callable[[], Figures]] = {
-    "surges": lambda: score_surges(detect, *even_weeks("abilene")),
+    "surges": lambda: mean_of(
+        score_surges(detect, *even_weeks("abilene", weights)) for weights in (None, 1, 100)
+    ),
     "planted": lambda: mean_of(
         score_planted(detect, *even_weeks("abilene"), seed) for seed in (SEED, SEED + 1)
     ),

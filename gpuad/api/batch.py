@@ -13,6 +13,7 @@ from gpuad.core.errors import Notice, require_count
 from gpuad.core.estimate import Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import observe
+from gpuad.events.judging import describe_shortage
 
 
 def detect(
@@ -96,6 +97,8 @@ def detect(
 
 def announce(result: Detection, *tables: Any) -> Detection:
     """Raise the result's notices, and put before them those that the tables' readers raised."""
+    if shortage := describe_shortage(result._arrays["scores"]):
+        result.info["notices"].append(shortage)
     for notice in result.info["notices"]:
         warnings.warn(notice, Notice, stacklevel=3)
     read = [note for table in tables for note in getattr(table, "attrs", {}).get("notices", ())]

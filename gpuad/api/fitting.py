@@ -11,7 +11,6 @@ from gpuad.core import localtime
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad.events.judging import describe_shortage
 
 
 def fit_observation(name: str, method: Method, observation: Observation, run: Run) -> Detection:
@@ -27,7 +26,6 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
         xp = namespace(observation.values)
         ever_seen = xp.any(observation.observed, axis=0)
         arrays["expected"] = xp.where(ever_seen, arrays["expected"], xp.nan)
-        shortage = describe_shortage(int(xp.max(xp.sum(~xp.isnan(arrays["scores"]), axis=0))))
     info: dict[str, Any] = {
         "method": name,
         "settings": describe_settings(method) | estimate.chosen,
@@ -36,7 +34,7 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
         **estimate.info,
         "device": observation.device,
         "seed": run.seed,
-        "notices": [*observation.notices, *estimate.notices, *filter(None, [shortage])],
+        "notices": [*observation.notices, *estimate.notices],
     }
     return Detection(arrays, info, observation.routing, observation.labels, observation.container)
 

@@ -15,7 +15,6 @@ from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation, choose_device
-from gpuad.events.judging import SHORTAGE, describe_shortage
 
 WINDOW_CYCLES = 14
 WINDOW_PERIODS = 4
@@ -89,10 +88,6 @@ class Job:
         if not infos:
             raise InputError("data has no observed value: every entry is missing.")
         notices = [*sample.notices, *(notice for info in infos for notice in info["notices"])]
-        # One window may be short of data where the whole is not.
-        notices = [notice for notice in notices if not notice.startswith(SHORTAGE)]
-        shortage = describe_shortage(int(np.sum(~np.isnan(arrays["scores"]), axis=0).max()))
-        notices += [shortage] if shortage else []
         info = infos[0] | {
             "windows": len(windows) + sum(info.get("windows", 1) - 1 for info in infos),
             "converged": all(info["converged"] for info in infos),

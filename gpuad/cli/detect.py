@@ -14,7 +14,6 @@ from gpuad.cli.output import print_message, print_table
 from gpuad.cluster import connect
 from gpuad.core.errors import Notice
 from gpuad.core.observation import require_unit
-from gpuad.events.judging import SHORTAGE
 from gpuad.events.rules import Rules
 from gpuad.io.atomic import require_outputs
 
@@ -103,12 +102,11 @@ def detect(
             memory=memory,
             progress=sys.stderr.isatty(),
         )
-    too_little = any(notice.startswith(SHORTAGE) for notice in result.info["notices"])
     with warnings.catch_warnings(action="ignore", category=Notice):  # `detect` has said so.
         events = result.events(**vars(rules))
     shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
     print_table(events.head(shown), form)
-    if events.empty and not too_little:
+    if events.empty and not result._judge.shortage:
         print_message(f"No events at {rules.describe(false_alarm_rate)}.")
     elif shown < len(events):
         print_message(f"These are the worst {shown} of {len(events)} events. --top shows more.")

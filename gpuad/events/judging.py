@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import device_of, using
 from gpuad.core.labels import Labels
 from gpuad.events.cells import Cells
 from gpuad.events.evening import even_out
@@ -23,7 +25,6 @@ from gpuad.events.table import Incident, describe_incidents
 MIN_STEPS = 32
 # Spans of this significance are too rare to add to any rate of false flags.
 MIN_SPAN_SIGNIFICANCE = 4.5
-SHORTAGE = "There is too little data to judge"
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,7 @@ class Judge:
     @cached_property
     def shortage(self) -> str | None:
         """Why a lack of events would mean nothing, if that is so."""
-        most = int(np.sum(~np.isnan(self.cells.scores), axis=0).max())
-        return describe_shortage(most) if self.history is None or most == 0 else None
+        return describe_shortage(self.cells.scores, MIN_STEPS if self.history is None else 1)
 
     def threshold(self, false_alarm_rate: float) -> np.float64:
         require_rate(false_alarm_rate)
@@ -111,12 +111,14 @@ class Judge:
         return _tail_of_counts(self.history.tobytes())
 
 
-def describe_shortage(scored_steps: int) -> str | None:
-    """A notice, if the best observed series has too few `scored_steps`."""
-    if scored_steps >= MIN_STEPS:
+def describe_shortage(scores: Array, least: int = MIN_STEPS) -> str | None:
+    """A notice, if no series of `scores` (T, flows) has `least` steps that are not NaN."""
+    with using(device_of(scores)):
+        most = len(scores) - int(namespace(scores).isnan(scores).sum(axis=0).min())
+    if most >= least:
         return None
     return (
-        f"{SHORTAGE}: no series has more than {scored_steps} scored steps, "
+        f"There is too little data to judge: no series has more than {most} scored steps, "
         f"and it takes {MIN_STEPS} to learn what is normal. Only gross changes can be found."
     )
 

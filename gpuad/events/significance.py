@@ -24,7 +24,7 @@ HEAVIEST = 0.4  # fitted
 HEAVINESS_ERROR = 0.05  # fitted
 
 LARGE_SHARE = 0.027  # of all traffic; fitted
-LARGE_FACTOR = 2.5  # by which the flow rises or falls; fitted
+LARGE_FACTOR = 2.0  # by which the flow rises or falls; fitted
 # A large change need only be clear of the noise, whatever its series did at other times.
 LARGE_HEAVINESS = 0.01  # fitted
 

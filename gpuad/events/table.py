@@ -1,5 +1,6 @@
 """Describing each incident as a row that an operator can act on."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from gpuad.events.usual import estimate_flows
 
 COLUMNS = ["start", "end", "series", "size", "score", "links", "alternatives", "cause", "usual"]
 STEPS_AT_A_TIME = 64
+# A hidden flow's level is an estimate, so it may have carried this many times as much.
+LEVEL_MARGIN = 1.5  # fitted
 
 
 class Incident(NamedTuple):
@@ -35,13 +38,20 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
     routes, labels = _Routes(cells.routing), cells.labels
     flow_names, link_names = labels.flows.tolist(), labels.links.tolist()
     rows: list[tuple[Any, ...]] = []
-    for incident, usual in zip(incidents, _usual_levels(incidents, cells), strict=True):
+    for incident, levels in zip(incidents, _usual_flows(incidents, cells), strict=True):
         seen = ~np.isnan(cells.observed[incident.first : incident.last + 1]).all(axis=0)
         series, alternatives = routes.tell_apart(incident.flows, seen)
         size = float(incident.sizes[incident.peak - incident.first])
+        flows, usual = incident.flows, float(np.nansum(levels[incident.flows]))
         if size < 0 and not cells.routing.direct and cells.never_negative:
+            if -size > LEVEL_MARGIN * usual:
+                # The flows did not carry that much, so it was lost by all that share their routes.
+                others = routes.sharing(series, seen) - {*series, *alternatives}
+                series = series + sorted(others, key=lambda flow: -levels[flow])
+                flows = series + alternatives
+                usual = float(levels[flows].sum())
             # A flow carried no more than its quietest link, and no less than it lost.
-            size = max(size, -routes.most_carried(incident.flows, cells.expected[incident.peak]))
+            size = max(size, -routes.most_carried(flows, cells.expected[incident.peak]))
             usual = max(usual, -size)
         rows.append(
             (
@@ -63,16 +73,13 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
     return events.sort_values("score", ascending=False, kind="stable", ignore_index=True)
 
 
-def _usual_levels(incidents: list[Incident], cells: Cells) -> list[float]:
-    """What each incident's flows were expected to carry at its peak."""
-    usual = []
+def _usual_flows(incidents: list[Incident], cells: Cells) -> Iterator[np.ndarray]:
+    """For each incident, what all flows were expected to carry at its peak."""
     for first in range(0, len(incidents), STEPS_AT_A_TIME):
-        some = incidents[first : first + STEPS_AT_A_TIME]
-        levels = cells.expected[[incident.peak for incident in some]]
+        levels = cells.expected[[each.peak for each in incidents[first : first + STEPS_AT_A_TIME]]]
         if not cells.routing.direct:
             levels = estimate_flows(levels, ~np.isnan(levels), cells.routing)
-        usual += [float(np.nansum(row[each.flows])) for row, each in zip(levels, some, strict=True)]
-    return usual
+        yield from levels
 
 
 class _Routes:
@@ -113,14 +120,22 @@ class _Routes:
                 alike += self._look_alikes(flow, seen)
         return kept, alike
 
-    def _look_alikes(self, flow: int, seen: np.ndarray) -> list[int]:
-        links, shares = self._route(flow, seen)
+    def sharing(self, flows: list[int], seen: np.ndarray) -> set[int]:
+        """The flows that cross the whole route of one of these."""
+        routes = (self._route(flow, seen)[0] for flow in flows)
+        return {other for links in routes for other in self._crossing_all(links).tolist()}
+
+    def _crossing_all(self, links: np.ndarray) -> np.ndarray:
         if len(links) == 0:
-            return []
+            return links
         starts, neighbours = self._by_link.indptr, self._by_link.indices
         crossing = np.concatenate([neighbours[starts[link] : starts[link + 1]] for link in links])
-        candidates, crossings = np.unique(crossing, return_counts=True)
-        candidates = candidates[crossings == len(links)]
+        flows, crossings = np.unique(crossing, return_counts=True)
+        return flows[crossings == len(links)]
+
+    def _look_alikes(self, flow: int, seen: np.ndarray) -> list[int]:
+        links, shares = self._route(flow, seen)
+        candidates = self._crossing_all(links)
         if seen.all():  # Then only routes of the same length can look the same.
             candidates = candidates[self._hops[candidates] == len(links)]
         alike = []

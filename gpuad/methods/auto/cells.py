@@ -1,25 +1,29 @@
 """The score of each cell, for heat maps and flags. Incidents are found without it."""
 
+from math import log
+
 from gpuad.backend.arrays import Array, namespace, parts_of
 from gpuad.core.statistics import MIN_SPREAD, robust_deviation
+from gpuad.events.tails import BODY_LIMIT
 from gpuad.methods.auto.changes import Changes
-from gpuad_kernels.scan import median_of_three
+from gpuad.methods.auto.drift import sums_nearby
 
 # Keeps exp from giving denormal numbers, which are slow.
 MAX_LOG_GAP = 80
 # Where noise lasts, so do changes: their odds against a spike are this times its correlation^2.
-LASTING_ODDS = 1.0  # fitted
+LASTING_ODDS = 0.4  # fitted
+# A lasting change shifts the mean of the steps in reach against their background, mostly upwards.
+SHIFT_REACH = 2
+BACKGROUND_REACH = 20
+SHIFT_DEVIATIONS = 1.5  # fitted
+RISE_SHARE = 0.9  # fitted
 # Inside a burst the noise is higher, by this power of the evidence of the steps around.
 BURST_POWER = 0.85  # fitted
 BURST_EVIDENCE = 7.0  # fitted
 # A cell scores at least a share of its deviation, and this much more in a significant span.
 MIN_SIGNIFICANCE = 4.0
 SPAN_SCORE = 2.5  # fitted
-# The share of a slower deviation that counts as drift, and the most that drift can be.
-BACKGROUND_SHARE = 0.5  # fitted
-MAX_BACKGROUND = 3
 MAX_SAMPLE_STEPS = 1024
-MIN_LASTING_SPREAD = 0.3
 
 
 def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Array, float]:
@@ -44,13 +48,8 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
 def _score(changes: Changes, visible: Array, odds: float, stride: int) -> Array:
     xp, log_ratio = namespace(visible), changes.sudden
     if odds:
-        lasting = median_of_three(changes.lasting, 1)
-        lasting -= _background(lasting)
-        spread = robust_deviation(lasting[::stride], visible[::stride])
-        lasting *= lasting
-        lasting *= changes.gain / xp.maximum(spread, MIN_LASTING_SPREAD) ** 2
-        lasting += xp.log(xp.asarray(odds, dtype=lasting.dtype)) - changes.cost
-        log_ratio = _add_ratios(log_ratio, lasting)
+        lasting = _weigh_lasting(changes.lasting, visible, stride)
+        log_ratio = _add_ratios(log_ratio, lasting + log(odds))
         del lasting
 
     evidence = xp.maximum(log_ratio, 0)
@@ -67,11 +66,17 @@ def _score(changes: Changes, visible: Array, odds: float, stride: int) -> Array:
     return xp.maximum(as_score(log_ratio * changes.weight**2), least)
 
 
-def _background(deviations: Array) -> Array:
-    slow = median_of_three(median_of_three(deviations, 3), 9)
-    namespace(slow).clip(slow, -MAX_BACKGROUND, MAX_BACKGROUND, out=slow)
-    slow *= BACKGROUND_SHARE
-    return slow
+def _weigh_lasting(deviations: Array, visible: Array, stride: int) -> Array:
+    """The log likelihood ratio of a shift a in the mean z of a few steps: a z - a^2 / 2."""
+    xp = namespace(deviations)
+    bounded = xp.clip(deviations, -BODY_LIMIT, BODY_LIMIT)
+    means, around = sums_nearby(bounded, (SHIFT_REACH, BACKGROUND_REACH))
+    means += bounded
+    means -= around * ((2 * SHIFT_REACH + 1) / (2 * BACKGROUND_REACH))
+    spread = robust_deviation(means[::stride], visible[::stride])
+    means *= SHIFT_DEVIATIONS / xp.maximum(spread, 1)
+    either = _add_ratios(means + log(RISE_SHARE), log(1 - RISE_SHARE) - means)
+    return either - SHIFT_DEVIATIONS**2 / 2
 
 
 def as_score(log_ratio: Array) -> Array:

@@ -13,15 +13,12 @@ class Changes(NamedTuple):
     sudden: Array  # log likelihood ratio of a change against drift and noise
     lasting: Array  # deviations from the baseline, drift included
     drift_coefficients: Array
-    # A lasting deviation z has the log likelihood ratio gain z^2 - cost.
-    gain: Array | float
-    cost: Array | float
     least_share: float  # of its lasting deviation, which a cell scores at least
     weight: Array | float = 1.0  # of a cell's score: a larger unit of noise matters more
 
     def of_flows(self, part: slice) -> "Changes":
         """The same for some of the flows."""
-        names = "sizes", "significance", "sudden", "lasting", "gain", "cost", "weight"
+        names = "sizes", "significance", "sudden", "lasting", "weight"
         fields = {name: getattr(self, name) for name in names}
         return self._replace(
             **{name: value[..., part] for name, value in fields.items() if hasattr(value, "shape")}

@@ -68,17 +68,8 @@ def read_series(
 
     sizes = (observation.values - expected * baseline.typical) * observed
     sizes *= xp.clip(2 * (xp.abs(significance) - EDGE_SIGNIFICANCE) + 1, 0, 1)
-    return Changes(
-        sizes,
-        significance,
-        (sudden / spread) ** 2 / 2,
-        deviations,
-        coefficients,
-        0.5,
-        0.0,
-        LEAST_SHARE,
-        weight,
-    )
+    log_ratios = (sudden / spread) ** 2 / 2
+    return Changes(sizes, significance, log_ratios, deviations, coefficients, LEAST_SHARE, weight)
 
 
 def _relative_noise(typical: Array, noise: Array, roots: Array) -> Array:

@@ -54,11 +54,7 @@ def read_flows(
     noise = divide_or_zero(links.scale[faint[0], 0], xp.sqrt(lasting.precisions)[faint[1]])
     sizes[faint] = beyond_drift(beside * noise, beside)
 
-    k = attribution.CHANGE_VARIANCE * sudden.variances * sudden.precisions
-    gain, cost = k / (1 + k) / 2, xp.log1p(k) / 2
-    changes = Changes(
-        sizes, significance, log_ratios, deviations, drift.coefficients, gain, cost, LEAST_SHARE
-    )
+    changes = Changes(sizes, significance, log_ratios, deviations, drift.coefficients, LEAST_SHARE)
     _add_silence(changes, links.silence)
     sizes *= links.flow_unit
     return changes
