@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import gpuad
-from gpuad.datasets.measured import MeasuredBackbone
+from gpuad.datasets.measured import MeasuredBackbone, total_traffic
 from gpuad.evaluation.protocols import PROTOCOLS, Figures
 from gpuad.evaluation.suites.calm import score_calm
 from gpuad.evaluation.suites.habits import score_habits
@@ -35,6 +35,7 @@ MIN_GAIN = 0.2
 # Each figure's (least, aim). Its worth is 0 at the first, and levels off towards the second.
 TARGETS: dict[str, dict[str, tuple[float, float]]] = {
     "surges": {"found": (0.95, 0.99), "true": (0.9, 0.97), "top five": (0.9, 1), "a day": (10, 6)},
+    "recurring": {"found": (0.95, 0.99), "true": (0.8, 0.97)},
     "planted": {"found": (0.92, 0.98), "whole": (0.85, 0.95)},
     "direct": {"found": (0.95, 0.99), "true": (0.95, 0.99), "a day": (14, 8)},
     "geant": {"found": (0.95, 1), "true": (0.95, 0.99), "a day": (14, 8)},
@@ -80,7 +81,8 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "ERROR_SHARE": ("methods.auto.habits", (0.3, 0.6, 1), BASELINE),
     "HALF_WEIGHT_DEVIATIONS": ("methods.auto.habits", (3, 5, 8), BASELINE),
     "LONE_ERRORS": ("methods.auto.habits", (2, 2.5, 4), BASELINE),
-    "MIN_SUPPORT": ("methods.auto.habits", (0.6, 0.7, 0.8), BASELINE),
+    "MIN_SUPPORT": ("methods.auto.habits", (0.6, 0.7, 0.74), (*BASELINE, "recurring")),
+    "SUPPORT_SLACK": ("methods.auto.habits", (0, 1, 2), (*BASELINE, "recurring")),
     "SLOPE_ERRORS": ("methods.auto.level", (2, 4, 8), BASELINE),
     "INCIDENT_SIGNIFICANCE": ("methods.auto.common", (3.7, 4.3, 5), BASELINE),
     "CHANCE_MARGIN": ("methods.auto.common", (2, 3, 4), (*DIRECT, "calm")),
@@ -116,6 +118,22 @@ def even_weeks(name: str, heaviest: int | None = None) -> tuple[MeasuredBackbone
     return backbone, [number for number in backbone.weeks() if number % 2 == 0]
 
 
+def with_recurring_bursts() -> tuple[MeasuredBackbone, list[int]]:
+    """In each even week, two flows burst at about the same time on three to five of its days."""
+    (backbone, numbers), rng = even_weeks("abilene"), np.random.default_rng(SEED)
+    flows, day = backbone.flows.copy(), backbone.day
+    for number in numbers:
+        total = total_traffic(backbone.weeks()[number])
+        for flow in rng.choice(flows.shape[1], 2, replace=False):
+            phase, steps = rng.integers(10, day - 38), rng.integers(2, 20)
+            size = total * 10 ** rng.uniform(-1, 0.3)
+            for weekday in rng.choice(7, rng.integers(3, 6), replace=False):
+                first = (7 * number + weekday) * day + phase + rng.integers(-2, 3)
+                burst = size * rng.uniform(0.7, 1.3) * rng.uniform(0.8, 1.2, steps)
+                flows.iloc[first : first + steps, flow] += burst
+    return replace(backbone, flows=flows), numbers
+
+
 def mean_of(figures: Iterable[Figures]) -> Figures:
     return dict(pd.DataFrame(list(figures)).mean())
 
@@ -138,6 +156,7 @@ SUITES: dict[str, Callable[[], Figures]] = {
     "surges": lambda: mean_of(
         score_surges(detect, *even_weeks("abilene", weights)) for weights in (None, 1, 100)
     ),
+    "recurring": lambda: score_surges(detect, *with_recurring_bursts()),
     "planted": lambda: mean_of(
         score_planted(detect, *even_weeks("abilene"), seed) for seed in (SEED, SEED + 1)
     ),

@@ -22,8 +22,13 @@ TRUSTED_OCCURRENCES = 7
 LONE_ERRORS = 2.5  # fitted
 # Of a habit's squared error, the share that counts against it.
 ERROR_SHARE = 0.6  # fitted
-# A sharp feature is a habit only if over this share of the occurrences show it.
-MIN_SUPPORT = 0.7  # fitted
+# A sharp feature is a habit only if over this share of the occurrences show it, give or take
+# this many deviations. Otherwise some links of a route would learn it, and others not.
+MIN_SUPPORT = 0.74  # fitted
+SUPPORT_SLACK = 2.0  # fitted
+# What lies this many deviations from the median of the hours around it is sharp, however long.
+SHARP_DEVIATIONS = 3.0
+HALF_HOURS_AROUND = 4
 
 
 class Recurrence(NamedTuple):
@@ -92,24 +97,34 @@ def fit_habit(
     weights = seen / (1 + weights)
     habit = (habit + (weights * gaps).sum(axis=0) / xp.maximum(weights.sum(axis=0), 1)) * recurs
 
-    smooth = _smooth_around(habit, recurs, reach) if reach else habit
+    smooth = _smooth_around(habit, recurs, reach, noise) if reach else habit
     fit = _shrink(smooth, noise, counts)
     if reach:
         sharp = (habit - smooth) * recurs
-        shown = (values - smooth) * xp.sign(sharp) > xp.abs(sharp) / 2 - 2 * noise
+        shown = (values - smooth) * xp.sign(sharp) > xp.abs(sharp) / 2 - SUPPORT_SLACK * noise
         supported = xp.sum(shown & seen, axis=0) > MIN_SUPPORT * counts
         fit += _shrink(sharp, xp.minimum(noise, step_noise), counts) * supported
     return fit[phases] * (phases >= 0)[:, None]
 
 
-def _smooth_around(habit: Array, known: Array, reach: int) -> Array:
+def _smooth_around(habit: Array, known: Array, reach: int, noise: Array) -> Array:
     xp = namespace(habit)
     ring = xp.where(known, habit, xp.nan)
-    ring = running_median(xp.concatenate([ring[-reach:], ring, ring[:reach]]), 1)
+    stride = max(reach // 2, 1)
+    coarse = ring[stride // 2 :: stride]
+    far = min(HALF_HOURS_AROUND, len(coarse) // 2)
+    coarse = running_median(_wrapped(coarse, far), far)[far:-far]
+    around = coarse[xp.minimum(xp.arange(len(ring)) // stride, len(coarse) - 1)]
+    ring = xp.where(xp.abs(ring - around) > SHARP_DEVIATIONS * noise, around, ring)
+    ring = running_median(_wrapped(ring, reach), 1)
     weights = (~xp.isnan(ring)).astype(habit.dtype)
     ring = xp.where(weights > 0, ring, 0)
     means = divide_or_zero(ring + flank_sum(ring, reach), weights + flank_sum(weights, reach))
     return means[reach:-reach]
+
+
+def _wrapped(ring: Array, reach: int) -> Array:
+    return namespace(ring).concatenate([ring[-reach:], ring, ring[:reach]])
 
 
 def _shrink(habit: Array, noise: Array, counts: Array) -> Array:
