@@ -8,6 +8,7 @@ from gpuad.api.detection import Detection
 from gpuad.api.job import Job
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import DEFAULT_METHOD, require_support, resolve_method
+from gpuad.api.topologies import as_topology, describe_drawing
 from gpuad.api.windows import open_history
 from gpuad.core.errors import Notice, require_count
 from gpuad.core.estimate import Method
@@ -20,6 +21,7 @@ def detect(
     data: Any,
     *,
     routing: Any = None,
+    topology: Any = None,
     period: int | tuple[int, ...] | None = None,
     mask: Any = None,
     graph: Any = None,
@@ -43,6 +45,9 @@ def detect(
     routing : (links, flows), optional
         The share of each flow on each link: dense, SciPy or CuPy sparse, or a DataFrame, which
         is matched to a DataFrame of loads by name.
+    topology : networkx graph, or the path of a topology file, optional
+        In place of `routing`, which it builds by shortest paths. It also gives the paths after a
+        failure. The loads are matched to its links by name. See docs/topology.md.
     period : int or tuple of int, optional
         Steps in a cycle, or nested cycles from the shortest, such as `(24, 7)`. By default it
         comes from the timestamps, or is estimated.
@@ -83,15 +88,19 @@ def detect(
     """
     name, chosen = resolve_method(method, settings)
     require_count("seed", seed, least=0)
-    require_support(name, chosen, routing, graph)
+    network = as_topology(topology, routing)
+    require_support(name, chosen, network or routing, graph)
     job = Job(name, chosen, device or ("auto" if client else None), budget.as_bytes(memory))
     given = {"routing": routing, "period": period, "mask": mask, "graph": graph, "unit": unit}
+    given["topology"] = network
     with progress_bar(name, progress) as advance:
         run = Run(seed, advance)
         if client is None and chunk is None:
             result = job.run(observe(data, **given), run)
         else:
             result = job.run_in_windows(open_history(data, given), chunk, run, client)
+    if network is not None:
+        result.info["topology"] = describe_drawing(network, result._labels.links)
     return announce(result, data, routing)
 
 

@@ -114,8 +114,11 @@ class Detection:
             `start`, `end`: the first and the last step. `series`: a list of the flows, strongest
             first. `size`: their signed total at the event's peak, in the input's units. `score`:
             what the list is sorted by. `links`: the links that show it. `alternatives`: flows
-            that the routing cannot tell apart from it. `cause`: "traffic". `usual`: what the
-            flows were expected to carry at the peak, which is an estimate for hidden flows.
+            that the routing cannot tell apart from it. `usual`: what the flows were expected
+            to carry at the peak, which is an estimate for hidden flows. `cause`: "traffic",
+            "link-down", "reroute", "outage", "counter" or "no-data"; but for the first, `links`
+            starts with those at fault. `other_cause`: one that fits as well, or "". `summary`:
+            the event in a sentence. See docs/causes.md.
         """
         rules = Rules(false_alarm_rate, false_alarms_per_week, min_size, direction, ignore)
         events = self._judge.events(rules, self._labels)
@@ -143,8 +146,8 @@ class Detection:
         Parameters
         ----------
         links : mapping, optional
-            Each link's name to its (source, target). By default the ends are read from names
-            such as "A-B" or "A>B".
+            Each link's name to its (source, target). By default the ends come from `detect`'s
+            topology, or from names such as "A-B" or "A>B".
         positions : mapping, optional
             Each node to its (x, y), such as (longitude, latitude). Unless every node has one,
             the layout is automatic.
@@ -153,6 +156,10 @@ class Detection:
         """
         from gpuad.report.page import write_report  # networkx is slow to import.
 
+        if links is None and (drawing := self.info.get("topology")):
+            pairs = zip(self._labels.links, drawing["ends"], strict=True)
+            links = {name: ends for name, ends in pairs if ends} or None
+            positions = positions or drawing["positions"]
         write_report(self._findings(Rules(false_alarm_rate, **rules)), path, links, positions)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -189,11 +196,13 @@ class Detection:
             cycle=next(iter(self.info.get("period", ())), 0),
             shares_unit=shares_unit(routing, labels, self.info.get("unit")),
             step_seconds=step,
+            unit=self.info.get("unit"),
+            faults=host.get("faults"),
         )
         given = None
         if "significance" in host:
             given = Significance(host["significance"], host["crowd_significance"])
-        return Judge(cells, given, host.get("score_counts"))
+        return Judge(cells, given, host.get("score_counts"), self.info.get("routing_fits", True))
 
     def _findings(self, rules: Rules) -> "Findings":
         from gpuad.report.findings import Findings
@@ -211,6 +220,7 @@ class Detection:
             threshold=float(judge.threshold(rate or DEFAULT_FALSE_ALARM_RATE)),
             terms=rules.describe(rate),
             shortage=judge.shortage,
+            faults=judge.cells.faults,
             routing=self._routing,
             labels=labels,
             info=self.info,

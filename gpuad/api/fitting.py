@@ -56,4 +56,6 @@ def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Arr
     if estimate.significance is not None:
         arrays["significance"] = xp.where(visible, estimate.significance, xp.nan)
         arrays["crowd_significance"] = estimate.crowd_significance
+    if estimate.faults is not None:
+        arrays["faults"] = estimate.faults
     return arrays

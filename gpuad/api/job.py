@@ -81,7 +81,8 @@ class Job:
                 kept = slice(first, first + window.kept.stop - window.kept.start)
                 for name, part in result._arrays.items():
                     if name not in arrays:
-                        arrays[name] = np.full((steps, *part.shape[1:]), np.nan, part.dtype)
+                        blank = np.nan if part.dtype.kind == "f" else 0
+                        arrays[name] = np.full((steps, *part.shape[1:]), blank, part.dtype)
                     arrays[name][window.kept] = part[kept]
                 infos.append(result.info)
             run.on_progress(done, len(windows))
@@ -93,5 +94,7 @@ class Job:
             "converged": all(info["converged"] for info in infos),
             "notices": list(dict.fromkeys(notices)),
         }
+        if "routing_fits" in info:
+            info["routing_fits"] = all(each["routing_fits"] for each in infos)
         labels = replace(sample.labels, times=history.times)
         return Detection(arrays, info, sample.routing, labels, sample.container)

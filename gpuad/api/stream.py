@@ -12,6 +12,7 @@ import pandas as pd
 from gpuad.api.detection import Detection
 from gpuad.api.fitting import result_arrays
 from gpuad.api.registry import DEFAULT_METHOD, describe_settings, resolve_method
+from gpuad.api.topologies import as_topology, decode_topology, encode_topology
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device, to_host, using
 from gpuad.backend.threads import serial
@@ -43,7 +44,7 @@ class Stream:
 
     Parameters
     ----------
-    routing, period, device, seed
+    routing, topology, period, device, seed
         As in `gpuad.detect`. With no period, timestamped rows give a daily one.
     method : str or settings object
         "auto", "hankel", "grouse", "grasta", "petrels" or "ewma". `**settings` are passed on.
@@ -63,6 +64,7 @@ class Stream:
         self,
         *,
         routing: Any = None,
+        topology: Any = None,
         period: int | tuple[int, ...] | None = None,
         method: str | Method = DEFAULT_METHOD,
         device: str | None = None,
@@ -81,6 +83,7 @@ class Stream:
         self._tracker, self._seed, self._device = tracker, seed, device
         self._period = None if period is None else as_period(period)
         self._given_routing = None if routing is None else _as_table(routing)
+        self._topology = as_topology(topology, routing)
         # The first rows settle these.
         self._engine: Engine | None = None
         self._labels: Any = None
@@ -163,7 +166,10 @@ class Stream:
             blank = namespace(values).zeros((1, *values.shape[1:]))
         if isinstance(rows, pd.DataFrame):
             blank = pd.DataFrame(blank, columns=rows.columns)
-        first = observe(blank, routing=self._given_routing, period=1, device=self._device)
+        given: dict[str, Any] = {"routing": self._given_routing, "topology": self._topology}
+        first = observe(blank, **given, period=1, device=self._device)
+        for notice in first.notices if self._topology else ():
+            warnings.warn(notice, Notice, stacklevel=3)
         return Engine(self._tracker, first.routing, self._period or (), self._seed), first.labels
 
     def _place(self, times: pd.Index | None) -> tuple[Clock, list[int] | None]:
@@ -225,6 +231,8 @@ def archive_stream(stream: Stream) -> Archive:
         header["engine"], state = encode_engine(stream._engine)
         header["labels"] = encoding.encode_labels(stream._labels)
         arrays |= state
+    elif stream._topology is not None:
+        header["topology"] = encode_topology(stream._topology)
     elif given is not None:
         matrix = check_routing(given, pd.RangeIndex(given.shape[0]), by_name=False)[0]
         arrays |= encoding.encode_routing(Routing(matrix))
@@ -241,6 +249,7 @@ def restore_stream(archive: Archive, device: str = "cpu") -> Stream:
         routing = pd.DataFrame(routing.toarray(), *map(encoding.decode_index, header["names"]))
     stream = Stream(
         routing=routing,
+        topology=decode_topology(header["topology"]) if "topology" in header else None,
         period=header["period"],
         method=header["method"],
         seed=header["seed"],

@@ -90,9 +90,8 @@ def open_history(data: Any, given: dict[str, Any]) -> History:
         table = source.part(slice(first, first + PROBE_ROWS)).read()
         if not _is_blank(table):
             break
-    sample = observe(
-        table, routing=given["routing"], graph=given["graph"], unit=given["unit"], period=1
-    )
+    unperiodic: dict[str, Any] = given | {"period": 1}
+    sample = observe(table, **unperiodic)
     notices = list(sample.notices)
     period = choose_period(given["period"], times, sample.values, sample.observed, notices)
     return History(replace(sample, period=period, notices=tuple(notices)), times, source)

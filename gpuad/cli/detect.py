@@ -10,7 +10,7 @@ import typer
 from gpuad.api import batch
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
 from gpuad.cli import inputs, options
-from gpuad.cli.output import print_message, print_table
+from gpuad.cli.output import print_events, print_message
 from gpuad.cluster import connect
 from gpuad.core.errors import Notice
 from gpuad.core.observation import require_unit
@@ -86,11 +86,12 @@ def detect(
         counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
     )
     table = reading.loads(loads)
-    matrix, drawing = reading.network(routing, topology, table.columns)
+    matrix, network = reading.network(routing, topology)
     with connect(scheduler) as client:
         result = batch.detect(
             table,
             routing=matrix,
+            topology=network,
             graph=reading.matrix(graph) if graph else None,
             period=options.parse_period(period),
             unit=unit,
@@ -105,7 +106,7 @@ def detect(
     with warnings.catch_warnings(action="ignore", category=Notice):  # `detect` has said so.
         events = result.events(**vars(rules))
     shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
-    print_table(events.head(shown), form)
+    print_events(events.head(shown), form)
     if events.empty and not result._judge.shortage:
         print_message(f"No events at {rules.describe(false_alarm_rate)}.")
     elif shown < len(events):
@@ -113,4 +114,4 @@ def detect(
     if save:
         result.save(save)
     if report:
-        result.report(report, **vars(rules), **drawing)
+        result.report(report, **vars(rules))

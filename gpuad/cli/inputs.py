@@ -15,6 +15,7 @@ from gpuad.io.prometheus import is_prometheus
 from gpuad.io.reading import read_head, with_notices
 from gpuad.io.research import is_traffic_matrices
 from gpuad.io.times import find_zone
+from gpuad.io.topology import Topology as Network
 
 _FOR_TABLES = ("date_order", "layout")
 _FOR_FLOW_RECORDS = ("step", "keys", "sampling_rate")
@@ -95,19 +96,13 @@ class Reading:
         """A table with a name for each row and column: a routing or a graph."""
         return io.read_routing(path, encoding=self.encoding, decimal=self.decimal)
 
-    def network(
-        self, routing: Path | None, topology: Path | None, names: pd.Index | None
-    ) -> tuple[Any, dict[str, Any]]:
-        """The routing, if any, and what a report needs to draw the network."""
+    def network(self, routing: Path | None, topology: Path | None) -> tuple[Any, Network | None]:
+        """The routing or the topology, if either is given."""
         if routing and topology:
             raise InputError("Give --routing or --topology, not both.")
         if topology:
-            graph = io.read_topology(topology, encoding=self.encoding)
-            return graph.routing(names), {
-                "links": graph.link_ends(names),
-                "positions": graph.positions,
-            }
-        return (self.matrix(routing) if routing else None), {}
+            return None, io.read_topology(topology, encoding=self.encoding)
+        return self.matrix(routing) if routing else None, None
 
     def _rates_in_table(self, path: Path) -> pd.DataFrame:
         frame = self.table(path, exact=bool(self.counters))

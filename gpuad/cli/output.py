@@ -41,6 +41,20 @@ def print_table(table: pd.DataFrame, form: Format = Format.TABLE, title: str | N
         Console(width=None if sys.stdout.isatty() else PIPED_WIDTH).print(shown)
 
 
+def print_events(
+    events: pd.DataFrame, form: Format = Format.TABLE, title: str | None = None
+) -> None:
+    """For a person, the sentences follow the table, which has no room for them."""
+    if form is not Format.TABLE:
+        print_table(events, form)
+        return
+    print_table(events.drop(columns=["other_cause", "summary"]), title=title)
+    if len(events):
+        print()
+    for rank, sentence in enumerate(events["summary"], start=1):
+        print(f"{rank:>{len(str(len(events)))}}. {_printable(sentence)}")
+
+
 def _table_cell(value: Any) -> str:
     if isinstance(value, list):
         return listing(value, NAMES_IN_A_CELL)

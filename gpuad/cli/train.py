@@ -72,7 +72,9 @@ def train(
         counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
     )
     table = reading.loads(loads) if loads else None
-    matrix, _ = reading.network(routing, topology, None if table is None else table.columns)
+    matrix, network = reading.network(routing, topology)
+    if network is not None:
+        matrix = network.routing(None if table is None else table.columns)
     if checkpoint and checkpoint.exists():
         print_message(f"Resuming from {checkpoint}.")
     weights = training.train(

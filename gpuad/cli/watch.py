@@ -14,7 +14,7 @@ import typer
 
 from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.api.stream import Stream, archive_stream, restore_stream
-from gpuad.cli import options
+from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message
 from gpuad.core.clock import MAX_GAP_STEPS, Clock
 from gpuad.core.errors import InputError
@@ -24,8 +24,8 @@ from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, require_rate
 from gpuad.io import follow
 from gpuad.io.archive import read_archive, write_archive
 from gpuad.io.atomic import require_outputs
-from gpuad.io.tables import read_routing
 from gpuad.io.text import require_header
+from gpuad.io.topology import Topology
 
 SAVE_EVERY = 100
 
@@ -33,6 +33,7 @@ SAVE_EVERY = 100
 def watch(
     loads: Annotated[Path, typer.Argument(help="A growing CSV file, or - for standard input.")],
     routing: options.RoutingOption = None,
+    topology: inputs.Topology = None,
     period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
@@ -43,10 +44,11 @@ def watch(
 ) -> None:
     """Follow a feed, and print each event as a JSON line when it opens and when it closes."""
     require_rate(false_alarm_rate)
-    require_outputs([state], [loads, routing])
-    table = read_routing(routing) if routing else None
+    require_outputs([state], [loads, routing, topology])
+    table, network = inputs.Reading().network(routing, topology)
     stream = Stream(
         routing=table,
+        topology=network,
         period=options.parse_period(period),
         method=method,
         device=device,
@@ -54,7 +56,7 @@ def watch(
     )
     watcher = Watcher(stream, false_alarm_rate, state)
     if state and state.exists():
-        watcher.resume(table, choose_device(device, None))
+        watcher.resume(network or table, choose_device(device, None))
     # So that the counts are printed. A stop is safe anywhere, as the saved state is always whole.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
@@ -149,15 +151,17 @@ class Watcher:
         names = (self.header or [])[1:]
         if gap and isinstance(time, int):  # The stream sees gaps in timestamps by itself.
             self.stream.update(np.full((gap, len(values)), np.nan))
+        if isinstance(self.new_routing, Topology):
+            self.new_routing = self.new_routing.routing(names)
         result = self.stream.update(pd.DataFrame([values], [time], names), routing=self.new_routing)
         self.new_routing = None
         self.counts["scored"] += 1
         self.unsaved += 1
         events = []
         if result.flags(self.rate).to_numpy().any():
-            events = json.loads(
-                result.events(self.rate).to_json(orient="records", date_format="iso", date_unit="s")
-            )
+            # These describe one step, and would be stale when the alarm closes.
+            table = result.events(self.rate).drop(columns=["other_cause", "summary"])
+            events = json.loads(table.to_json(orient="records", date_format="iso", date_unit="s"))
         changes = list(follow_alarms(self.alarms, events, result.info["steps"]))
         for change, alarm in changes:
             _print(change, alarm)

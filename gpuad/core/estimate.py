@@ -23,6 +23,7 @@ class Estimate:
     # What `events.significance` makes of the method's own residuals; by default, of its scores.
     significance: Array | None = None  # (T, flows), signed
     crowd_significance: Array | None = None  # (T,)
+    faults: Array | None = None  # (T, links): `events.causes.encode` on the links at fault, else 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,6 @@ def gather(estimate: Estimate, places: np.ndarray) -> Estimate:
     """The estimate at the observation's own steps."""
     rows = namespace(estimate.scores).asarray(places)
     names: tuple[str, ...] = ("scores", "anomalies", "expected", "step_scores")
-    names += ("significance", "crowd_significance")
+    names += ("significance", "crowd_significance", "faults")
     arrays = {name: getattr(estimate, name) for name in names}
     return replace(estimate, **{name: a[rows] for name, a in arrays.items() if a is not None})

@@ -13,8 +13,9 @@ from scipy import sparse
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import device_of, resolve_device, to_device, to_host, using
 from gpuad.core.containers import Container, as_frame, as_numbers, is_xarray
-from gpuad.core.errors import InputError
+from gpuad.core.errors import InputError, listing
 from gpuad.core.labels import Labels, match_names, numbered, require_unique
+from gpuad.core.linkgraph import LinkGraph, TopologySource
 from gpuad.core.period import choose_period
 from gpuad.core.routing import Routing
 from gpuad.core.timegrid import regularise, untimed_notices
@@ -33,6 +34,7 @@ class Observation:
     notices: tuple[str, ...] = ()
     graph: sparse.csr_array | None = None  # (links, links) on the host: symmetric, with no loops
     unit: str | None = None  # of all series, if the user or a reader said so
+    topology: LinkGraph | None = None  # if the user gave one
 
     @property
     def shares_unit(self) -> bool:
@@ -74,6 +76,7 @@ def observe(
     data: Any,
     *,
     routing: Any = None,
+    topology: TopologySource | None = None,
     period: Any = None,
     mask: Any = None,
     graph: Any = None,
@@ -110,6 +113,11 @@ def observe(
         values, times, notices = regularise(values, times)
 
     target, device = choose_device(device, values), device_of(values)
+    wired = None
+    if topology is not None:
+        routing, wired = topology.wire(links if named else None)
+        notices += [] if named else _in_topology_order(routing.index, link_shape)
+        notices += routing.attrs.get("notices", [])
     if routing is None:
         operator = Routing.identity(len(links), values.dtype, device)
         labels = Labels(times, links, links, link_shape, link_shape)
@@ -136,8 +144,26 @@ def observe(
         container = Container("xarray", dims=tuple(labelled.dims))
     neighbours = None if graph is None else _read_graph(graph, links, named)
     return Observation(
-        values, observed, operator, cycles, labels, container, tuple(notices), neighbours, unit
+        values,
+        observed,
+        operator,
+        cycles,
+        labels,
+        container,
+        tuple(notices),
+        neighbours,
+        unit,
+        wired,
     ).to(target)
+
+
+def _in_topology_order(links: pd.Index, shape: tuple[int, ...]) -> list[str]:
+    if shape != (len(links),):
+        raise InputError(
+            f"topology has {len(links)} links, but a step of data has shape {shape}. Give a "
+            "DataFrame whose columns are named after the links."
+        )
+    return [f"The columns have no names, so they are taken in this order: {listing(links)}."]
 
 
 def require_unit(unit: Any) -> None:

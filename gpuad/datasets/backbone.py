@@ -26,8 +26,7 @@ class Backbone:
     @classmethod
     def draw(cls, rng: np.random.Generator, days: int = 14) -> "Backbone":
         """Gravity-model flows with a daily cycle, quiet weekends, slow drift and noise."""
-        edges = np.array([[CITIES.index(end) for end in f.split("-")] for f in FIBRES.split()])
-        links, pairs = np.concatenate([edges, edges[:, ::-1]]), all_pairs(len(CITIES))
+        pairs = all_pairs(len(CITIES))
         times = pd.date_range("2026-03-02", periods=days * STEPS_PER_DAY, freq="15min", name="time")
         shape = (len(times), len(pairs))
 
@@ -40,18 +39,24 @@ class Backbone:
         noise = rng.normal(0, 0.03, shape)
         flows = 200 * size[pairs].prod(axis=1) * daily * weekly * np.exp(drift + noise)
 
-        routing = shortest_path_routing(links, pairs).toarray()
-        return cls(
-            pd.DataFrame(flows, index=times, columns=_names(pairs, ">")),
-            pd.DataFrame(
-                routing, index=_names(links, "-").rename("link"), columns=_names(pairs, ">")
-            ),
-        )
+        return cls(pd.DataFrame(flows, index=times, columns=_names(pairs, ">")), _route())
+
+    def routing_without(self, fibre: str) -> pd.DataFrame:
+        """The routing while a fibre such as "AMS-BER" is cut."""
+        return _route(fibre).reindex(self.routing.index, fill_value=0.0)
 
     @property
     def loads(self) -> pd.DataFrame:
         """(T, links)."""
         return self.flows @ self.routing.T
+
+
+def _route(cut: str | None = None) -> pd.DataFrame:
+    fibres = [fibre.split("-") for fibre in FIBRES.split() if fibre != cut]
+    edges = np.array([[CITIES.index(end) for end in fibre] for fibre in fibres])
+    links, pairs = np.concatenate([edges, edges[:, ::-1]]), all_pairs(len(CITIES))
+    shares = shortest_path_routing(links, pairs).toarray()
+    return pd.DataFrame(shares, _names(links, "-").rename("link"), _names(pairs, ">"))
 
 
 def _names(pairs: np.ndarray, joint: str) -> pd.Index:

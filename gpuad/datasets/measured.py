@@ -18,6 +18,7 @@ class MeasuredBackbone:
     graph: nx.DiGraph  # each link has a `weight`
     flows: pd.DataFrame  # a column "A->B" for each pair of distinct nodes
     day: int  # in steps
+    access: bool = False  # whether what enters and leaves at each node is measured too
 
     @classmethod
     def load(cls, name: str) -> "MeasuredBackbone":

@@ -37,6 +37,8 @@ class Cells:
     cycle: int = 0  # steps in the shortest period
     shares_unit: bool = False
     step_seconds: float | None = None
+    unit: str | None = None
+    faults: np.ndarray | None = None  # (T, links), as in `Estimate`
 
     @property
     def week(self) -> float:

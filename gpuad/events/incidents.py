@@ -46,7 +46,7 @@ def rate_scores(cells: Cells) -> Significance:
     deviations = np.copysign(np.clip(np.nan_to_num(cells.scores), 0, 1e9), sizes)
     significance = rate_rarity(deviations, visible)
     if cells.shares_unit and cells.never_negative:
-        levels = _usual_flows(cells)
+        levels = usual_flows(cells)
         raise_large(significance, sizes, deviations, np.abs(levels), network_total(levels))
     crowd = rate_crowd(cells.deviations, ~np.isnan(cells.observed - cells.expected))
     return Significance(np.where(visible, significance, np.nan), crowd)
@@ -61,7 +61,7 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
         -special.ndtri(min(budget / (cells.week * tests), MAX_CHANCE))
         for tests in (TESTS_A_CELL * active, CROWD_TESTS)
     )
-    total = float(network_total(_usual_flows(cells))) if cells.shares_unit else 0.0
+    total = float(network_total(usual_flows(cells))) if cells.shares_unit else 0.0
     spans = {
         span
         for sign, peaks in ((1, highest), (-1, -lowest))
@@ -92,7 +92,7 @@ def _spans_of(
     noise = 1.0 if total else cells.noise(flow)
     for first, last in find_spans(rarity, sizes, threshold, cells.pause):
         part, peak = sizes[first : last + 1], np.nanmax(rarity[first : last + 1])
-        score = _score_share(part, total) if total else _score_rarity(part / noise, peak)
+        score = score_share(part, total) if total else _score_rarity(part / noise, peak)
         yield Span(first, last, flow, sign * float(np.nanmax(part)), score)
 
 
@@ -106,12 +106,12 @@ def _stands_alone(span: Span, total: float, cells: Cells) -> bool:
 
 def _score_crowd(crowd: Crowd, total: float, cells: Cells) -> float:
     if total:
-        return _score_share(crowd.sign * crowd.sizes, total)
+        return score_share(crowd.sign * crowd.sizes, total)
     moves = cells.deviations[crowd.first : crowd.last + 1, crowd.flows]
     return _score_rarity(crowd.sign * moves, crowd.significance)
 
 
-def _score_share(sizes: np.ndarray, total: float) -> float:
+def score_share(sizes: np.ndarray, total: float) -> float:
     """The peak in percent of the network's `total`, weighted by the length at that height."""
     sizes = np.fmax(sizes, 0).astype(float)
     return float(100 * sizes.max() / total * (sizes.sum() / sizes.max()) ** LENGTH_POWER)
@@ -122,7 +122,8 @@ def _score_rarity(deviations: np.ndarray, significance: float) -> float:
     return float(significance * np.fmax(deviations, 0).sum(dtype=float) ** LENGTH_POWER)
 
 
-def _usual_flows(cells: Cells) -> np.ndarray:
+def usual_flows(cells: Cells) -> np.ndarray:
+    """(flows,): what each carries at a typical step."""
     known = ~np.isnan(cells.expected)
     levels = masked_median(cells.expected, known)
     if cells.routing.direct:
@@ -142,5 +143,5 @@ def _merge(spans: list[Span], sign: int, total: float, cells: Cells) -> Iterator
         for span in (spans[member] for member in members):
             part = np.nan_to_num(cells.anomalies[span.first : span.last + 1, span.flow])
             sizes[span.first - start :][: len(part)] += sign * np.maximum(sign * part, 0)
-        whole = _score_share(sign * sizes, total) if total else float(score[members].max())
+        whole = score_share(sign * sizes, total) if total else float(score[members].max())
         yield Incident(start, list(dict.fromkeys(flow[members].tolist())), sizes, whole)

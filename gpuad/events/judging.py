@@ -13,6 +13,7 @@ from gpuad.backend.devices import device_of, using
 from gpuad.core.labels import Labels
 from gpuad.events.cells import Cells
 from gpuad.events.evening import even_out
+from gpuad.events.faults import find_faults, without_faults
 from gpuad.events.flagged import merge_flags
 from gpuad.events.flags import Tail, fit_tail
 from gpuad.events.histogram import Histogram
@@ -25,6 +26,7 @@ from gpuad.events.table import Incident, describe_incidents
 MIN_STEPS = 32
 # Spans of this significance are too rare to add to any rate of false flags.
 MIN_SPAN_SIGNIFICANCE = 4.5
+MISFIT = "The routing does not fit the loads, so no flow is named."
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Judge:
     cells: Cells
     given: Significance | None = None
     history: np.ndarray | None = None  # a histogram's counts, then its cells
+    routing_fits: bool = True
     # The last search, which a report would otherwise repeat.
     _found: dict[tuple[Any, ...], pd.DataFrame] = field(default_factory=dict, init=False)
 
@@ -45,6 +48,8 @@ class Judge:
     @cached_property
     def shortage(self) -> str | None:
         """Why a lack of events would mean nothing, if that is so."""
+        if not self.routing_fits:
+            return MISFIT
         return describe_shortage(self.cells.scores, MIN_STEPS if self.history is None else 1)
 
     def threshold(self, false_alarm_rate: float) -> np.float64:
@@ -84,7 +89,8 @@ class Judge:
         key = rate, rules.budget, ignored.tobytes(), labels is self.cells.labels
         if (table := self._found.get(key)) is None:
             incidents = self._search(rate, rules.budget, ignored)
-            table = describe_incidents(incidents, replace(self.cells, labels=labels))
+            cells = self.cells if rate else self._sound_cells
+            table = describe_incidents(incidents, replace(cells, labels=labels))
             self._found.clear()
             self._found[key] = table
         # The lists too, since the caller may change what it gets.
@@ -98,7 +104,12 @@ class Judge:
         cells, crowd = self._significance
         if ignored.any():
             cells, crowd = np.where(ignored[:, None], np.nan, cells), np.where(ignored, 0, crowd)
-        return find_incidents(self.cells, Significance(cells, crowd), budget)
+        incidents = find_incidents(self._sound_cells, Significance(cells, crowd), budget)
+        return incidents + find_faults(self.cells, ignored)
+
+    @cached_property
+    def _sound_cells(self) -> Cells:
+        return without_faults(self.cells)
 
     @cached_property
     def _significance(self) -> Significance:

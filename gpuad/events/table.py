@@ -7,13 +7,27 @@ import numpy as np
 import pandas as pd
 
 from gpuad.core.routing import Routing
+from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
 from gpuad.events.cells import Cells
+from gpuad.events.sentences import Facts, write_sentence
 from gpuad.events.usual import estimate_flows
 
 COLUMNS = ["start", "end", "series", "size", "score", "links", "alternatives", "cause", "usual"]
+COLUMNS += ["other_cause", "summary"]
 STEPS_AT_A_TIME = 64
 # A hidden flow's level is an estimate, so it may have carried this many times as much.
 LEVEL_MARGIN = 1.5  # fitted
+
+
+class Blame(NamedTuple):
+    """What an incident is put down to."""
+
+    cause: Cause
+    other: Cause  # which fits as well
+    links: list[int]  # those at fault, or those that show a change of traffic; the worst first
+    gained: list[int]  # those that took their traffic over
+    usual: float  # what they were expected to carry
+    frozen: bool = False
 
 
 class Incident(NamedTuple):
@@ -23,6 +37,7 @@ class Incident(NamedTuple):
     flows: list[int]  # strongest first
     sizes: np.ndarray  # (steps,): their total change
     score: float
+    fault: Blame | None = None  # if its flows are not to blame
 
     @property
     def last(self) -> int:
@@ -35,42 +50,90 @@ class Incident(NamedTuple):
 
 def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
     """The table of `Detection.events`, worst first."""
-    routes, labels = _Routes(cells.routing), cells.labels
+    routes, labels, routed = _Routes(cells.routing), cells.labels, not cells.routing.direct
     flow_names, link_names = labels.flows.tolist(), labels.links.tolist()
+    start, end = (
+        labels.times[np.array([getattr(each, edge) for each in incidents], int)].to_flat_index()
+        for edge in ("first", "last")
+    )
     rows: list[tuple[Any, ...]] = []
-    for incident, levels in zip(incidents, _usual_flows(incidents, cells), strict=True):
-        seen = ~np.isnan(cells.observed[incident.first : incident.last + 1]).all(axis=0)
-        series, alternatives = routes.tell_apart(incident.flows, seen)
+    for incident, levels, *span in zip(
+        incidents, _usual_flows(incidents, cells), start, end, strict=True
+    ):
         size = float(incident.sizes[incident.peak - incident.first])
-        flows, usual = incident.flows, float(np.nansum(levels[incident.flows]))
-        if size < 0 and not cells.routing.direct and cells.never_negative:
-            if -size > LEVEL_MARGIN * usual:
-                # The flows did not carry that much, so it was lost by all that share their routes.
-                others = routes.sharing(series, seen) - {*series, *alternatives}
-                series = series + sorted(others, key=lambda flow: -levels[flow])
-                flows = series + alternatives
-                usual = float(levels[flows].sum())
-            # A flow carried no more than its quietest link, and no less than it lost.
-            size = max(size, -routes.most_carried(flows, cells.expected[incident.peak]))
-            usual = max(usual, -size)
-        rows.append(
-            (
-                incident.first,
-                incident.last,
-                [flow_names[flow] for flow in series],
-                size,
-                incident.score,
-                [link_names[link] for link in routes.showing(series, seen)],
-                [flow_names[flow] for flow in alternatives],
-                "traffic",
-                usual,
+        series, fault = incident.flows, incident.fault
+        alternatives: list[int] = []
+        if fault is None:
+            series, alternatives, size, fault = _blame_flows(incident, size, levels, routes, cells)
+        names, links, gained = (
+            [known[number] for number in numbers]
+            for known, numbers in (
+                (flow_names, series),
+                (link_names, fault.links),
+                (link_names, fault.gained),
             )
         )
-    types = {"size": float, "score": float, "cause": str, "usual": float}
-    events = pd.DataFrame(rows, columns=COLUMNS).astype(types)
-    for column in ("start", "end"):
-        events[column] = labels.times[events[column].to_numpy(int)].to_flat_index()
-    return events.sort_values("score", ascending=False, kind="stable", ignore_index=True)
+        lasts = incident.fault is not None and incident.last == len(labels.times) - 1
+        subject = names if incident.fault is None else links
+        facts = Facts(
+            *fault[:2],
+            subject,
+            gained,
+            span[0],
+            None if lasts else span[1],
+            size,
+            fault.usual,
+            fault.frozen,
+        )
+        rows.append(
+            (
+                names,
+                size,
+                incident.score,
+                links + gained,
+                [flow_names[flow] for flow in alternatives],
+                fault.cause.text,
+                fault.usual,
+                fault.other.text,
+                write_sentence(facts, routed, cells.unit),
+            )
+        )
+    types: dict[str, type] = dict.fromkeys(["size", "score", "usual"], float)
+    types |= dict.fromkeys(["cause", "other_cause", "summary"], str)
+    events = pd.DataFrame(rows, columns=COLUMNS[2:]).astype(types).assign(start=start, end=end)
+    return events[COLUMNS].sort_values("score", ascending=False, kind="stable", ignore_index=True)
+
+
+def _blame_flows(
+    incident: Incident, size: float, levels: np.ndarray, routes: "_Routes", cells: Cells
+) -> tuple[list[int], list[int], float, Blame]:
+    """The flows to name, their look-alikes, the size that they can have had, and the rest."""
+    observed = cells.observed[incident.first : incident.last + 1]
+    seen = ~np.isnan(observed).all(axis=0)
+    series, alternatives = routes.tell_apart(incident.flows, seen)
+    flows, usual, other = incident.flows, float(np.nansum(levels[incident.flows])), Cause.NONE
+    links = routes.showing(series, seen)
+    if cells.faults is not None and links:
+        codes = cells.faults[incident.peak, links]
+        other = decode(int(np.max(codes * (codes != TOOK_OVER) * ~is_fault(codes))))[1]
+    if size < 0 and cells.routing.direct and not np.nan_to_num(observed[:, flows]).any():
+        other = Cause.COUNTER  # Nothing else measures the series, so its zeros may be false.
+    if size < 0 and not cells.routing.direct and cells.never_negative:
+        if -size > LEVEL_MARGIN * usual:
+            # The flows did not carry that much, so it was lost by all that share their routes.
+            others = routes.sharing(series, seen) - {*series, *alternatives}
+            series = series + sorted(others, key=lambda flow: -levels[flow])
+            flows = series + alternatives
+            usual = float(levels[flows].sum())
+        # A flow carried no more than its quietest link, and no less than it lost.
+        size = max(size, -routes.most_carried(flows, cells.expected[incident.peak]))
+        usual = max(usual, -size)
+    return (
+        series,
+        alternatives,
+        size,
+        Blame(Cause.TRAFFIC, other, routes.showing(series, seen), [], usual),
+    )
 
 
 def _usual_flows(incidents: list[Incident], cells: Cells) -> Iterator[np.ndarray]:

@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from gpuad.core.ecmp import ecmp_shares
 from gpuad.core.errors import InputError, listing
 from gpuad.core.labels import NAMES_IN_A_MESSAGE, require_unique
-from gpuad.io.ecmp import ecmp_shares
+from gpuad.core.linkgraph import LinkGraph, Wiring
+from gpuad.core.names import split_side
 from gpuad.io.reading import with_notices
 from gpuad.io.topology_formats import Edge, Network, from_file, from_graph
 
@@ -37,42 +40,66 @@ class Topology:
         """The share of each flow "A>B" on each link, under per-hop ECMP, in sparse columns.
 
         With `names`, the loads' columns, the rows are those links, in that order and spelling.
+        "A>B:out" and "A>B:in" are the counters at a link's two ends. "A:in" and "A:out" are a
+        node's access links: all that enters the network there, and all that leaves it.
         """
-        labels, rows = self._match(names)
-        nodes = pd.Index(sorted({*self.links["source"], *self.links["target"]}))
+        return self.wire(names).routing
+
+    def wire(self, names: Iterable[Hashable] | None = None) -> Wiring:
+        """`routing(names)`, and the graph behind it."""
+        (labels, rows), nodes, count = self._match(names), self._nodes, len(self.links)
         sources, targets = (nodes.get_indexer(self.links[end]) for end in ("source", "target"))
-        shares, pairs = ecmp_shares(
-            sources, targets, self.links["weight"].to_numpy(float), len(nodes)
-        )
+        weights = self.links["weight"].to_numpy(float)
+        shares, pairs = ecmp_shares(sources, targets, weights, len(nodes))
         notices = []
-        if unmeasured := list(self.links.index.delete(rows)):
+        if unmeasured := list(self.links.index.delete([row for row in rows if row < count])):
             notices.append(f"Links with no loads are left out: {listing(unmeasured)}.")
         if cut_off := len(nodes) * (len(nodes) - 1) - len(pairs):
             notices.append(f"{cut_off} pairs of nodes have no path, and so no flow.")
+        if max(rows, default=0) >= count:
+            access = sparse.eye_array(len(nodes), format="csc")
+            shares = sparse.vstack([shares, *(access[:, end] for end in pairs.T)], format="csc")
         flows = [f"{source}>{target}" for source, target in nodes.to_numpy()[pairs]]
         frame = pd.DataFrame.sparse.from_spmatrix(shares[rows, :], index=labels, columns=flows)
         frame = frame.astype(pd.SparseDtype(float, 0.0))  # pandas 3 fills with NaN.
         frame.attrs = dict(self.links.attrs)
-        return with_notices(frame, notices)
+        edge_of = np.array([row if row < count else -1 for row in rows], int)
+        graph = LinkGraph(sources, targets, weights, edge_of, pairs)
+        return Wiring(with_notices(frame, notices), graph)
 
     def link_ends(self, names: Iterable[Hashable] | None = None) -> dict[str, tuple[str, str]]:
-        """The source and target of each row of `routing(names)`."""
-        labels, rows = self._match(names)
-        ends = self.links.iloc[rows]
-        return dict(zip(labels, zip(ends["source"], ends["target"], strict=True), strict=True))
+        """The source and target of each row of `routing(names)` that is no access link."""
+        ends = list(zip(self.links["source"], self.links["target"], strict=True))
+        rows = zip(*self._match(names), strict=True)
+        return {label: ends[row] for label, row in rows if row < len(ends)}
+
+    @property
+    def _nodes(self) -> pd.Index:
+        return pd.Index(sorted({*self.links["source"], *self.links["target"]}))
 
     def _match(self, names: Iterable[Hashable] | None) -> tuple[pd.Index, list[int]]:
+        """Rows past the links stand for what enters at each node, then for what leaves."""
         if names is None:
             return self.links.index, list(range(len(self.links)))
         labels = pd.Index(list(names), name="link", tupleize_cols=False)
         require_unique(labels, "The loads' names")
-        spellings = self._spellings()
-        rows: dict[int, Hashable] = {}
+        spellings, nodes = self._spellings(), self._nodes
+        access = {_key(node): len(self.links) + place for place, node in enumerate(nodes)}
+        counters: dict[tuple[int, str | None], Hashable] = {}
         unknown = []
+
+        def links_called(text: str) -> list[int]:
+            exact = text in self.links.index
+            return [self.links.index.get_loc(text)] if exact else spellings.get(_key(text), [])
+
         for label in labels:
             text = ">".join(map(str, label)) if isinstance(label, tuple) else str(label)
-            exact = text in self.links.index
-            found = [self.links.index.get_loc(text)] if exact else spellings.get(_key(text), [])
+            found, side = links_called(text), None
+            if not found:
+                text, side = split_side(text)
+                found = links_called(text)
+            if not found and side and _key(text) in access:
+                found = [access[_key(text)] + len(nodes) * (side == "out")]
             if len(found) > 1:
                 raise InputError(
                     f"topology: {label!r} in the loads could be any of the links "
@@ -80,10 +107,12 @@ class Topology:
                 )
             if not found:
                 unknown.append(label)
-            elif rows.setdefault(found[0], label) != label:
+            elif (first := counters.setdefault((found[0], side), label)) != label:
+                inner = found[0] < len(self.links)
+                link = f"the link {self.links.index[found[0]]!r}" if inner else "one access link"
                 raise InputError(
-                    f"topology: {rows[found[0]]!r} and {label!r} in the loads are both the link "
-                    f"{self.links.index[found[0]]!r}. Keep one of them."
+                    f"topology: {first!r} and {label!r} in the loads are both {link}. Keep one of "
+                    "them, or end their names in :out and :in if they are its two ends."
                 )
         if unknown:
             raise InputError(
@@ -91,7 +120,7 @@ class Topology:
                 f"Name each column after its link, such as {self.links.index[0]!r}, or as "
                 "source>target, or remove it."
             )
-        return labels, list(rows)
+        return labels, [row for row, _ in counters]
 
     def _spellings(self) -> dict[str, list[int]]:
         """The links that each spelling could mean. A link's own name outranks joined ones."""

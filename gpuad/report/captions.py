@@ -1,34 +1,16 @@
-"""Short text for times, numbers and names, and where to put it on an axis."""
+"""Captions for times and names, and where to put them on an axis."""
 
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from gpuad.core.text import shortened
 
 TICK_SPACINGS = [
     pd.Timedelta(text)
     for text in ("1s", "10s", "1min", "5min", "15min", "1h", "2h", "3h", "6h", "12h", "1D")
 ]
-
-
-def time_text(time: Any) -> str:
-    if not isinstance(time, pd.Timestamp):
-        return str(time)
-    return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
-
-
-def number_text(value: float, sign: str = "") -> str:
-    """Three significant digits or so, with k, M, G or T from 10,000 up."""
-    if 1e4 <= abs(value) < 1e15:
-        power = int(np.log10(abs(value)) // 3)
-        return number_text(value / 1000**power, sign) + " kMGT"[power]
-    return format(value, sign + (",.0f" if 100 <= abs(value) < 1e4 else ".3g"))
-
-
-def shortened(name: Any, most: int) -> str:
-    text = "".join(letter if letter.isprintable() else "?" for letter in str(name))
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
 def time_ticks(times: pd.Index, steps: range, most: int) -> dict[int, str]:

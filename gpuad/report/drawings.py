@@ -1,6 +1,6 @@
 """The page's pictures, as inline SVG that page.css styles."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from html import escape
 from math import ceil, isfinite
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuad.core.text import number_text, shortened
 from gpuad.report import topology
-from gpuad.report.captions import flow_ticks, number_text, shortened, time_ticks
+from gpuad.report.captions import flow_ticks, time_ticks
 from gpuad.report.findings import HEAT_COLOURS, UNSCORED, UNSCORED_COLOUR, Excerpt, Findings
 
 MAX_POINTS = 600
@@ -88,21 +89,27 @@ def draw_traffic(excerpt: Excerpt, times: pd.Index) -> str:
     return _svg(left + width + 18, top + height + 25, "Observed and expected traffic", parts)
 
 
-def draw_path(layout: topology.Layout, path: list[int]) -> str:
-    """The network, with an arrow on each link of `path`."""
+def draw_path(layout: topology.Layout, path: list[int], at_fault: Sequence[int] = ()) -> str:
+    """The network, with an arrow on each link of `path`, and a cross on each `at_fault`."""
     points = layout.points
     fibres = dict.fromkeys(tuple(sorted(pair, key=str)) for pair in layout.ends.values())
     parts = [f'<path class="link" d="M{_xy(points[a])}L{_xy(points[b])}"/>' for a, b in fibres]
     hops = [layout.ends[link] for link in path if link in layout.ends]
+    arrow = "hop detour" if at_fault else "hop"
     for source, target in hops:
         start, end = points[source], points[target]
         along = (end - start) / max(float(np.linalg.norm(end - start)), 1e-9)
         across, tip = along[::-1] * [4.5, -4.5], (start + end) / 2 + 3 * along
         parts.append(
-            f'<path class="hop" d="M{_xy(start)}L{_xy(end)}M{_xy(tip - 6 * along + across)}'
+            f'<path class="{arrow}" d="M{_xy(start)}L{_xy(end)}M{_xy(tip - 6 * along + across)}'
             f'L{_xy(tip)}L{_xy(tip - 6 * along - across)}"/>'
         )
-    crossed = {node for hop in hops for node in hop}
+    broken = [layout.ends[link] for link in at_fault if link in layout.ends]
+    for a, b in dict.fromkeys(tuple(sorted(pair, key=str)) for pair in broken):
+        parts.append(f'<path class="broken" d="M{_xy(points[a])}L{_xy(points[b])}"/>')
+        corner = (points[a] + points[b]) / 2 - 5
+        parts.append(f'<path class="hop" d="M{_xy(corner)}l10 10m0 -10l-10 10"/>')
+    crossed = {node for hop in broken or hops for node in hop}
     for node, (x, y) in points.items():
         style = "strong" if node in crossed else ""
         parts.append(

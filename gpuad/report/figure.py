@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from gpuad.report.captions import flow_ticks, number_text, shortened, time_text, time_ticks
+from gpuad.core.text import number_text, shortened, time_text
+from gpuad.report.captions import flow_ticks, time_ticks
 from gpuad.report.findings import HEAT_COLOURS, HEAT_EDGES, UNSCORED, UNSCORED_COLOUR, Findings
 
 EVENTS_DRAWN = 3

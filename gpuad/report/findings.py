@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpuad.core.labels import Labels
 from gpuad.core.routing import Routing
+from gpuad.events.causes import Cause, is_fault
 
 HEAT_COLUMNS, HEAT_ROWS = 240, 150
 # Where the colour changes, in multiples of the threshold: blues below it, reds above.
@@ -44,6 +45,7 @@ class Findings:
     routing: Routing
     labels: Labels
     info: dict[str, Any]
+    faults: np.ndarray | None = None  # (T, links), as in `Estimate`
 
     def heat(self) -> np.ndarray:
         """(groups of flows, groups of steps): indices into HEAT_COLOURS, or UNSCORED."""
@@ -68,10 +70,23 @@ class Findings:
         """The positions of the links that the strongest flow crosses, measured or not."""
         return self.routing.matrix[:, [self.flow_of(event)]].nonzero()[0]
 
+    def links_of(self, event: Any) -> tuple[list[int], list[int]]:
+        """The positions of the links at fault, and of those that took their traffic over."""
+        if event.cause == Cause.TRAFFIC.text:
+            return [], []
+        links = [self._link_numbers[name] for name in event.links]
+        if event.cause == Cause.NO_DATA.text or self.faults is None:
+            return links, []
+        during = self.steps_of(event)
+        at_fault = is_fault(self.faults[during.start : during.stop]).sum(axis=0)
+        return [k for k in links if at_fault[k]], [k for k in links if not at_fault[k]]
+
     def excerpt(self, event: Any) -> Excerpt:
         during = self.steps_of(event)
         flows = [self._flow_numbers[name] for name in event.series]
-        path = np.unique(self.routing.matrix[:, flows].nonzero()[0])
+        path = np.array(self.links_of(event)[0][:1], int)
+        if len(path) == 0:
+            path = np.unique(self.routing.matrix[:, flows].nonzero()[0])
         margin = max(CONTEXT_STEPS, len(during))
         steps = range(max(0, during.start - margin), min(len(self.scores), during.stop + margin))
         observed = self.observed[steps.start : steps.stop, path].astype(float)
@@ -88,6 +103,10 @@ class Findings:
     @cached_property
     def _step_numbers(self) -> dict[Any, int]:
         return {time: step for step, time in enumerate(self.labels.times)}
+
+    @cached_property
+    def _link_numbers(self) -> dict[Any, int]:
+        return {name: link for link, name in enumerate(self.labels.links.tolist())}
 
     @cached_property
     def _flow_numbers(self) -> dict[Any, int]:

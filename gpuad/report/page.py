@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuad.core.text import number_text, shortened, time_text
 from gpuad.io.atomic import replace_file
-from gpuad.report.captions import number_text, shortened, time_text
 from gpuad.report.drawings import draw_heat, draw_path, draw_traffic
 from gpuad.report.findings import HEAT_COLOURS, HEAT_EDGES, UNSCORED_COLOUR, Findings
 from gpuad.report.topology import find_ends, in_travel_order, lay_out
@@ -111,8 +111,7 @@ def _table(findings: Findings) -> str:
         verdict = findings.shortage or f"No events at {findings.terms}."
         return f"<section><h2>Events</h2><p>{escape(verdict)}</p></section>"
     numeric = ["Rank", "Steps", "Size", "Usual", "Score"]
-    titles = ["Rank", "Start", "Steps", "Series", "Size", "Usual", "Score"]
-    titles += [] if findings.routing.direct else ["Links"]
+    titles = ["Rank", "Start", "Steps", "Cause", "What happened", "Size", "Usual", "Score"]
     rows = []
     for rank, event in enumerate(events.head(MAX_EVENTS_LISTED).itertuples(), 1):
         during = findings.steps_of(event)
@@ -122,13 +121,13 @@ def _table(findings: Findings) -> str:
             _number_cell(rank, anchor),
             f'<td class="time" data-key="{during.start}">{start}</td>',
             _number_cell(len(during), f"{len(during):,}"),
-            f"<td>{_names(event.series, 2)}</td>",
+            f'<td class="time">{event.cause}</td>',
+            f"<td>{escape(event.summary)}</td>",
             _number_cell(event.size, number_text(event.size, "+")),
             _number_cell(event.usual, number_text(event.usual)),
             _number_cell(event.score, number_text(event.score)),
-            f"<td>{_names(event.links, 2)}</td>",
         ]
-        rows.append(f"<tr>{''.join(cells[: len(titles)])}</tr>")
+        rows.append(f"<tr>{''.join(cells)}</tr>")
     head = "".join(
         f'<th class="{"number" if title in numeric else ""}"><button>{title}</button></th>'
         for title in titles
@@ -157,7 +156,17 @@ def _details(
     cards = []
     for rank, event in enumerate(events.head(MAX_EVENTS_DRAWN).itertuples(), 1):
         figure = ""
-        if on_links:
+        at_fault, gained = findings.links_of(event)
+        if on_links and at_fault:
+            layout = network or lay_out(
+                {k: ends[k] for k in at_fault + gained if k in ends}, positions
+            )
+            moved = f"; its traffic took {_names(names[gained].tolist(), 6)}" if gained else ""
+            figure = (
+                f"<figure><figcaption>At fault: {_names(names[at_fault].tolist(), 6)}{moved}"
+                f"</figcaption>{draw_path(layout, gained, at_fault) if layout else ''}</figure>"
+            )
+        elif on_links:
             path = in_travel_order(findings.path_of(event).tolist(), ends)
             layout = network or lay_out({k: ends[k] for k in path if k in ends}, positions)
             figure = (
@@ -179,11 +188,16 @@ def _card(findings: Findings, rank: int, event: Any, path_figure: str) -> str:
         f"{_span(event.start, event.end)} · size {number_text(event.size, '+')} · "
         f"score {number_text(event.score)}"
     )
+    title = _names(event.series)
+    if at_fault := findings.links_of(event)[0]:
+        title = f"{event.cause}: {_names(findings.labels.links[at_fault].tolist())}"
+        facts += "" if findings.routing.direct else f" · flows affected: {_names(event.series)}"
     if event.alternatives:
         facts += f" · the links cannot tell it apart from {_names(event.alternatives)}"
     return (
-        f'<section id="event-{rank}"><h2><span class="rank">{rank}</span>{_names(event.series)}'
-        f'</h2><p class="note">{facts}</p><div class="figures"><figure><figcaption>'
+        f'<section id="event-{rank}"><h2><span class="rank">{rank}</span>{title}</h2>'
+        f'<p>{escape(event.summary)}</p><p class="note">{facts}</p>'
+        f'<div class="figures"><figure><figcaption>'
         f"<span>{'Series' if findings.routing.direct else 'Load on link'} "
         f'{_names([excerpt.name])}</span><span><i class="observed"></i> observed</span>'
         '<span><i class="expected"></i> expected</span></figcaption>'

@@ -8,9 +8,8 @@ import networkx as nx
 import numpy as np
 
 from gpuad.core.errors import InputError
+from gpuad.core.names import Ends, ends_in_names
 
-Ends = dict[int, tuple[Hashable, Hashable]]  # by the link's position
-SEPARATORS = ("<->", "->", "→", ">", "--", " to ", "-")
 MAX_NODES_DRAWN = 60
 WIDTH, HEIGHT = 400, 230
 MARGIN = np.array([36, 22])
@@ -28,7 +27,7 @@ class Layout:
 def find_ends(names: Sequence[Any], links: Mapping[Any, Any] | None) -> Ends:
     """The ends of each link that has known ones, from `links` or else from the names."""
     if links is None:
-        return _ends_in_names(names)
+        return ends_in_names(names)
     ends = {}
     for link, name in enumerate(names):
         if name in links:
@@ -64,17 +63,6 @@ def lay_out(ends: Ends, positions: Mapping[Any, Any] | None) -> Layout | None:
         points -= points.mean(axis=0)
         points = points @ np.linalg.svd(points)[2].T  # The long side goes across the page.
     return Layout(ends, dict(zip(graph, _to_pixels(points), strict=True)))
-
-
-def _ends_in_names(names: Sequence[Any]) -> Ends:
-    for separator in SEPARATORS:
-        parts = ([part.strip() for part in str(name).split(separator)] for name in names)
-        ends: Ends = {k: (p[0], p[1]) for k, p in enumerate(parts) if len(p) == 2 and all(p)}
-        # Names such as "eth-0" and "eth-1" split too, but no link starts where another ends.
-        joined = {source for source, _ in ends.values()} & {target for _, target in ends.values()}
-        if joined and 2 * len(ends) >= len(names):
-            return ends
-    return {}
 
 
 def _point(node: Hashable, position: Any) -> np.ndarray:

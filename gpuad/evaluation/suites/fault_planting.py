@@ -40,7 +40,7 @@ def plant_faults(
     loads, day, faults = flows @ routing_of(backbone).T, backbone.day, []
     bridges = {frozenset(edge) for edge in nx.bridges(backbone.graph.to_undirected())}
     busy = loads.columns[loads.median() > BUSY_SHARE * total_traffic(flows)]
-    candidates = [link for link in busy if frozenset(ends(link)) not in bridges]
+    candidates = [link for link in busy if "->" in link and frozenset(ends(link)) not in bridges]
     for kind, weekday in zip(CAUSES, rng.permutation(7), strict=True):
         first = int(weekday * day + rng.integers(day // 8, day // 2))
         during = flows.iloc[first : first + int(rng.integers(day // 24, day // 4))]
@@ -100,6 +100,8 @@ def _misread(loads: pd.DataFrame, times: pd.Index, link: str, kind: str) -> set[
     elif kind == "reading frozen":
         loads.loc[times, link] = loads.loc[times[0], link]
     else:
-        links = [name for name in loads if kind == "blackout" or ends(name)[0] == ends(link)[0]]
+        links = [
+            name for name in loads if kind == "blackout" or name.startswith(f"{ends(link)[0]}->")
+        ]
         loads.loc[times, links] = np.nan if kind == "polls lost" else 0
     return set(links)

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
 from gpuad.datasets.measured import MeasuredBackbone
 from gpuad.evaluation.protocols import Figures
 from gpuad.evaluation.suites.fault_planting import CAUSES, Fault, plant_faults
+from gpuad.evaluation.suites.habits import Detect
 from gpuad.evaluation.suites.matching import Detector, events_in_steps, naming
 from gpuad.evaluation.suites.routing import routing_of
 
@@ -35,6 +37,18 @@ def score_faults(
         "wrong events a fault": table["wrong"].mean(),
         "surge found meanwhile": table["surge"].mean(),
     }
+
+
+def with_topology(detect: Detect, graph: nx.DiGraph) -> Detector:
+    """A detector that is given the graph and its weights, in place of the routing."""
+
+    def events(loads: pd.DataFrame, _: pd.DataFrame | None) -> pd.DataFrame:
+        table = detect(loads, topology=graph).events()
+        for column in ("series", "alternatives"):
+            table[column] = [[name.replace(">", "->") for name in names] for names in table[column]]
+        return table
+
+    return events
 
 
 def _judge(fault: Fault, events: pd.DataFrame, without: pd.DataFrame) -> dict[str, Any]:

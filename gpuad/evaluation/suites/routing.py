@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from gpuad.datasets.measured import MeasuredBackbone
-from gpuad.io.ecmp import ecmp_shares
+from gpuad.core.ecmp import ecmp_shares
+from gpuad.datasets.measured import MeasuredBackbone, ends
 
 
 def routing_of(backbone: MeasuredBackbone, graph: nx.DiGraph | None = None) -> pd.DataFrame:
@@ -21,9 +21,13 @@ def routing_of(backbone: MeasuredBackbone, graph: nx.DiGraph | None = None) -> p
     )
     flows = [f"{nodes[source]}->{nodes[target]}" for source, target in pairs]
     routing = pd.DataFrame(shares.toarray(), _link_names(graph), flows)
-    return routing.reindex(
+    routing = routing.reindex(
         index=_link_names(backbone.graph), columns=backbone.flows.columns, fill_value=0.0
     )
+    for side, end in (("in", 0), ("out", 1)) if backbone.access else ():
+        for node in backbone.graph:
+            routing.loc[f"{node}:{side}"] = [float(ends(flow)[end] == node) for flow in routing]
+    return routing
 
 
 def _link_names(graph: nx.DiGraph) -> list[str]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -14,7 +15,7 @@ from gpuad.core.estimate import Method
 from gpuad.datasets.measured import MeasuredBackbone
 from gpuad.evaluation.protocols import Figures
 from gpuad.evaluation.suites.calm import score_calm
-from gpuad.evaluation.suites.faults import score_faults
+from gpuad.evaluation.suites.faults import score_faults, with_topology
 from gpuad.evaluation.suites.habits import Detect, score_habits
 from gpuad.evaluation.suites.labelled import score_labelled
 from gpuad.evaluation.suites.matching import Detector
@@ -22,7 +23,8 @@ from gpuad.evaluation.suites.plain import plain_events, top_steps
 from gpuad.evaluation.suites.planted import score_planted
 from gpuad.evaluation.suites.surges import score_surges
 
-ROUTED_SUITES = ("surges", "planted", "faults")
+FAULT_SUITES = ("faults", "faults-topology", "faults-access")
+ROUTED_SUITES = ("surges", "planted", *FAULT_SUITES)
 WEEKLY_SUITES = (*ROUTED_SUITES, "surges-direct", "surges-geant")
 SUITES = (*WEEKLY_SUITES, "calm", "labelled", "habits")
 WEEKS = {"even": 0, "odd": 1}
@@ -96,7 +98,10 @@ def _jobs(
     if suite == "labelled":
         return [partial(score_labelled, each, positions) for each in (events, top_steps)]
     score = partial(score_calm, seed=seed) if suite == "calm" else _on_weeks(suite, parity, seed)
-    return [partial(score, each) for each in (events, plain_events)]
+    judged: Detector = events
+    if suite == "faults-topology":
+        judged = with_topology(detector, MeasuredBackbone.load("abilene").graph)
+    return [partial(score, each) for each in (judged, plain_events)]
 
 
 def _on_weeks(suite: str, parity: int, seed: int) -> Callable[[Detector], Figures]:
@@ -104,7 +109,8 @@ def _on_weeks(suite: str, parity: int, seed: int) -> Callable[[Detector], Figure
     numbers = [number for number in backbone.weeks() if number % 2 == parity]
     if suite == "planted":
         return lambda detector: score_planted(detector, backbone, numbers, seed)
-    if suite == "faults":
+    if suite in FAULT_SUITES:
+        backbone = replace(backbone, access=suite == "faults-access")
         return lambda detector: score_faults(detector, backbone, numbers, seed)
     return lambda detector: score_surges(detector, backbone, numbers, suite in ROUTED_SUITES)
 

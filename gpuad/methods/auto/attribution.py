@@ -41,19 +41,18 @@ class Attribution(NamedTuple):
 
     flows: Explanation
     drift: Drift
-    lasting: Covariance  # of drift and noise together
     sudden: Covariance  # of the noise alone
 
 
-def attribute(links: Links, cycle: int, whitening: str, without: tuple[str, ...]) -> Attribution:
-    """`cycle` is in steps, or 0."""
+def attribute(
+    links: Links, lasting: Covariance, cycle: int, without: tuple[str, ...]
+) -> Attribution:
+    """`lasting` is the covariance of drift and noise together. `cycle` is in steps, or 0."""
     xp, routing, observed = namespace(links.residual), links.routing, links.observed
-    lasting = sudden = learn_covariance(
-        links.residual, observed, links.link_levels, routing, whitening
-    )
+    sudden = lasting
     changes = xp.zeros_like(links.residual)
     drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting, None)
-    most = 0 if "explaining-away" in without else min(MAX_FLOWS_A_STEP, routing.links)
+    most = _most_flows(links, without)
     for done in range(ROUNDS - 1):
         sizes = _explain(links, drift.fit, changes, sudden, prior, most).sizes
         changes, deviations = routing.to_links(sizes), sizes * xp.sqrt(lasting.precisions)
@@ -64,11 +63,27 @@ def attribute(links: Links, cycle: int, whitening: str, without: tuple[str, ...]
         del sizes, prior
         if done == 0:
             rest = (links.residual - drift.fit - (1 - RESTLESS_SHARE) * changes) * observed
-            sudden = learn_covariance(rest, observed, links.link_levels, routing, whitening)
+            sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
         prior = _prior(links, sudden, deviations)
         del deviations
     flows = _explain(links, drift.fit, changes, sudden, prior, most)
-    return Attribution(flows, drift, lasting, sudden)
+    return Attribution(flows, drift, sudden)
+
+
+def attribute_briefly(links: Links, noise: Covariance, without: tuple[str, ...]) -> Explanation:
+    """For a span that is too short to learn from, whose drift counts as `noise`."""
+    xp, most = namespace(links.residual), _most_flows(links, without)
+    none = xp.zeros_like(links.residual)
+    sizes = _explain(links, none, none, noise, _prior(links, noise, None), most).sizes
+    changes, prior = (
+        links.routing.to_links(sizes),
+        _prior(links, noise, sizes * xp.sqrt(noise.precisions)),
+    )
+    return _explain(links, none, changes, noise, prior, most)
+
+
+def _most_flows(links: Links, without: tuple[str, ...]) -> int:
+    return 0 if "explaining-away" in without else min(MAX_FLOWS_A_STEP, links.routing.links)
 
 
 def _prior(links: Links, noise: Covariance, deviations: Array | None) -> Prior:

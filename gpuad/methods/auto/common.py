@@ -89,7 +89,7 @@ def fit_common(
     habit = _fit_factor_habits(factors, present, calendar, loadings.T * noise, limits)
     spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
     rarity = xp.abs(rate_rarity((factors - habit) / spread * present, present))
-    ordinary = 1 / (1 + (rarity.max(axis=1, keepdims=True) / INCIDENT_SIGNIFICANCE) ** 16)
+    ordinary = present / (1 + (rarity.max(axis=1, keepdims=True) / INCIDENT_SIGNIFICANCE) ** 16)
     return Common((habit + (factors - habit) * ordinary) @ loadings.T * noise, loadings.shape[1])
 
 

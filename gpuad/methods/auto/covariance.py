@@ -43,8 +43,14 @@ class Covariance:
     routing: Routing
     form: str  # of `choose_whitening`
     variances: Array  # (flows,): v
+    own: Array  # (links,)
+    common: Array  # (links,)
     inverse: Array  # (links, links), or the diagonal (1, links)
     precisions: Array  # (flows,): r' inv(S) r for each route r
+
+    def through(self, routing: Routing, measured: Array, extra: Array) -> "Covariance":
+        """The same flows on other routes, with an `extra` variance (links,) of each link's own."""
+        return _invert(routing, self.form, self.variances, measured, self.own + extra, self.common)
 
     def weigh(self, residual: Array) -> Array:
         """inv(S) e for each step: (T, links)."""
@@ -127,9 +133,9 @@ def _invert(
 ) -> Covariance:
     if form == "diagonal":
         inverse = measured / (routing.squared.to_links(variances[None]) + own)
-        return Covariance(routing, form, variances, inverse, routing.squared.to_flows(inverse)[0])
+        precisions = routing.squared.to_flows(inverse)[0]
+        return Covariance(routing, form, variances, own, common, inverse, precisions)
     parts = (part[None] for part in (measured, own, common, variances))
     inverse, precisions = invert_covariance(*parts, *routing.paths)
-    return Covariance(
-        routing, form, variances, inverse[0] * measured * measured[:, None], precisions[0]
-    )
+    inverse = inverse[0] * measured * measured[:, None]
+    return Covariance(routing, form, variances, own, common, inverse, precisions[0])

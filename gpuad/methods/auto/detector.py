@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from gpuad.backend.arrays import namespace
+from gpuad.backend.devices import to_device
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
@@ -11,16 +12,27 @@ from gpuad.core.observation import Observation
 from gpuad.core.statistics import MIN_SPREAD
 from gpuad.events.significance import LENGTHS, rate_crowd
 from gpuad.methods.auto import attribution, drift, routed
-from gpuad.methods.auto.baseline import Structure, fit_baseline
+from gpuad.methods.auto.baseline import Structure
 from gpuad.methods.auto.causal import CausalAuto
 from gpuad.methods.auto.cells import score_cells
 from gpuad.methods.auto.common import MAX_RANK
 from gpuad.methods.auto.covariance import choose_whitening
 from gpuad.methods.auto.direct import read_series
+from gpuad.methods.auto.faults.fault import absolve, as_codes, mark
 from gpuad.methods.auto.habits import read_calendar
+from gpuad.methods.auto.normal import find_normal
 from gpuad.methods.auto.steps import score_steps
 
-PARTS = ("common", "smoothing", "explaining-away", "durations", "silence", "size", "calendar")
+PARTS = (
+    "common",
+    "smoothing",
+    "explaining-away",
+    "durations",
+    "silence",
+    "size",
+    "calendar",
+    "causes",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +54,7 @@ class Auto(Method):
         transformed, since they would no longer add up. By default, the noise chooses.
     without : tuple of str
         Parts to leave out, for ablation: "common", "smoothing" (the drift), "explaining-away",
-        "durations", "silence", "size" (being large for the network), "calendar".
+        "durations", "silence", "size" (being large for the network), "calendar", "causes".
     causal : bool
         Score each step from earlier ones only, as `gpuad.Stream` does.
     warm_up, patience
@@ -62,20 +74,25 @@ class Auto(Method):
         if self.causal:
             return self.tracker().fit(observation, run)
         self._check(observation)
-        values, observed, routing = observation.values, observation.observed, observation.routing
-        xp, without = namespace(values), tuple(self.without)
-        baseline = fit_baseline(values, observed, self._structure(observation, run.seed))
+        routing, without = observation.routing, tuple(self.without)
+        xp, whitening = (
+            namespace(observation.values),
+            choose_whitening(routing, observation.observed),
+        )
+        step_scores = score_steps(observation.values, observation.observed, observation.cycle)
+        normal = find_normal(observation, self._structure(observation, run.seed), without)
+        baseline, observation = normal.baseline, normal.observation
         run.on_progress(1, 3)
 
-        whitening = choose_whitening(routing, observed)
         lengths = LENGTHS[:1] if "durations" in without else LENGTHS
         roots = baseline.amounts if self.power is None else xp.full(routing.links, self.power < 1)
-        if routing.direct:
+        if normal.survey is None:
             changes = read_series(baseline, observation, roots, lengths, without)
         else:
-            changes = routed.read_flows(baseline, observation, lengths, whitening, without)
+            changes = routed.read_flows(normal.survey, lengths, without)
         run.on_progress(2, 3)
 
+        observed = observation.observed
         scores, lasting_odds = score_cells(changes, routing.visible(observed), len(lengths) > 1)
         deviations = (baseline.values - baseline.expected) / baseline.noise * observed
         # Where nothing deviates at all, the scores would only mirror how visible each flow is.
@@ -83,14 +100,21 @@ class Auto(Method):
         scores *= moved if routing.direct else xp.any(moved, axis=1, keepdims=True)
         if not bool(xp.all(xp.isfinite(scores))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
+        if normal.faults:
+            observed = observed & ~mark(normal.faults, observation, shifted=True)
+            absolve(changes.significance, normal.faults, routing)
+        if not normal.fits:
+            changes.significance[:], observed = 0, xp.zeros_like(observed)
         power = 0.5 if routing.direct and bool(xp.any(roots)) else 1.0
         return Estimate(
             scores=scores,
             anomalies=changes.sizes,
             expected=baseline.expected * baseline.typical,
-            step_scores=score_steps(values, observed, observation.cycle),
+            step_scores=step_scores,
             significance=changes.significance,
-            crowd_significance=rate_crowd(deviations, observed, lengths),
+            crowd_significance=rate_crowd(deviations * observed, observed, lengths),
+            faults=to_device(as_codes(normal.faults, observed.shape), observation.device),
+            notices=normal.notices,
             chosen={"rank": baseline.rank if self.rank is None else self.rank, "power": power},
             info={
                 "common_components": baseline.rank,
@@ -100,6 +124,7 @@ class Auto(Method):
                 "whitening": whitening,
                 "exact_whitening": whitening == "exact",
                 "converged": True,
+                "routing_fits": normal.fits,
             },
         )
 

@@ -1,6 +1,7 @@
 """The links' residuals in units of their noise, with what silent links lost taken out."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Links:
 
     routing: Routing
     flow_unit: Array
+    link_units: Array  # (links,): in `flow_unit`
     residual: Array  # (T, links), over `scale`
     observed: Array  # without the silent ones
     noise: Array  # (T, links), over `scale`
@@ -46,9 +48,23 @@ class Links:
     never_negative: bool
     silence: Silence
 
+    def at(self, steps: slice) -> "Links":
+        """The same at these steps, but for `silence`."""
+        names = "residual", "observed", "noise", "scale", "busyness"
+        return replace(self, **{name: getattr(self, name)[steps] for name in names})
 
-def prepare_links(baseline: Baseline, observation: Observation, find_silence: bool) -> Links:
-    """From the baseline of routed loads."""
+    def outside(self, spans: Iterable[slice]) -> "Links":
+        """The same with nothing observed in these spans."""
+        residual, observed = self.residual.copy(), self.observed.copy()
+        for span in spans:
+            residual[span], observed[span] = 0, False
+        return replace(self, residual=residual, observed=observed)
+
+
+def prepare_links(
+    baseline: Baseline, observation: Observation, find_silence: Array | bool
+) -> Links:
+    """From the baseline of routed loads. `find_silence` says where a link can silence flows."""
     xp, observed = namespace(baseline.values), observation.observed
     link_noise = xp.median(baseline.noise, axis=0)
     routing, flow_unit = observation.routing.in_units(link_noise * baseline.typical)
@@ -60,7 +76,7 @@ def prepare_links(baseline: Baseline, observation: Observation, find_silence: bo
     busyness = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
     busyness = xp.maximum(busyness, MIN_BUSYNESS)
 
-    depths = _silent_depths(baseline, observed) * find_silence
+    depths = silent_depths(baseline, observed) * find_silence
     steps = xp.flatnonzero(xp.any(depths > 0, axis=1))
     observed, depths = observed & (depths == 0), depths[steps]
     crossings = routing.pattern.to_flows((depths > 0).astype(depths.dtype))
@@ -74,6 +90,7 @@ def prepare_links(baseline: Baseline, observation: Observation, find_silence: bo
     return Links(
         routing=routing,
         flow_unit=flow_unit,
+        link_units=link_noise * baseline.typical / flow_unit,
         residual=residual / scale[:, None],
         observed=observed,
         noise=noise / scale[:, None],
@@ -86,7 +103,7 @@ def prepare_links(baseline: Baseline, observation: Observation, find_silence: bo
     )
 
 
-def _silent_depths(baseline: Baseline, observed: Array) -> Array:
+def silent_depths(baseline: Baseline, observed: Array) -> Array:
     """(T, links): how far each silent link fell, unless it is silent now and then anyway."""
     xp, expected = namespace(observed), baseline.expected
     depths = expected / baseline.noise

@@ -1,47 +1,42 @@
 """The changes of hidden flows, and how much each matters."""
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace, parts_of
-from gpuad.core.observation import Observation
 from gpuad.events.significance import network_total, raise_clear, raise_large, rate_rarity
 from gpuad.events.spans import EDGE_SIGNIFICANCE
 from gpuad.methods.auto import attribution
-from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.changes import Changes
 from gpuad.methods.auto.drift import beyond_drift
-from gpuad.methods.auto.links import Silence, prepare_links
+from gpuad.methods.auto.faults.survey import Survey
+from gpuad.methods.auto.links import Silence
 
 # A flow that was passed over can carry an incident on, but not start one.
 PASSED_OVER_SIGNIFICANCE = 2.0
 LEAST_SHARE = 0.04  # see `Changes`; fitted
 
 
-def read_flows(
-    baseline: Baseline,
-    observation: Observation,
-    lengths: tuple[int, ...],
-    whitening: str,
-    without: tuple[str, ...],
-) -> Changes:
+def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...]) -> Changes:
     """From the baseline of the links that they cross. Spans are tested at these `lengths`."""
-    xp, links = (
-        namespace(baseline.values),
-        prepare_links(baseline, observation, "silence" not in without),
+    links, lasting, cycle = survey.as_routed, survey.noise, survey.observation.cycle
+    xp = namespace(links.residual)
+    (sizes, readings, log_ratios), drift, sudden = attribution.attribute(
+        links, lasting, cycle, without
     )
-    flows, drift, lasting, sudden = attribution.attribute(
-        links, observation.cycle, whitening, without
-    )
-    sizes, readings, log_ratios = flows
-    del flows
     deviations = lasting.read(drift.fit)
     deviations += readings * xp.sqrt(divide_or_zero(lasting.precisions, sudden.precisions))
+    for during, span, noise in survey.segments():
+        found = attribution.attribute_briefly(span, noise, without)
+        sizes[during], readings[during], log_ratios[during] = found
+        # A flow's tails are known only as its usual route shows them.
+        clearer = divide_or_zero(lasting.precisions, noise.precisions)
+        deviations[during] = found.readings * xp.sqrt(xp.minimum(clearer, 1))
 
     # Another flow's burst may be blamed on this one, so its tails include all that its links show.
     shown = lasting.read(links.residual, links.observed)
-    visible = links.routing.visible(links.observed)
+    visible = links.routing.visible(survey.links.observed)
     significance = rate_rarity(deviations, visible, reference=shown, lengths=lengths)
     del shown
     sizes *= links.scale
-    if "size" not in without and not baseline.signed:
+    if "size" not in without and not survey.baseline.signed:
         total = network_total(links.flow_levels)
         for steps in parts_of(sizes, axis=0):
             usual = links.busyness[steps] * links.flow_levels

@@ -19,9 +19,7 @@ def ecmp_shares(
     Links are given by node numbers and positive weights. A flow is a pair of distinct nodes with
     a path from the first to the second.
     """
-    cheapest = np.full((node_count, node_count), np.inf)
-    np.minimum.at(cheapest, (sources, targets), weights)
-    distances = dijkstra(sparse.csr_matrix(np.where(np.isinf(cheapest), 0, cheapest)))
+    distances = shortest_distances(sources, targets, weights, node_count)
     blocks, entries = [], 0
     for remaining in distances.T:
         blocks.append(_shares_towards(remaining, sources, targets, weights))
@@ -36,14 +34,54 @@ def ecmp_shares(
     return shares[:, pairs[:, 1] * node_count + pairs[:, 0]], pairs
 
 
+def shortest_distances(
+    sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, node_count: int
+) -> np.ndarray:
+    """(from, to), and infinite where there is no path."""
+    cheapest = np.full((node_count, node_count), np.inf)
+    np.minimum.at(cheapest, (sources, targets), weights)
+    return dijkstra(sparse.csr_matrix(np.where(np.isinf(cheapest), 0, cheapest)))
+
+
+def shares_between(
+    sources: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    distances: np.ndarray,
+    pairs: np.ndarray,
+) -> sparse.csc_array:
+    """`ecmp_shares` for a few (origin, destination) `pairs`, which all take each hop together."""
+    flows, (at, goals) = np.arange(len(pairs)), pairs.T
+    nodes = len(distances)
+    held: np.ndarray = np.ones(len(pairs))
+    leaving = sparse.csr_array(
+        (np.ones(len(sources)), (sources, np.arange(len(sources)))), shape=(nodes, len(sources))
+    )
+    shares = sparse.csc_array((len(sources), len(pairs)))
+    while len(flows):
+        row, link = leaving[at].nonzero()
+        goal = goals[flows[row]]
+        before, after = distances[sources[link], goal], distances[targets[link], goal]
+        used = _is_shortest(before, after, weights[link])
+        row, link = row[used], link[used]
+        parts = held[row] / np.bincount(row)[row]
+        shares += sparse.csc_array((parts, (link, flows[row])), shape=shares.shape)
+        places, arrival = np.unique(flows[row] * nodes + targets[link], return_inverse=True)
+        (flows, at), held = np.divmod(places, nodes), np.bincount(arrival, parts)
+    return shares
+
+
+def _is_shortest(before: np.ndarray, after: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Whether links lie on a shortest path, by the distance left `before` and `after` them."""
+    return np.isclose(after + weights, before, rtol=TIE_TOLERANCE, atol=0) & (after < before)
+
+
 def _shares_towards(
     remaining: np.ndarray, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray
 ) -> sparse.csc_array:
     """Links x origins, for the destination that each node is `remaining` away from."""
     nodes = len(remaining)
-    before, after = remaining[sources], remaining[targets]
-    shortest = np.isclose(after + weights, before, rtol=TIE_TOLERANCE, atol=0)
-    used = np.flatnonzero(shortest & (after < before))
+    used = np.flatnonzero(_is_shortest(remaining[sources], remaining[targets], weights))
     split = 1 / np.bincount(sources[used], minlength=nodes)[sources[used]]
     hop = sparse.csc_array((split, (targets[used], sources[used])), shape=(nodes, nodes))
     # Sum the powers of `hop` by doubling. They reach zero, as each hop gets nearer.

@@ -1,0 +1,100 @@
+"""The incidents that are no flow's: those that the method found, and missing data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
+from gpuad.events.cells import Cells
+from gpuad.events.incidents import LENGTH_POWER, score_share, usual_flows
+from gpuad.events.significance import network_total
+from gpuad.events.stretches import Stretches, coinciding, find_all, unusually_long
+from gpuad.events.table import Blame, Incident
+from gpuad.events.usual import estimate_flows
+
+# A lost measurement is this share as bad as losing the traffic that it measures.
+MEASUREMENT_WEIGHT = 0.25
+# With no shared unit, a series that is lost for a step scores this.
+SERIES_SCORE = 10.0
+# A link is said to have taken traffic over if it gained this share of what another lost.
+GAINED_SHARE = 0.25
+MAX_STEPS_READ = 288
+
+
+def find_faults(cells: Cells, ignored: np.ndarray) -> list[Incident]:
+    """The method's, and the gaps. Nothing counts in the `ignored` steps."""
+    found = [(Cause.NO_DATA, Cause.NONE, _find_gaps(cells, ignored))]
+    if (codes := cells.faults) is not None and codes.any():
+        for code in np.unique(codes[is_fault(codes)]).tolist():
+            found.append((*decode(int(code)), find_all((codes == code) & ~ignored[:, None])))
+    faults = [(cause, other, *group) for cause, other, runs in found for group in coinciding(runs)]
+    total = float(network_total(usual_flows(cells))) if faults and cells.shares_unit else 0.0
+    return [each for fault in faults for each in _describe(*fault, total=total, cells=cells)]
+
+
+def without_faults(cells: Cells) -> Cells:
+    """The cells that can show what the flows did."""
+    if cells.faults is None or not cells.faults.any():
+        return cells
+    return replace(cells, observed=np.where(is_fault(cells.faults), np.nan, cells.observed))
+
+
+def _find_gaps(cells: Cells, ignored: np.ndarray) -> Stretches:
+    """Those far longer than their series' usual ones. A series that starts late is only new."""
+    missing = np.isnan(cells.observed)
+    gaps = find_all(missing)
+    gaps = unusually_long(gaps.where(gaps.first > 0), len(missing) / cells.week)
+    if not ignored.any():
+        return gaps
+    missing = np.zeros_like(missing)
+    for series, first, last in gaps.each():
+        missing[first : last + 1, series] = ~ignored[first : last + 1]
+    return find_all(missing)
+
+
+def _describe(
+    cause: Cause,
+    other: Cause,
+    links: np.ndarray,
+    first: int,
+    last: int,
+    *,
+    total: float,
+    cells: Cells,
+) -> Iterator[Incident]:
+    steps = np.arange(first, last + 1)[:: (last - first) // MAX_STEPS_READ + 1]
+    expected = np.nan_to_num(cells.expected[steps]).astype(float)
+    residual = np.nan_to_num(cells.observed[steps] - expected)
+    shift, usual = np.median(residual, axis=0), np.median(expected, axis=0)
+    links = links[np.lexsort((-np.abs(usual[links]), -np.abs(shift[links])))]
+    flows, carried = links, float(usual[links].sum())
+    if not cells.routing.direct:
+        levels = estimate_flows(usual[None], usual[None] > 0, cells.routing)[0]
+        shares = cells.routing.matrix[links].max(axis=0).toarray().ravel()
+        flows = np.flatnonzero(shares)
+        flows = flows[np.argsort(-(levels * shares)[flows], kind="stable")]
+        # A flow that crosses several of these links counts once.
+        crossings = (levels @ cells.routing.matrix[links].sum(axis=0)) or 1
+        carried *= float(levels @ shares / crossings)
+    if len(flows) == 0:
+        return
+
+    size = float(shift[links].sum()) * (carried / (usual[links].sum() or 1))
+    of_traffic = cause not in (Cause.COUNTER, Cause.NO_DATA)
+    length = last - first + 1
+    if total:
+        harm = abs(size) if of_traffic else MEASUREMENT_WEIGHT * abs(carried)
+        score = score_share(np.full(length, harm), total) if harm else 0.0
+    else:
+        score = SERIES_SCORE * (len(links) * length) ** LENGTH_POWER
+    readings = cells.observed[first : last + 1, links[0]]
+    frozen = length > 1 and np.fmin.reduce(readings) == np.fmax.reduce(readings) != 0
+    gained = []
+    if of_traffic and cells.faults is not None:
+        took_over = cells.faults[(first + last) // 2] == TOOK_OVER
+        least = GAINED_SHARE * np.abs(shift[links]).max()
+        gained = np.flatnonzero(took_over & (shift > least)).tolist()
+        gained.sort(key=lambda link: -shift[link])
+    fault = Blame(cause, other, links.tolist(), gained, carried, frozen)
+    yield Incident(first, flows.tolist(), np.full(length, size), score, fault)

@@ -1,0 +1,70 @@
+"""Stretches of steps in which something holds for a series, and those that coincide."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+# A series' usual stretch is its longest, once this many, and one more a week, are set aside.
+EXCEPTIONS = 1
+# Random lengths thin out geometrically, so none is this many times the usual one, plus a step.
+UNUSUAL_FACTOR = 3
+MIN_SLACK_STEPS = 2
+SLACK_SHARE = 0.1
+
+
+class Stretches(NamedTuple):
+    """Arrays (stretches,), ordered by series and then by time."""
+
+    series: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.last - self.first + 1
+
+    def where(self, kept: np.ndarray) -> "Stretches":
+        return Stretches(*(part[kept] for part in self))
+
+    def each(self) -> Iterator[tuple[int, int, int]]:
+        return zip(*(part.tolist() for part in self), strict=True)
+
+
+def find_all(holds: np.ndarray, unknown: np.ndarray | None = None, pause: int = 1) -> Stretches:
+    """The runs of `holds` (T, n), joined across `unknown` steps and if at most `pause` apart."""
+    columns = np.flatnonzero(holds.any(axis=0))
+    column, step = np.nonzero(np.ascontiguousarray(holds[:, columns].T))
+    series = columns[column]
+    clock: np.ndarray = step
+    if unknown is not None:
+        clock = np.cumsum(~unknown[:, columns], axis=0, dtype=np.int32)[step, column]
+    opens = np.flatnonzero((np.diff(series, prepend=-1) != 0) | (np.diff(clock, prepend=0) > pause))
+    closes = np.append(opens[1:], len(step))[: len(opens)] - 1
+    return Stretches(series[opens], step[opens], step[closes])
+
+
+def unusually_long(stretches: Stretches, weeks: float) -> Stretches:
+    """Those that far outlast the usual stretch of their own series, in a record of `weeks`."""
+    series, lengths = stretches.series, stretches.lengths
+    longest_first = lengths[np.lexsort((-lengths, series))]
+    usual = np.searchsorted(series, series) + EXCEPTIONS + max(round(weeks), 1)
+    exists = usual < np.searchsorted(series, series, side="right")
+    usual = np.where(exists, longest_first[np.minimum(usual, len(series) - 1)], 0)
+    return stretches.where(lengths > UNUSUAL_FACTOR * (usual + 1))
+
+
+def coinciding(stretches: Stretches) -> Iterator[tuple[np.ndarray, int, int]]:
+    """The series that start and end together, with the first and last step of any of them."""
+    series, first, last = stretches.where(np.argsort(stretches.first, kind="stable"))
+    free = np.ones(len(series), bool)
+    for seed in np.argsort(first - last, kind="stable").tolist():
+        if free[seed]:
+            length = last[seed] - first[seed] + 1
+            slack = min(max(MIN_SLACK_STEPS, int(SLACK_SHARE * length)), length - 1)
+            near = np.arange(
+                *np.searchsorted(first, [first[seed] - slack, first[seed] + slack + 1])
+            )
+            near = near[free[near] & (np.abs(last[near] - last[seed]) <= slack)]
+            free[near] = False
+            yield np.unique(series[near]), int(first[near].min()), int(last[near].max())

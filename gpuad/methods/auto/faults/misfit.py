@@ -1,0 +1,142 @@
+"""Whether the routing fits the loads at all: links that share no flow should not move together."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gpuad.backend.arrays import namespace
+from gpuad.backend.devices import to_host
+from gpuad.core.errors import listing
+from gpuad.core.names import Ends, ends_in_names
+from gpuad.core.observation import Observation
+from gpuad.core.statistics import MIN_SPREAD, robust_deviation
+from gpuad.events.judging import MISFIT
+from gpuad.methods.auto.baseline import Baseline
+from gpuad.methods.auto.covariance import MAX_LEARNING_STEPS, MAX_TYPICAL_LINKS
+from gpuad_kernels.median import masked_median
+
+CLIP_DEVIATIONS = 3
+# Links of Abilene and GEANT that share no flow reach 0.3, and by chance a few standard errors.
+MIN_CORRELATION = 0.4
+CHANCE_ERRORS = 6
+# A link's place is another's if it fits there better by this much correlation.
+MARGIN = 0.2
+# With more than this share of the links or flows in doubt, no flow is named.
+MAX_MISFIT_SHARE = 1 / 4
+# A link that this many flows cross is not idle by chance.
+MIN_CROSSING_FLOWS = 3
+
+
+class Misfit(NamedTuple):
+    """The links to leave out, and what to tell the user."""
+
+    links: list[int]
+    notices: list[str]
+    hopeless: bool
+
+
+def find_misfit(baseline: Baseline, observation: Observation) -> Misfit:
+    """Links that are swapped or no longer used, and flows that run against their names."""
+    matrix, names = observation.routing.matrix, observation.labels.links
+    ends = ends_in_names(names.tolist())
+    swaps = _find_swaps(baseline, observation, ends)
+    unused, backwards = _find_unused(observation), _find_backwards(observation, ends)
+    links = sorted({*unused, *(link for pair in swaps for link in pair)})
+    notices = []
+    if swaps:
+        pairs = listing(f"{names[link]} moves as {names[place]} should" for link, place in swaps)
+        notices.append(
+            f"The routing does not fit some links: {pairs}. They are left out. Look for swapped "
+            "columns, and for a routing that is transposed or out of date."
+        )
+    if unused:
+        notices.append(
+            f"The routing sends flows over {listing(names[unused])}, which read zero "
+            "most of the time. They are left out. If they are down or drained, the routing is out "
+            "of date, and their flows may be misnamed."
+        )
+    if len(backwards):
+        crossed = np.unique(matrix[:, backwards[:1]].nonzero()[0])
+        notices.append(
+            f"In the routing, {listing(observation.labels.flows[backwards])} run from destination "
+            f"to source, the first over {listing(names[crossed])}. Swap the two in their names."
+        )
+    swapped = len(links) - len(unused)
+    hopeless = max(swapped / len(names), len(backwards) / matrix.shape[1]) > MAX_MISFIT_SHARE
+    return Misfit([] if hopeless else links, notices + [MISFIT] * hopeless, hopeless)
+
+
+def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> list[tuple[int, int]]:
+    """Links that move with one that they share no flow with, each with the place that fits it."""
+    routing, steps = observation.routing, min(observation.steps - 1, MAX_LEARNING_STEPS)
+    least = max(MIN_CORRELATION, CHANCE_ERRORS / max(steps, 1) ** 0.5)
+    if least > 1 or not 2 < routing.links <= MAX_TYPICAL_LINKS:
+        return []
+    seen = _correlate(baseline, observation)
+    shared = (routing.matrix @ routing.matrix.T).toarray().astype(float)
+    sizes = np.sqrt(np.maximum(np.diag(shared), 1e-30))
+    foreseen, related = shared / np.outer(sizes, sizes), shared > 0
+    np.fill_diagonal(foreseen, 0)
+    # The two ways of a link carry each other's acknowledgements.
+    where = {pair: link for link, pair in ends.items()}
+    for link, (source, target) in ends.items():
+        related[link, where.get((target, source), link)] = True
+
+    strange, partners = np.max(seen * ~related, axis=1), np.argmax(seen * ~related, axis=1)
+    excess, swaps = strange - np.max(seen * related, axis=1), {}
+    for link in np.argsort(-excess, kind="stable").tolist():
+        partner = int(partners[link])
+        if strange[link] < least or excess[link] < MARGIN or partner in swaps:
+            continue
+        vacant = (foreseen[partner] > 0) & (seen[partner] < strange[link] - MARGIN)
+        if vacant.any():
+            fits = foreseen @ seen[link] - np.sum(foreseen * seen, axis=1)
+            fits /= np.linalg.norm(foreseen, axis=1) + 1e-30
+            swaps[link] = int(np.where(vacant, fits, -np.inf).argmax())
+    return list(swaps.items())
+
+
+def _correlate(baseline: Baseline, observation: Observation) -> np.ndarray:
+    """(links, links): of the residuals' steps, less what all links do together."""
+    xp, observed = namespace(baseline.values), observation.observed
+    rows = xp.arange(1, len(observed), (len(observed) - 2) // MAX_LEARNING_STEPS + 1)
+    now, then = (baseline.values[at] - baseline.expected[at] for at in (rows, rows - 1))
+    seen = observed[rows] & observed[rows - 1]
+    steps = (now - then) / baseline.noise[rows] * seen
+    steps /= xp.maximum(robust_deviation(steps, seen), MIN_SPREAD)
+    steps = xp.clip(steps, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
+    common = masked_median(steps.T, seen.T)
+    steps -= xp.outer(common, common @ steps / (common @ common + 1)) * seen
+    steps /= xp.linalg.norm(steps, axis=0) + 1
+    correlations = to_host(steps.T @ steps).astype(float)
+    np.fill_diagonal(correlations, 0)
+    return correlations
+
+
+def _find_unused(observation: Observation) -> list[int]:
+    """Links that mostly read zero, though several of their flows cross only busy ones besides."""
+    values, observed = observation.values, observation.observed
+    xp, pattern = namespace(values), observation.routing.pattern.matrix
+    idle = to_host(2 * xp.sum(observed & (values == 0), axis=0) > xp.sum(observed, axis=0))
+    if not idle.any():
+        return []
+    hops, idle_hops = pattern.sum(axis=0), pattern.T @ idle
+    counts = pattern @ ((hops > 1) & (idle_hops == 1))
+    return np.flatnonzero(idle & (counts >= MIN_CROSSING_FLOWS)).tolist()
+
+
+def _find_backwards(observation: Observation, ends: Ends) -> np.ndarray:
+    """The flows whose paths, by the links' names, end where their own names say that they start."""
+    if not ends or observation.topology is not None:
+        return np.zeros(0, int)
+    flows = ends_in_names(observation.labels.flows.tolist())
+    numbers, nodes = pd.factorize(np.array(list(ends.values()), dtype=object).ravel())
+    cells = numbers, np.repeat(list(ends), 2)
+    shape = len(nodes), observation.routing.links
+    inflow = sparse.csr_array((np.tile([-1.0, 1.0], len(ends)), cells), shape)
+    origins = np.full(observation.routing.flows, -1)
+    origins[list(flows)] = pd.Index(nodes).get_indexer([source for source, _ in flows.values()])
+    balance = (inflow @ observation.routing.matrix).tocoo()
+    return np.sort(balance.col[(balance.row == origins[balance.col]) & (balance.data > 0.5)])

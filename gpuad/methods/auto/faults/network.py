@@ -1,0 +1,105 @@
+"""A network on the host: its normal traffic, its noise, and its paths when links fail."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gpuad.core.labels import Labels
+from gpuad.core.linkgraph import LinkGraph, recover_graph
+from gpuad.methods.auto.faults.detours import Detour, Detours
+
+MAX_NEIGHBOURS = 48
+PARTS_MOVED = np.linspace(0.1, 1, 10)
+# With no graph, more dead links than two fibres have are taken for a node's.
+MAX_LINKS_DOWN = 4
+
+
+@dataclass(frozen=True)
+class Network:
+    """Sizes are in the flows' unit. The covariance S is as in `covariance`."""
+
+    matrix: sparse.csc_array  # (links, flows)
+    levels: np.ndarray  # (flows,): estimated
+    variances: np.ndarray  # (flows,)
+    own: np.ndarray  # (links,)
+    common: np.ndarray  # (links,)
+    labels: Labels
+    topology: LinkGraph | None
+
+    @cached_property
+    def by_link(self) -> sparse.csr_array:
+        return self.matrix.tocsr()
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """(links,): standard deviations."""
+        return np.sqrt(self.by_link.power(2) @ self.variances + self.own + self.common**2)
+
+    @cached_property
+    def graph(self) -> LinkGraph | None:
+        return self.topology or recover_graph(self.by_link, self.labels)
+
+    def covariance(self, links: np.ndarray) -> np.ndarray:
+        """S among these links."""
+        rows, common = self.by_link[links], self.common[links]
+        shared = (rows.multiply(self.variances[None]) @ rows.T).toarray()
+        return shared + np.diag(self.own[links]) + np.outer(common, common)
+
+    def neighbours(self, link: int) -> np.ndarray:
+        """The other links that share the most of their noise with this one."""
+        shared = self.matrix @ (self.by_link[[link]].toarray()[0] * self.variances)
+        others = np.argsort(-shared / self.noise, kind="stable")[:MAX_NEIGHBOURS]
+        return others[others != link]
+
+    def fibre(self, link: int) -> np.ndarray:
+        """The links that measure its edge, either way; none if that edge is not known."""
+        if self.graph is None:
+            return np.zeros(0, int)
+        edges = self.graph.both_ways(self.graph.edges_of(np.array([link])))
+        return np.flatnonzero(self.graph.counters @ edges)
+
+    def silences_a_node(self, links: np.ndarray, busy: np.ndarray) -> bool:
+        """Whether these are all the `busy` links of a node, and more than one fibre."""
+        if (graph := self.graph) is None:
+            return len(links) > MAX_LINKS_DOWN
+        dead, ends = graph.edges_of(links), np.stack([graph.sources, graph.targets])
+        nodes, alive = np.unique(ends[:, dead]), ends[:, ~dead & (graph.counters.T @ busy > 0)]
+        return len(nodes) > 2 and not np.isin(nodes, alive).all()
+
+    def loss(self, links: np.ndarray) -> Detour:
+        """All that crossed these links is lost."""
+        flows = np.unique(self.by_link[links].indices)
+        return Detour(flows, -self.matrix[:, flows], np.full(len(flows), np.inf))
+
+    def detour(self, links: np.ndarray) -> Detour | None:
+        """All that crossed these links takes its next best path, if that can be known."""
+        if self.graph is None or not (edges := self.graph.edges_of(links)).any():
+            return None
+        return self._detours.around(edges)
+
+    def partial_detours(self, links: np.ndarray) -> list[Detour]:
+        """Ever more of it does: as a weight rises, flows with short detours leave first."""
+        flows, change, extra = self.detour(links) or self.loss(links)
+        order = np.argsort(extra, kind="stable")[: np.isfinite(extra).sum()]
+        carried = np.cumsum((-change[links].sum(axis=0) * self.levels[flows])[order])
+        if len(order) == 0:
+            return []
+        reached = np.searchsorted(carried, carried[-1] * PARTS_MOVED).clip(max=len(order) - 1)
+        counts = np.searchsorted(extra[order], extra[order[reached]] * (1 + 1e-9) + 1e-9)
+        parts = (order[:count] for count in np.unique(counts))
+        return [Detour(flows[part], change[:, part], extra[part]) for part in parts]
+
+    def change_of(self, detour: Detour | None) -> sparse.csc_array:
+        """(links, flows): what the routing gains."""
+        if detour is None:
+            return sparse.csc_array(self.matrix.shape)
+        cells = detour.change.tocoo()
+        places = cells.row, detour.flows[cells.col]
+        return sparse.csc_array((cells.data, places), self.matrix.shape)
+
+    @cached_property
+    def _detours(self) -> Detours:
+        assert self.graph is not None
+        return Detours(self.graph, self.matrix)

@@ -1,0 +1,86 @@
+"""The loads beside their baseline, and how they shift over a span."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpuad_kernels.median import masked_median
+
+# A shift is read from this many steps on each side of each edge.
+EDGE_STEPS = 12
+# A span ends where this many more steps lack its shift than show it.
+MAX_LAPSE = 3
+MOVED_DEVIATIONS = 1.5
+
+
+@dataclass(frozen=True)
+class Shift:
+    """How far the links' loads lie from their baseline in a span. Arrays are (links,)."""
+
+    loads: np.ndarray  # 0 where not `known`
+    known: np.ndarray
+    outside: np.ndarray  # the residual around the span, which is no part of `loads`
+    scale: float  # how noisy the span is
+    noise: np.ndarray
+
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        return self.loads / self.noise
+
+    @cached_property
+    def moved(self) -> np.ndarray:
+        return np.abs(self.deviations) > MOVED_DEVIATIONS
+
+
+@dataclass(frozen=True)
+class Record:
+    """On the host, in the flows' unit."""
+
+    loads: np.ndarray  # (T, links), NaN where missing
+    expected: np.ndarray  # (T, links)
+    scale: np.ndarray  # (T,): how noisy each step is
+    noise: np.ndarray  # (links,): standard deviations, at a scale of 1
+
+    @cached_property
+    def busy(self) -> np.ndarray:
+        """(links,): True for those that are measured, and carry something."""
+        return np.any(self.loads > 0, axis=0)
+
+    def around(self, first: int, last: int) -> np.ndarray:
+        """The steps of a span, and of its flanks."""
+        return np.arange(max(first - EDGE_STEPS, 0), min(last + 1 + EDGE_STEPS, len(self.loads)))
+
+    def shift(self, first: int, last: int) -> Shift:
+        """The residual just inside the span's edges, less that just outside.
+
+        So what drifts, or starts at another time, is no part of it.
+        """
+        steps = self.around(first, last)
+        depth = np.minimum(steps - first, last - steps)
+        inside = self.typical(steps[(depth >= 0) & (depth < EDGE_STEPS)])
+        outside = self.typical(steps[depth < 0]).loads
+        return replace(inside, loads=(inside.loads - outside) * inside.known, outside=outside)
+
+    def typical(self, steps: np.ndarray, profile: np.ndarray | float = 1.0) -> Shift:
+        """The median residual of these steps, in multiples of the `profile` (steps, 1)."""
+        residual = (self.loads[steps] - self.expected[steps]) / profile
+        seen, none = ~np.isnan(residual), np.zeros_like(self.noise)
+        loads = masked_median(np.where(seen, residual, 0), seen) if len(steps) else none
+        known, scale = seen.any(axis=0), float(self.scale[steps].sum() / max(len(steps), 1))
+        return Shift(np.where(known, loads, 0), known, none, scale, scale * self.noise)
+
+    def extent(self, shift: Shift, first: int, last: int) -> tuple[int, int]:
+        """The whole span, around these steps, in which the links show over half of this shift."""
+        weights = np.abs(shift.deviations)
+        links = np.flatnonzero(weights > weights.max() / 4)
+        shares = (self.loads[:, links] - self.expected[:, links]) / shift.loads[links]
+        votes = np.nan_to_num(2 * np.clip(shares, 0, 1) - 1) @ weights[links] / weights[links].sum()
+        middle = first + int(np.argmax(votes[first : last + 1]))
+
+        def reach(votes: np.ndarray) -> int:
+            totals = np.append(0, np.cumsum(votes))
+            lapses = np.flatnonzero(np.maximum.accumulate(totals) - totals > MAX_LAPSE)
+            return int(totals[: lapses[0] if len(lapses) else None].argmax())
+
+        return middle - reach(votes[:middle][::-1]), middle + reach(votes[middle + 1 :])

@@ -1,0 +1,103 @@
+"""The links while a fault lasts: wrong counters are missing, and the routes are new."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gpuad.backend.arrays import Array
+from gpuad.backend.devices import to_device, to_host
+from gpuad.events.causes import Cause
+from gpuad.methods.auto.covariance import Covariance
+from gpuad.methods.auto.faults import explanations as explain
+from gpuad.methods.auto.faults.costs import changes_besides
+from gpuad.methods.auto.faults.detours import Detour
+from gpuad.methods.auto.faults.fault import Fault
+from gpuad.methods.auto.faults.network import Network
+from gpuad.methods.auto.faults.record import Record, Shift
+from gpuad.methods.auto.links import Links
+
+# The traffic that moved follows its old link's baseline only to within this share.
+MOVED_ERROR = 0.15  # fitted
+# A step in which a fault begins or ends shows a part of it, between these shares.
+PARTIAL_SHARES = (0.15, 2.0)
+
+
+class Segment(NamedTuple):
+    """Steps with other routes, ready to be read."""
+
+    during: slice
+    links: Links
+    noise: Covariance
+
+
+def find_spoiled(faults: Sequence[Fault], loads: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """(T, links): True for readings that say nothing of any flow."""
+    spoiled = np.zeros(loads.shape, bool)
+    for fault in faults:
+        if fault.cause == Cause.TRAFFIC:
+            continue
+        if fault.cause != Cause.REROUTE and not fault.lost:
+            spoiled[fault.during, fault.links] = True
+        residual = loads[:, fault.links] - expected[:, fault.links]
+        for step, inner in ((fault.first - 1, fault.first), (fault.last + 1, fault.last)):
+            if 0 <= step < len(spoiled):
+                part, whole = np.nansum(residual[[step, inner]], axis=1)
+                if whole and PARTIAL_SHARES[0] < part / whole < PARTIAL_SHARES[1]:
+                    spoiled[step, fault.touched] = True
+    return spoiled
+
+
+def find_segments(
+    faults: Sequence[Fault], record: Record, network: Network, links: Links, noise: Covariance
+) -> Iterator[Segment]:
+    """Each stretch in which the same faults hold, with the traffic that they moved taken out."""
+    moves = [fault for fault in faults if fault.change is not None]
+    edges = sorted({step for fault in moves for step in (fault.first, fault.last + 1)})
+    units, routing = to_host(links.link_units).astype(float), links.routing
+
+    def upload(array: np.ndarray) -> Array:
+        return to_device(array.astype(routing.matrix.dtype), routing.device)
+
+    for first, stop in pairwise(edges):
+        if not (held := [fault for fault in moves if fault.first <= first <= fault.last]):
+            continue
+        during, at_fault = slice(first, stop), np.concatenate([fault.links for fault in held])
+        change = sparse.csc_array(sum(each.change for each in held if each.change is not None))
+        profile = np.maximum(record.expected[during, at_fault].sum(axis=1, keepdims=True), 1e-30)
+        profile /= np.median(profile)
+        typical = record.typical(np.arange(first, stop), profile)
+        shift = _displaced(held, change, typical, network)
+        residual = record.loads[during] - record.expected[during] - shift * profile
+        observed = to_host(links.observed[during]).copy()
+        residual = np.where(observed, residual / units / to_host(links.scale[during]), 0)
+
+        matrix = (routing.matrix + sparse.diags_array(1 / units) @ change).tocsr()
+        # Rounding leaves crumbs where a flow has gone.
+        matrix.data *= matrix.data * units[matrix.tocoo().row] > 1e-4
+        matrix.eliminate_zeros()
+        rerouted = replace(routing, matrix=sparse.csr_array(matrix, dtype=routing.matrix.dtype))
+        span = replace(links.at(during), routing=rerouted, residual=upload(residual))
+        doubt = MOVED_ERROR * shift / units
+        yield Segment(
+            during, span, noise.through(rerouted, upload(observed.any(axis=0)), upload(doubt**2))
+        )
+
+
+def _displaced(
+    faults: Sequence[Fault], change: sparse.csc_array, typical: Shift, network: Network
+) -> np.ndarray:
+    """(links,): the part of the `typical` residual under these faults that is no flow's change."""
+    if network.graph is None and not all(fault.lost for fault in faults):
+        return typical.loads
+    flows = np.flatnonzero(np.diff(change.indptr))
+    links = np.concatenate([fault.links for fault in faults])
+    moves = explain.by_detour(Detour(flows, change[:, flows], 0 * flows), links, typical, network)
+    if network.graph is not None:
+        cycles = explain.by_circulation(network.graph, typical)
+        moves = moves._replace(loadings=np.hstack([moves.loadings, cycles.loadings]))
+    rerouted = replace(network, matrix=network.matrix + change)
+    return typical.loads - rerouted.matrix @ changes_besides(moves, typical, rerouted)

@@ -1,0 +1,107 @@
+"""Routed loads against one baseline, as the flows and the faults each need them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_device, to_host
+from gpuad.core.observation import Observation
+from gpuad.methods.auto.baseline import Baseline
+from gpuad.methods.auto.covariance import Covariance, choose_whitening, learn_covariance
+from gpuad.methods.auto.faults.diagnosis import Diagnosis
+from gpuad.methods.auto.faults.fault import Fault, mark
+from gpuad.methods.auto.faults.network import Network
+from gpuad.methods.auto.faults.readings import find_dead
+from gpuad.methods.auto.faults.record import Record
+from gpuad.methods.auto.faults.repair import Segment, find_segments, find_spoiled
+from gpuad.methods.auto.links import Links, prepare_links
+
+
+@dataclass(frozen=True)
+class Survey:
+    """With the `faults` that are known so far taken into account."""
+
+    baseline: Baseline
+    observation: Observation
+    find_silence: bool
+    faults: Sequence[Fault] = ()
+
+    @cached_property
+    def links(self) -> Links:
+        """Without the readings that say nothing of any flow."""
+        observation = self.observation
+        if not self.faults:
+            return prepare_links(self.baseline, observation, self.find_silence)
+        spoiled = to_device(find_spoiled(self.faults, *self._loads), observation.device)
+        sound = replace(observation, observed=observation.observed & ~spoiled)
+        # A link that its traffic has left silences no flow.
+        left = mark([f for f in self.faults if not f.lost], observation, shifted=True)
+        return prepare_links(self.baseline, sound, ~left * self.find_silence)
+
+    @cached_property
+    def as_routed(self) -> Links:
+        """`links` at the steps in which the given routing holds."""
+        spans = [fault.during for fault in self.faults if fault.change is not None]
+        return self.links.outside(spans) if spans else self.links
+
+    @cached_property
+    def noise(self) -> Covariance:
+        """Of drift and noise together."""
+        links, form = (
+            self.as_routed,
+            choose_whitening(self.links.routing, self.observation.observed),
+        )
+        return learn_covariance(
+            links.residual, links.observed, links.link_levels, links.routing, form
+        )
+
+    def find_faults(self) -> list[Fault]:
+        """None in loads that can be negative, which are no link's."""
+        if not self.links.never_negative:
+            return []
+        dead = find_dead(self.baseline, self.observation.observed)
+        return Diagnosis(self._record, self._network).find(*dead)
+
+    def segments(self) -> Iterator[Segment]:
+        """The steps in which the given routing does not hold."""
+        if self.faults:
+            yield from find_segments(
+                self.faults, self._record, self._network, self.links, self.noise
+            )
+
+    @cached_property
+    def has_graph(self) -> bool:
+        return self._network.graph is not None
+
+    @cached_property
+    def _loads(self) -> tuple[np.ndarray, np.ndarray]:
+        """Observed and expected, in the input's units."""
+        values, observed = self.observation.values, self.observation.observed
+        loads = _on_host(namespace(values).where(observed, values, np.nan))
+        return loads, _on_host(self.baseline.expected) * _on_host(self.baseline.typical)
+
+    @cached_property
+    def _record(self) -> Record:
+        loads, expected = (part / float(self.links.flow_unit) for part in self._loads)
+        return Record(loads, expected, _on_host(self.links.scale[:, 0]), self._network.noise)
+
+    @cached_property
+    def _network(self) -> Network:
+        units, observation = _on_host(self.links.link_units), self.observation
+        return Network(
+            matrix=sparse.csc_array(observation.routing.matrix, dtype=float),
+            levels=_on_host(self.links.flow_levels),
+            variances=_on_host(self.noise.variances),
+            own=_on_host(self.noise.own) * units**2,
+            common=_on_host(self.noise.common) * units,
+            labels=observation.labels,
+            topology=observation.topology,
+        )
+
+
+def _on_host(array: Array) -> np.ndarray:
+    return to_host(array).astype(float)
