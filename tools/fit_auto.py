@@ -22,6 +22,7 @@ import gpuad
 from gpuad.datasets.measured import MeasuredBackbone, total_traffic
 from gpuad.evaluation.protocols import PROTOCOLS, Figures
 from gpuad.evaluation.suites.calm import score_calm
+from gpuad.evaluation.suites.faults import score_faults
 from gpuad.evaluation.suites.habits import score_habits
 from gpuad.evaluation.suites.labelled import score_labelled
 from gpuad.evaluation.suites.planted import score_planted
@@ -37,6 +38,12 @@ TARGETS: dict[str, dict[str, tuple[float, float]]] = {
     "surges": {"found": (0.95, 0.99), "true": (0.9, 0.97), "top five": (0.9, 1), "a day": (10, 6)},
     "recurring": {"found": (0.95, 0.99), "true": (0.8, 0.97)},
     "planted": {"found": (0.92, 0.98), "whole": (0.85, 0.95)},
+    "faults": {
+        "told": (0.85, 0.97),
+        "wrong events a fault": (0.3, 0.05),
+        "surge found meanwhile": (0.9, 1),
+        "false causes a week": (0.5, 0),
+    },
     "direct": {"found": (0.95, 0.99), "true": (0.95, 0.99), "a day": (14, 8)},
     "geant": {"found": (0.95, 1), "true": (0.95, 0.99), "a day": (14, 8)},
     "calm": {"a week": (1, 0.2), "doublings found": (0.9, 1)},
@@ -76,6 +83,13 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "direct.LEAST_SHARE": ("methods.auto.direct", (0.08, 0.16, 0.24), CELLS[3:]),
     "SHIFT_DEVIATIONS": ("methods.auto.cells", (1, 1.5, 2), CELLS),
     "RISE_SHARE": ("methods.auto.cells", (0.7, 0.9), CELLS),
+    "GAIN_COST": ("methods.auto.faults.diagnosis", (6, 8, 10), ("faults",)),
+    "REROUTE_COST": ("methods.auto.faults.diagnosis", (8, 12, 16), ("faults",)),
+    "LEVEL_ERROR": ("methods.auto.faults.explanations", (0.5, 0.7, 1), ("faults",)),
+    "ANY_PATH_COST": ("methods.auto.faults.explanations", (3, 6, 9), ("faults",)),
+    "PREDICTION_ERROR": ("methods.auto.faults.gains", (0.1, 0.2, 0.3), ("faults",)),
+    "MARGIN": ("methods.auto.faults.detours", (0.05, 0.1, 0.2), ("faults",)),
+    "MOVED_ERROR": ("methods.auto.faults.repair", (0.08, 0.15, 0.25), ("faults",)),
     "LEVEL_MARGIN": ("events.table", (1, 1.5, 2), ROUTED[:1]),
     "KNEE": ("methods.auto.baseline", (0.03, 0.1, 0.3), BASELINE),
     "ERROR_SHARE": ("methods.auto.habits", (0.3, 0.6, 1), BASELINE),
@@ -152,6 +166,12 @@ def calm() -> Figures:
     return figures | {"a week": max(rates)}
 
 
+def faults() -> Figures:
+    weeks = even_weeks("abilene")
+    figures = mean_of(score_faults(detect, *weeks, seed) for seed in range(SEED, SEED + 3))
+    return score_surges(detect, *weeks) | figures
+
+
 SUITES: dict[str, Callable[[], Figures]] = {
     "surges": lambda: mean_of(
         score_surges(detect, *even_weeks("abilene", weights)) for weights in (None, 1, 100)
@@ -162,6 +182,7 @@ SUITES: dict[str, Callable[[], Figures]] = {
     ),
     "direct": lambda: score_surges(detect, *even_weeks("abilene"), routed=False),
     "geant": lambda: score_surges(detect, *even_weeks("geant"), routed=False),
+    "faults": faults,
     "calm": calm,
     "labelled": lambda: score_labelled(detect, slice(None, None, 2)),
     "habits": lambda: mean_of(score_habits(gpuad.detect, seed) for seed in (SEED, SEED + 1)),

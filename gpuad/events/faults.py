@@ -24,11 +24,17 @@ MAX_STEPS_READ = 288
 
 def find_faults(cells: Cells, ignored: np.ndarray) -> list[Incident]:
     """The method's, and the gaps. Nothing counts in the `ignored` steps."""
-    found = [(Cause.NO_DATA, Cause.NONE, _find_gaps(cells, ignored))]
+    gaps = coinciding(_find_gaps(cells, ignored))
+    faults = [(Cause.NO_DATA, Cause.NONE, *group) for group in gaps]
     if (codes := cells.faults) is not None and codes.any():
-        for code in np.unique(codes[is_fault(codes)]).tolist():
-            found.append((*decode(int(code)), find_all((codes == code) & ~ignored[:, None])))
-    faults = [(cause, other, *group) for cause, other, runs in found for group in coinciding(runs)]
+        known = np.unique(codes[is_fault(codes)]).tolist()
+        for cause in sorted({decode(code)[0] for code in known}):
+            # Two chunks may disagree on what else would fit, and it is still one fault.
+            marked = np.isin(codes, [code for code in known if decode(code)[0] == cause])
+            for links, first, last in coinciding(find_all(marked & ~ignored[:, None])):
+                cell = slice(first, last + 1), links
+                code = int(codes[cell].max(where=marked[cell], initial=0))
+                faults.append((*decode(code), links, first, last))
     total = float(network_total(usual_flows(cells))) if faults and cells.shares_unit else 0.0
     return [each for fault in faults for each in _describe(*fault, total=total, cells=cells)]
 
@@ -66,7 +72,8 @@ def _describe(
     steps = np.arange(first, last + 1)[:: (last - first) // MAX_STEPS_READ + 1]
     expected = np.nan_to_num(cells.expected[steps]).astype(float)
     residual = np.nan_to_num(cells.observed[steps] - expected)
-    shift, usual = np.median(residual, axis=0), np.median(expected, axis=0)
+    peak = int(np.abs(residual[:, links].sum(axis=1)).argmax())
+    shift, usual = np.median(residual, axis=0), expected[peak]
     links = links[np.lexsort((-np.abs(usual[links]), -np.abs(shift[links])))]
     flows, carried = links, float(usual[links].sum())
     if not cells.routing.direct:
@@ -80,7 +87,7 @@ def _describe(
     if len(flows) == 0:
         return
 
-    size = float(shift[links].sum()) * (carried / (usual[links].sum() or 1))
+    size = float(residual[peak, links].sum()) * (carried / (usual[links].sum() or 1))
     of_traffic = cause not in (Cause.COUNTER, Cause.NO_DATA)
     length = last - first + 1
     if total:

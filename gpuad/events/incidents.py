@@ -70,8 +70,14 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
     }
     apart = {span for span in spans if _stands_alone(span, total, cells)}
     incidents = [each for span in sorted(apart) for each in _merge([span], 1, total, cells)]
-    for crowd in find_crowds(significance.crowd, crowd_threshold, spans, cells):
-        parts = {span for span in spans - apart if crowd.holds(span, cells)}
+    crowds = list(find_crowds(significance.crowd, crowd_threshold, spans, cells))
+    cores = {span: _core(span, significance.cells, threshold) for span in spans if crowds}
+    for crowd in crowds:
+        parts = {
+            span
+            for span in spans - apart
+            if crowd.holds(span, cells) or crowd.holds(cores[span], cells)
+        }
         if cells.routing.direct:
             crowd = crowd.without(apart, cells)
         spans -= parts
@@ -94,6 +100,14 @@ def _spans_of(
         part, peak = sizes[first : last + 1], np.nanmax(rarity[first : last + 1])
         score = score_share(part, total) if total else _score_rarity(part / noise, peak)
         yield Span(first, last, flow, sign * float(np.nanmax(part)), score)
+
+
+def _core(span: Span, significance: np.ndarray, threshold: float) -> Span:
+    """Without the steps at either end that are not significant by themselves."""
+    steps = np.flatnonzero(np.abs(significance[span.first : span.last + 1, span.flow]) > threshold)
+    if len(steps) == 0:
+        return span
+    return span._replace(first=span.first + int(steps[0]), last=span.first + int(steps[-1]))
 
 
 def _stands_alone(span: Span, total: float, cells: Cells) -> bool:

@@ -65,7 +65,7 @@ def _what_a_topology_adds(faults: list[Fault], survey: Survey) -> tuple[str, ...
     if survey.has_graph:
         return (
             f"The paths that traffic took around {links} are a guess from the routing. A topology "
-            "with its weights would give them, so that a flow that changed meanwhile is not misnamed.",
+            "with its weights would give them, so that no flow is misnamed meanwhile.",
         )
     return (
         f"The paths that traffic took around {links} are unknown, so flows that changed meanwhile "

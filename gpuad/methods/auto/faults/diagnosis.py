@@ -41,7 +41,12 @@ class Diagnosis:
 
     def find(self, outages: list[Fault], dead: Stretches) -> list[Fault]:
         """The faults: the `outages`, and those where links are `dead` or only stray."""
-        faults = [self._explain_dead(*group) for group in coinciding(dead)]
+        zeros = np.zeros(self.record.loads.shape, bool)
+        for link, first, last in dead.each():
+            zeros[first : last + 1, link] = True
+        # Each is judged without the links that another may have silenced meanwhile.
+        alive = self.record.without(zeros)
+        faults = [self._explain_dead(*group, alive) for group in coinciding(dead)]
         for outage in outages:
             shift = self.record.shift(outage.first, outage.last)
             faults.append(self._moving(outage, self.network.loss(outage.links), shift))
@@ -55,9 +60,10 @@ class Diagnosis:
                 taken[fault.during, fault.touched] = True
         return faults
 
-    def _explain_dead(self, links: np.ndarray, first: int, last: int) -> Fault:
+    def _explain_dead(self, links: np.ndarray, first: int, last: int, alive: Record) -> Fault:
         """Wrong counters leave other links alone. A loss lowers some, and a detour raises some."""
-        network, shift = self.network, self.record.shift(first, last)
+        network = self.network
+        shift = alive.shift(first, last).with_links(links, self.record.shift(first, last))
         loss, detour = network.loss(links), network.detour(links)
         cut_off = detour is not None and bool(np.isinf(detour.extra).all())
         options = [

@@ -18,11 +18,13 @@ from gpuad.methods.auto.covariance import MAX_LEARNING_STEPS, MAX_TYPICAL_LINKS
 from gpuad_kernels.median import masked_median
 
 CLIP_DEVIATIONS = 3
-# Links of Abilene and GEANT that share no flow reach 0.3, and by chance a few standard errors.
-MIN_CORRELATION = 0.4
-CHANCE_ERRORS = 6
-# A link's place is another's if it fits there better by this much correlation.
-MARGIN = 0.2
+# A link belongs in another's place if it fits there this well, and better than chance.
+MIN_FIT = 0.22
+CHANCE_ERRORS = 5.5
+# It must fit there this much better than in its own, and the two this much better if exchanged.
+# On the even weeks of Abilene and GEANT, no rightly routed link passes all three.
+MARGIN = 0.25
+EXCHANGE_MARGIN = 0.35
 # With more than this share of the links or flows in doubt, no flow is named.
 MAX_MISFIT_SHARE = 1 / 4
 # A link that this many flows cross is not idle by chance.
@@ -69,9 +71,12 @@ def find_misfit(baseline: Baseline, observation: Observation) -> Misfit:
 
 
 def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> list[tuple[int, int]]:
-    """Links that move with one that they share no flow with, each with the place that fits it."""
+    """Links that move with those that they share no flow with, each with the place that fits it.
+
+    A link's fit to a place is its correlations, projected on those that the place should have.
+    """
     routing, steps = observation.routing, min(observation.steps - 1, MAX_LEARNING_STEPS)
-    least = max(MIN_CORRELATION, CHANCE_ERRORS / max(steps, 1) ** 0.5)
+    least = max(MIN_FIT, CHANCE_ERRORS / max(steps, 1) ** 0.5)
     if least > 1 or not 2 < routing.links <= MAX_TYPICAL_LINKS:
         return []
     seen = _correlate(baseline, observation)
@@ -84,18 +89,12 @@ def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> lis
     for link, (source, target) in ends.items():
         related[link, where.get((target, source), link)] = True
 
-    strange, partners = np.max(seen * ~related, axis=1), np.argmax(seen * ~related, axis=1)
-    excess, swaps = strange - np.max(seen * related, axis=1), {}
-    for link in np.argsort(-excess, kind="stable").tolist():
-        partner = int(partners[link])
-        if strange[link] < least or excess[link] < MARGIN or partner in swaps:
-            continue
-        vacant = (foreseen[partner] > 0) & (seen[partner] < strange[link] - MARGIN)
-        if vacant.any():
-            fits = foreseen @ seen[link] - np.sum(foreseen * seen, axis=1)
-            fits /= np.linalg.norm(foreseen, axis=1) + 1e-30
-            swaps[link] = int(np.where(vacant, fits, -np.inf).argmax())
-    return list(swaps.items())
+    foreseen /= np.linalg.norm(foreseen, axis=1, keepdims=True) + 1e-30
+    fits, own = (seen * ~related) @ foreseen.T, np.sum(seen * foreseen, axis=1)
+    fits *= fits + fits.T - own - own[:, None] > EXCHANGE_MARGIN
+    # The neighbours of a swapped link move with its stand-in, but still fit their own places.
+    strays = (fits.max(axis=1) > np.maximum(least, own + MARGIN)) & foreseen.any(axis=1)
+    return [(link, int(fits[link].argmax())) for link in np.flatnonzero(strays).tolist()]
 
 
 def _correlate(baseline: Baseline, observation: Observation) -> np.ndarray:

@@ -24,6 +24,12 @@ class Shift:
     scale: float  # how noisy the span is
     noise: np.ndarray
 
+    def with_links(self, links: np.ndarray, source: "Shift") -> "Shift":
+        """The same, but for these links, which are as in `source`."""
+        loads, known = self.loads.copy(), self.known.copy()
+        loads[links], known[links] = source.loads[links], source.known[links]
+        return replace(self, loads=loads, known=known)
+
     @cached_property
     def deviations(self) -> np.ndarray:
         return self.loads / self.noise
@@ -46,6 +52,10 @@ class Record:
     def busy(self) -> np.ndarray:
         """(links,): True for those that are measured, and carry something."""
         return np.any(self.loads > 0, axis=0)
+
+    def without(self, cells: np.ndarray) -> "Record":
+        """The same with these `cells` (T, links) missing."""
+        return replace(self, loads=np.where(cells, np.nan, self.loads)) if cells.any() else self
 
     def around(self, first: int, last: int) -> np.ndarray:
         """The steps of a span, and of its flanks."""

@@ -10,6 +10,7 @@ from scipy import sparse
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device, to_host
 from gpuad.core.observation import Observation
+from gpuad.events.causes import Cause
 from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.covariance import Covariance, choose_whitening, learn_covariance
 from gpuad.methods.auto.faults.diagnosis import Diagnosis
@@ -69,9 +70,9 @@ class Survey:
     def segments(self) -> Iterator[Segment]:
         """The steps in which the given routing does not hold."""
         if self.faults:
-            yield from find_segments(
-                self.faults, self._record, self._network, self.links, self.noise
-            )
+            wrong = [fault for fault in self.faults if fault.cause == Cause.COUNTER]
+            record = self._record.without(to_host(mark(wrong, self.observation)))
+            yield from find_segments(self.faults, record, self._network, self.links, self.noise)
 
     @cached_property
     def has_graph(self) -> bool:
