@@ -178,6 +178,13 @@ def test_faults_overlap_amid_gaps_and_cross_a_chunk(seed):
         assert sorted(found) == [("counter", "A>H"), ("link-down", "D>E")]
 
 
+def test_a_trickle_on_a_dead_link_does_not_split_its_event():
+    network = Network(0)
+    network.route_by(graph_with(BC=None))
+    network.loads.loc[network.loads.index[301:323:3], "B>C"] = 0.01 * network.loads["B>C"].median()
+    assert network.told() == {("link-down", "B>C C>B", 300, 323)}
+
+
 def test_a_link_that_stays_down_is_said_to_be_so():
     network = Network(0)
     network.route_by(graph_with(DE=None), slice(500, None))
@@ -236,11 +243,13 @@ def test_a_routing_that_fits_nowhere_names_no_flow_and_never_says_no_events(mist
         network.loads.columns = np.random.default_rng(0).permutation(network.names)
     with pytest.warns(gpuad.Notice) as notices:
         result = network.detect()
+    with pytest.warns(gpuad.Notice, match="so no flow is named"):
         assert result.events().empty
     assert any(">" in str(notice.message) for notice in notices)
     result.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert "so no flow is named" in page and "No events" not in page
+    assert "so no flow is named" in page
+    assert "No events" not in page
 
 
 @every_seed

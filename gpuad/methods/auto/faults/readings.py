@@ -56,12 +56,11 @@ def find_dead(baseline: Baseline, observed: Array) -> tuple[list[Fault], Stretch
     """The outages, in which most series read zero; and where else a series clearly does."""
     xp = namespace(observed)
     depths = silent_depths(baseline, observed)
-    depths *= xp.abs(baseline.values) < DEAD_SHARE * baseline.expected
-    if not bool(xp.any(depths > 0)):
+    dead = (depths > 0) & (xp.abs(baseline.values) < DEAD_SHARE * baseline.expected)
+    if not bool(xp.any(dead)):
         return [], find_all(np.zeros((0, 0), bool))
     busy = observed & (baseline.expected > baseline.noise)
-    depths, observed, busy = map(to_host, (depths, observed, busy))
-    dead = depths > 0
+    depths, dead, observed, busy = map(to_host, (depths, dead, observed, busy))
     counts = np.sum(dead & busy, axis=1)
     dark = (2 * counts > busy.sum(axis=1)) & (counts >= MIN_OUTAGE_SERIES)
     outages = []
@@ -69,7 +68,9 @@ def find_dead(baseline: Baseline, observed: Array) -> tuple[list[Fault], Stretch
         links = np.flatnonzero(dead[first : last + 1].any(axis=0))
         # A poller that saves zeros when it fails looks the same.
         outages.append(Fault(Cause.OUTAGE, links, first, last, Cause.COUNTER, lost=True))
-        dead[first : last + 1] = False
-    runs = find_all(dead, ~observed)
+        depths[first : last + 1] = 0
+    # A trickle of keep-alives does not bring a dead link back, so it is dead while it is silent.
+    runs = find_all(depths > 0, ~observed)
+    runs = runs.where(np.array([dead[a : b + 1, link].any() for link, a, b in runs.each()], bool))
     steps = np.minimum(runs.lengths, MAX_INDEPENDENT_STEPS)
     return outages, runs.where(depths[runs.first, runs.series] * steps**0.5 > MIN_DEAD_DEVIATIONS)
