@@ -57,6 +57,10 @@ def _auto(results: Results) -> Iterator[Target]:
         yield _at_most(f"`auto` on one `{protocol}` scenario, matrix products", products, target)
     large = results.value("scale.LargeNetwork", "products", "cpu", 1000)
     yield _at_most("`auto` on 1,000 links, matrix products", large, 100)
+    causes = results.value("causes.Causes", "ratio")
+    yield _at_most(
+        "`auto` on 1,000 links with two faults, times as long as without causes", causes, 2
+    )
     for links, gigabytes in ((1000, 1.5), (3000, 4)):
         peak = results.value("scale.LargeNetwork", "bytes", "cpu", links)
         yield _at_most(f"`auto` on {links:,} links, GB", peak / GIGABYTE, gigabytes)

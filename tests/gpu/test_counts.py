@@ -32,7 +32,7 @@ EACH_STEP = {
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
-    "auto": (6572, 41, 18),
+    "auto": (6782, 52, 34),
     "unrolled": (2329, 18, 6),
     "wavelet": (294, 13, 2),
     "pca": (226, 4, 5),

@@ -4,8 +4,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import gpuad
+from gpuad.cli.main import app
 from gpuad.io import read_topology
 
 pytestmark = pytest.mark.filterwarnings("ignore:The paths that traffic took")
@@ -334,3 +336,22 @@ def test_units_precision_and_the_order_of_links_change_no_cause(unit):
     network.loads = (unit * network.loads.iloc[:, ::-1]).astype("float32")
     columns = ["start", "end", "cause", "links"]
     pd.testing.assert_frame_equal(network.detect().events()[columns], ref[columns])
+
+
+def test_every_device_tells_the_same_causes(device):
+    network = Network(0)
+    network.route_by(graph_with(BC=None))
+    network.misread("E>F", 8, slice(500, 520))
+    told = {("link-down", "B>C C>B", 300, 323), ("counter", "E>F", 500, 519)}
+    assert network.told("topology", device=device) == told
+
+
+def test_the_command_prints_a_sentence_for_each_event(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    network = Network(0)
+    network.route_by(graph_with(BC=None))
+    network.loads.rename_axis("time").to_csv("loads.csv")
+    nx.write_graphml(network.graph, "net.graphml")
+    run = CliRunner().invoke(app, ["detect", "loads.csv", "--topology", "net.graphml"])
+    (summary,) = network.detect("topology").events()["summary"]
+    assert summary in " ".join(run.stdout.split())

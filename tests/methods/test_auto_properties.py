@@ -284,3 +284,17 @@ def test_huge_surges_that_coincide_are_each_listed():
     network.flows.loc[network.flows.index[700], network.victims[:8]] *= 100
     events = network.detect(network.flows, unit="bit/s").events()
     assert sorted(events["series"]) == [[flow] for flow in sorted(network.victims[:8])]
+
+
+@every_seed
+@both_forms
+def test_a_burst_on_four_days_of_seven_is_no_habit(seed, routed):
+    network = Network(seed, routed)
+    network.flows, flow = network.flows.iloc[:672], network.victims[0]
+    starts = [96 * day + 40 for day in (0, 2, 3, 5)]
+    for first in starts:
+        network.flows = network.plant(flow, first, 4, 30)
+    events = network.detect(network.flows).events()
+    assert outline(events[:4]) == {span(network.flows, flow, first, 4) for first in starts}
+    # As a habit, it would be missed on the other days, in its full size.
+    assert (events["size"][4:].abs() < 0.05 * events["size"][:4].min()).all()

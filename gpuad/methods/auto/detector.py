@@ -14,11 +14,11 @@ from gpuad.events.significance import LENGTHS, rate_crowd
 from gpuad.methods.auto import attribution, drift, routed
 from gpuad.methods.auto.baseline import Structure
 from gpuad.methods.auto.causal import CausalAuto
-from gpuad.methods.auto.cells import score_cells
+from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, score_cells
 from gpuad.methods.auto.common import MAX_RANK
 from gpuad.methods.auto.covariance import choose_whitening
 from gpuad.methods.auto.direct import read_series
-from gpuad.methods.auto.faults.fault import absolve, as_codes, mark
+from gpuad.methods.auto.faults.fault import absolve, as_codes, implicate, mark
 from gpuad.methods.auto.habits import read_calendar
 from gpuad.methods.auto.normal import find_normal
 from gpuad.methods.auto.steps import score_steps
@@ -102,6 +102,7 @@ class Auto(Method):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
         if normal.faults:
             observed = observed & ~mark(normal.faults, observation, shifted=True)
+            implicate(scores, normal.faults, routing, MIN_SIGNIFICANCE)
             absolve(changes.significance, normal.faults, routing)
         if not normal.fits:
             changes.significance[:], observed = 0, xp.zeros_like(observed)

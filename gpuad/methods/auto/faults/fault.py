@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gpuad.backend.arrays import Array
+from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device
 from gpuad.core.observation import Observation
 from gpuad.core.routing import Routing
@@ -56,9 +56,20 @@ def mark(faults: Iterable[Fault], observation: Observation, *, shifted: bool = F
     return to_device(marks, observation.device)
 
 
+def implicate(scores: Array, faults: Iterable[Fault], routing: Routing, least: float) -> None:
+    """Raise the `scores` (T, flows) of the flows that cross a link which may be down."""
+    for fault in faults:
+        if {fault.cause, fault.other} & {Cause.LINK_DOWN, Cause.OUTAGE}:
+            cells = fault.during, _crossing(fault, routing)
+            scores[cells] = namespace(scores).maximum(scores[cells], least)
+
+
 def absolve(significance: Array, faults: Iterable[Fault], routing: Routing) -> None:
     """Clear the `significance` (T, flows) of the flows that a fault lost: they are its victims."""
     for fault in faults:
         if fault.lost:
-            flows = np.unique(routing.matrix[fault.links].indices)
-            significance[fault.during, to_device(flows, routing.device)] = 0
+            significance[fault.during, _crossing(fault, routing)] = 0
+
+
+def _crossing(fault: Fault, routing: Routing) -> Array:
+    return to_device(np.unique(routing.matrix[fault.links].indices), routing.device)

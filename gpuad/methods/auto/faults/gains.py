@@ -23,7 +23,7 @@ NOISE_FACTORS = np.geomspace(0.01, 1e4, 100)
 NOISE_SPREAD = 0.4
 ANY_NOISE_COST = 2.0
 # The other links predict a step to within this share of it.
-PREDICTION_ERROR = 0.2  # fitted
+PREDICTION_ERROR = 0.3  # fitted
 # These shares of the steps that they predict do not cross the link: of calm ones, and of bursts.
 FALSE_SHARES = (0.1, 0.8)
 BURST_FACTOR = 3

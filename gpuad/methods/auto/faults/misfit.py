@@ -45,7 +45,7 @@ def find_misfit(baseline: Baseline, observation: Observation) -> Misfit:
     ends = ends_in_names(names.tolist())
     swaps = _find_swaps(baseline, observation, ends)
     unused, backwards = _find_unused(observation), _find_backwards(observation, ends)
-    links = sorted({*unused, *(link for pair in swaps for link in pair)})
+    links = sorted({link for pair in swaps for link in pair})
     notices = []
     if swaps:
         pairs = listing(f"{names[link]} moves as {names[place]} should" for link, place in swaps)
@@ -56,8 +56,8 @@ def find_misfit(baseline: Baseline, observation: Observation) -> Misfit:
     if unused:
         notices.append(
             f"The routing sends flows over {listing(names[unused])}, which read zero "
-            "most of the time. They are left out. If they are down or drained, the routing is out "
-            "of date, and their flows may be misnamed."
+            "most of the time. If they are down or drained, the routing is out of date, and "
+            "their flows may be misnamed."
         )
     if len(backwards):
         crossed = np.unique(matrix[:, backwards[:1]].nonzero()[0])
@@ -65,8 +65,7 @@ def find_misfit(baseline: Baseline, observation: Observation) -> Misfit:
             f"In the routing, {listing(observation.labels.flows[backwards])} run from destination "
             f"to source, the first over {listing(names[crossed])}. Swap the two in their names."
         )
-    swapped = len(links) - len(unused)
-    hopeless = max(swapped / len(names), len(backwards) / matrix.shape[1]) > MAX_MISFIT_SHARE
+    hopeless = max(len(links) / len(names), len(backwards) / matrix.shape[1]) > MAX_MISFIT_SHARE
     return Misfit([] if hopeless else links, notices + [MISFIT] * hopeless, hopeless)
 
 
