@@ -91,7 +91,7 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "MARGIN": ("methods.auto.faults.detours", (0.05, 0.1, 0.2), ("faults",)),
     "MOVED_ERROR": ("methods.auto.faults.repair", (0.08, 0.15, 0.25), ("faults",)),
     "LEVEL_MARGIN": ("events.table", (1, 1.5, 2), ROUTED[:1]),
-    "KNEE": ("methods.auto.baseline", (0.03, 0.1, 0.3), BASELINE),
+    "KNEE": ("methods.auto.logscale", (0.03, 0.1, 0.3), BASELINE),
     "ERROR_SHARE": ("methods.auto.habits", (0.3, 0.6, 1), BASELINE),
     "HALF_WEIGHT_DEVIATIONS": ("methods.auto.habits", (3, 5, 8), BASELINE),
     "LONE_ERRORS": ("methods.auto.habits", (2, 2.5, 4), BASELINE),

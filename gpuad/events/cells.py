@@ -24,6 +24,17 @@ PAUSE_SHARE = 1 / 24
 MIN_PAUSE_STEPS = 2
 
 
+def steps_in_a_week(step_seconds: float | None, cycle: int, otherwise: int) -> float:
+    """By the clock, or seven cycles, or `otherwise`."""
+    by_clock = WEEK_SECONDS / step_seconds if step_seconds else 0
+    return max(by_clock or 7 * cycle or otherwise, MIN_WEEK_STEPS)
+
+
+def longest_pause(cycle: int) -> int:
+    """The most steps from one part of an incident to the next."""
+    return max(int(PAUSE_SHARE * cycle), MIN_PAUSE_STEPS)
+
+
 @dataclass(frozen=True)
 class Cells:
     """Arrays are NaN where nothing was observed."""
@@ -42,14 +53,11 @@ class Cells:
 
     @property
     def week(self) -> float:
-        """Its steps: by the clock, or seven cycles, or else the whole record."""
-        by_clock = WEEK_SECONDS / self.step_seconds if self.step_seconds else 0
-        return max(by_clock or 7 * self.cycle or len(self.scores), MIN_WEEK_STEPS)
+        return steps_in_a_week(self.step_seconds, self.cycle, len(self.scores))
 
     @property
     def pause(self) -> int:
-        """The most steps from one part of an incident to the next."""
-        return max(int(PAUSE_SHARE * self.cycle), MIN_PAUSE_STEPS)
+        return longest_pause(self.cycle)
 
     @cached_property
     def residual(self) -> np.ndarray:

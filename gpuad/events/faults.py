@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuad.core.routing import Routing
 from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
 from gpuad.events.cells import Cells
-from gpuad.events.incidents import LENGTH_POWER, score_share, usual_flows
+from gpuad.events.incidents import LENGTH_POWER, score_peak, usual_flows
 from gpuad.events.significance import network_total
 from gpuad.events.stretches import Stretches, coinciding, find_all, unusually_long
 from gpuad.events.table import Blame, Incident
@@ -20,6 +21,7 @@ SERIES_SCORE = 10.0
 # A link is said to have taken traffic over if it gained this share of what another lost.
 GAINED_SHARE = 0.25
 MAX_STEPS_READ = 288
+OF_MEASUREMENT = Cause.COUNTER, Cause.NO_DATA
 
 
 def find_faults(cells: Cells, ignored: np.ndarray) -> list[Incident]:
@@ -44,6 +46,38 @@ def without_faults(cells: Cells) -> Cells:
     if cells.faults is None or not cells.faults.any():
         return cells
     return replace(cells, observed=np.where(is_fault(cells.faults), np.nan, cells.observed))
+
+
+def find_affected(
+    links: np.ndarray, usual: np.ndarray, routing: Routing
+) -> tuple[np.ndarray, float]:
+    """The flows that cross these links, largest first, and what they carry at the `usual` loads."""
+    carried = float(usual[links].sum())
+    if routing.direct:
+        return links, carried
+    levels = estimate_flows(usual[None], usual[None] > 0, routing)[0]
+    shares = routing.matrix[links].max(axis=0).toarray().ravel()
+    flows = np.flatnonzero(shares)
+    # A flow that crosses several of these links counts once.
+    crossings = (levels @ routing.matrix[links].sum(axis=0)) or 1
+    largest_first = flows[np.argsort(-(levels * shares)[flows], kind="stable")]
+    return largest_first, carried * float(levels @ shares / crossings)
+
+
+def find_gainers(links: np.ndarray, shift: np.ndarray) -> list[int]:
+    """The other links that took over a good part of what these lost, by their `shift`."""
+    gained = np.flatnonzero(shift > GAINED_SHARE * np.abs(shift[links]).max())
+    return sorted(np.setdiff1d(gained, links).tolist(), key=lambda link: -shift[link])
+
+
+def score_fault(
+    cause: Cause, links: int, length: int, size: float, carried: float, total: float
+) -> float:
+    """Of a fault on this many links. `total` is the network's traffic, or 0 if it has no unit."""
+    if not total:
+        return float(SERIES_SCORE * (links * length) ** LENGTH_POWER)
+    harm = MEASUREMENT_WEIGHT * abs(carried) if cause in OF_MEASUREMENT else abs(size)
+    return score_peak(harm, length, total)
 
 
 def _find_gaps(cells: Cells, ignored: np.ndarray) -> Stretches:
@@ -75,33 +109,18 @@ def _describe(
     peak = int(np.abs(residual[:, links].sum(axis=1)).argmax())
     shift, usual = np.median(residual, axis=0), expected[peak]
     links = links[np.lexsort((-np.abs(usual[links]), -np.abs(shift[links])))]
-    flows, carried = links, float(usual[links].sum())
-    if not cells.routing.direct:
-        levels = estimate_flows(usual[None], usual[None] > 0, cells.routing)[0]
-        shares = cells.routing.matrix[links].max(axis=0).toarray().ravel()
-        flows = np.flatnonzero(shares)
-        flows = flows[np.argsort(-(levels * shares)[flows], kind="stable")]
-        # A flow that crosses several of these links counts once.
-        crossings = (levels @ cells.routing.matrix[links].sum(axis=0)) or 1
-        carried *= float(levels @ shares / crossings)
+    flows, carried = find_affected(links, usual, cells.routing)
     if len(flows) == 0:
         return
 
     size = float(residual[peak, links].sum()) * (carried / (usual[links].sum() or 1))
-    of_traffic = cause not in (Cause.COUNTER, Cause.NO_DATA)
     length = last - first + 1
-    if total:
-        harm = abs(size) if of_traffic else MEASUREMENT_WEIGHT * abs(carried)
-        score = score_share(np.full(length, harm), total) if harm else 0.0
-    else:
-        score = SERIES_SCORE * (len(links) * length) ** LENGTH_POWER
+    score = score_fault(cause, len(links), length, size, carried, total)
     readings = cells.observed[first : last + 1, links[0]]
     frozen = length > 1 and np.fmin.reduce(readings) == np.fmax.reduce(readings) != 0
     gained = []
-    if of_traffic and cells.faults is not None:
+    if cause not in OF_MEASUREMENT and cells.faults is not None:
         took_over = cells.faults[(first + last) // 2] == TOOK_OVER
-        least = GAINED_SHARE * np.abs(shift[links]).max()
-        gained = np.flatnonzero(took_over & (shift > least)).tolist()
-        gained.sort(key=lambda link: -shift[link])
+        gained = find_gainers(links, shift * (took_over | np.isin(np.arange(len(shift)), links)))
     fault = Blame(cause, other, links.tolist(), gained, carried, frozen)
     yield Incident(first, flows.tolist(), np.full(length, size), score, fault)

@@ -57,10 +57,7 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
     # Reductions that skip NaN, without a copy.
     highest, lowest = np.fmax.reduce(significance.cells), np.fmin.reduce(significance.cells)
     active = max(np.sum((highest > 0) | (lowest < 0)), 1)
-    threshold, crowd_threshold = (
-        -special.ndtri(min(budget / (cells.week * tests), MAX_CHANCE))
-        for tests in (TESTS_A_CELL * active, CROWD_TESTS)
-    )
+    threshold, crowd_threshold = find_thresholds(budget, cells.week, active)
     total = float(network_total(usual_flows(cells))) if cells.shares_unit else 0.0
     spans = {
         span
@@ -89,6 +86,15 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
             sorted(s for s in spans - apart if sign * s.size > 0), sign, total, cells
         )
     return incidents
+
+
+def find_thresholds(budget: float, week: float, flows: int) -> tuple[float, float]:
+    """The significance of a cell, and of the crowd, that gives `budget` alarms in a `week`."""
+    cells, crowd = (
+        -float(special.ndtri(min(budget / (week * tests), MAX_CHANCE)))
+        for tests in (TESTS_A_CELL * flows, CROWD_TESTS)
+    )
+    return cells, crowd
 
 
 def _spans_of(
@@ -128,7 +134,12 @@ def _score_crowd(crowd: Crowd, total: float, cells: Cells) -> float:
 def score_share(sizes: np.ndarray, total: float) -> float:
     """The peak in percent of the network's `total`, weighted by the length at that height."""
     sizes = np.fmax(sizes, 0).astype(float)
-    return float(100 * sizes.max() / total * (sizes.sum() / sizes.max()) ** LENGTH_POWER)
+    return score_peak(sizes.max(), sizes.sum() / sizes.max(), total)
+
+
+def score_peak(peak: float, length: float, total: float) -> float:
+    """`score_share`, from the peak and the length."""
+    return float(100 * peak / total * length**LENGTH_POWER)
 
 
 def _score_rarity(deviations: np.ndarray, significance: float) -> float:

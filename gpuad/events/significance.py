@@ -4,7 +4,7 @@ Significance is signed, and on the scale of a normal quantile, so that one thres
 budget of false alarms for any number of series.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from gpuad.backend.arrays import Array, namespace, parts_of
 from gpuad.events import tails
@@ -56,26 +56,36 @@ def rate_rarity(
                 deviations[:, part], observed[:, part], reference=own, lengths=lengths
             )
         return whole
+    best = xp.zeros(deviations.shape, dtype=deviations.dtype)
+    known = deviations if reference is None else reference
+    for length, medians, curves in fit_tails(known, observed, lengths):
+        if reference is None:
+            deviations = medians
+        elif length > 1:
+            deviations = median_of_three(deviations, length // 3)
+        raise_significance(deviations, *curves, best)
+    return best
+
+
+def fit_tails(
+    deviations: Array, observed: Array, lengths: Sequence[int]
+) -> Iterator[tuple[int, Array, tails.Tails]]:
+    """Each length that the record is long enough for, the medians at it, and their tails."""
+    xp, least = namespace(deviations), LIGHTEST
     counts = tails.count_observed(observed, deviations.dtype)
-    best, least = xp.zeros(deviations.shape, dtype=deviations.dtype), LIGHTEST
     for length in lengths:
         if length > len(deviations) // len(counts):
             break
         if length > 1:
             deviations = median_of_three(deviations, length // 3)
-            reference = None if reference is None else median_of_three(reference, length // 3)
-        peaks = tails.usual_peaks(
-            deviations if reference is None else reference, counts, length ** (2 * SPREAD_DECAY)
-        )
+        peaks = tails.usual_peaks(deviations, counts, length ** (2 * SPREAD_DECAY))
         spread = xp.maximum(peaks.spread, length**-SPREAD_DECAY)
         measured = tails.measure_heaviness(peaks, spread)
         heaviness = xp.minimum(xp.maximum(measured, least), HEAVIEST)
         if length == 1:
             least = xp.maximum(measured - HEAVINESS_ERROR, LIGHTEST_LASTING)
         heights = xp.maximum(peaks.heights, spread * peaks.normal_height)
-        curves = tails.tails_through(heights, peaks.normal_height, heaviness)
-        raise_significance(deviations, *curves, best)
-    return best
+        yield length, deviations, tails.tails_through(heights, peaks.normal_height, heaviness)
 
 
 def raise_large(

@@ -46,12 +46,23 @@ def find_all(holds: np.ndarray, unknown: np.ndarray | None = None, pause: int = 
 
 def unusually_long(stretches: Stretches, weeks: float) -> Stretches:
     """Those that far outlast the usual stretch of their own series, in a record of `weeks`."""
+    usual = _usual_lengths(stretches, weeks)
+    return stretches.where(stretches.lengths > UNUSUAL_FACTOR * (usual + 1))
+
+
+def longest_usual(stretches: Stretches, weeks: float, series: int) -> np.ndarray:
+    """(series,): the longest stretch that `unusually_long` would pass over."""
+    usual = np.zeros(series)
+    usual[stretches.series] = _usual_lengths(stretches, weeks)
+    return UNUSUAL_FACTOR * (usual + 1)
+
+
+def _usual_lengths(stretches: Stretches, weeks: float) -> np.ndarray:
     series, lengths = stretches.series, stretches.lengths
     longest_first = lengths[np.lexsort((-lengths, series))]
     usual = np.searchsorted(series, series) + EXCEPTIONS + max(round(weeks), 1)
     exists = usual < np.searchsorted(series, series, side="right")
-    usual = np.where(exists, longest_first[np.minimum(usual, len(series) - 1)], 0)
-    return stretches.where(lengths > UNUSUAL_FACTOR * (usual + 1))
+    return np.where(exists, longest_first[np.minimum(usual, len(series) - 1)], 0)
 
 
 def coinciding(stretches: Stretches) -> Iterator[tuple[np.ndarray, int, int]]:

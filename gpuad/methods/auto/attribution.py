@@ -86,13 +86,19 @@ def _most_flows(links: Links, without: tuple[str, ...]) -> int:
     return 0 if "explaining-away" in without else min(MAX_FLOWS_A_STEP, links.routing.links)
 
 
+def usual_log_odds(variances: Array) -> Array:
+    """(flows,): that each flow changes at a step, given the flows' `variances` alone."""
+    xp = namespace(variances)
+    relative = variances / xp.median(variances)
+    relative = xp.clip(relative, 1 / MAX_RELATIVE_VARIANCE, MAX_RELATIVE_VARIANCE)
+    return ODDS_POWER * xp.log(relative) + log(CHANGES_A_STEP / max(len(variances), MIN_FLOWS))
+
+
 def _prior(links: Links, noise: Covariance, deviations: Array | None) -> Prior:
     """What to expect of each flow, given the `deviations` of the round before, which it reuses."""
     xp, flows = namespace(links.residual), links.routing.flows
-    relative = noise.variances / xp.median(noise.variances)
-    relative = xp.clip(relative, 1 / MAX_RELATIVE_VARIANCE, MAX_RELATIVE_VARIANCE)
-    log_odds = ODDS_POWER * xp.log(relative) + log(CHANGES_A_STEP / max(flows, MIN_FLOWS))
-    rise_odds = xp.ones(1, dtype=relative.dtype)
+    log_odds = usual_log_odds(noise.variances)
+    rise_odds = xp.ones(1, dtype=log_odds.dtype)
     if deviations is None:
         log_odds = xp.broadcast_to(log_odds, (len(links.residual), flows))
     else:
@@ -112,13 +118,22 @@ def _prior(links: Links, noise: Covariance, deviations: Array | None) -> Prior:
 def _explain(
     links: Links, drift: Array, changes: Array, noise: Covariance, prior: Prior, most: int
 ) -> Explanation:
-    """`changes` (T, links) are those of the round before, which fill a large network's gaps."""
-    xp, present = namespace(drift), links.observed
-    residual = (links.residual - drift) * present
+    residual = (links.residual - drift) * links.observed
+    return explain(residual, links.observed, changes, noise, prior, most)
+
+
+def explain(
+    residual: Array, present: Array, changes: Array, noise: Covariance, prior: Prior, most: int
+) -> Explanation:
+    """The flows behind a `residual` (T, links), which is 0 where not `present`.
+
+    `changes` (T, links) are those of the round before, which fill a large network's gaps.
+    """
+    xp = namespace(residual)
     if noise.form == "typical":
         residual = changes + noise.fill(residual - changes, present)
         present = xp.ones_like(present)
-    network = Network(links.routing.paths, noise.inverse, noise.precisions)
+    network = Network(noise.routing.paths, noise.inverse, noise.precisions)
     found = pursue_flows(residual, present, noise.pulls(residual), network, prior, most)
     if most:
         return found

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import (
-    MIN_RELATIVE_NOISE,
     fill_zeros,
     in_units,
     masked_mean,
@@ -16,14 +15,11 @@ from gpuad.core.statistics import (
 from gpuad.methods.auto.common import Common, fit_common
 from gpuad.methods.auto.habits import Calendar, fit_habit
 from gpuad.methods.auto.level import fit_level, is_filling
+from gpuad.methods.auto.logscale import LogScale
 from gpuad.methods.auto.noise import counting_unit, fit_noise
 from gpuad_kernels.median import masked_median
 
 ROUNDS = 3
-# The logarithm turns straight below this share of a series' typical size, so zero is in reach.
-KNEE = 0.1  # fitted
-# With its knee this far out, the scale is straight wherever the series usually is.
-FAR_KNEE = 1e3
 # The logarithm is for amounts, whose noise grows with their level.
 MAX_NEGATIVE_SHARE = 0.1
 MIN_EXPONENT = 0.3
@@ -65,18 +61,14 @@ def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseli
     signed = bool(xp.median(negative) > MAX_NEGATIVE_SHARE)
 
     def fit(amounts: Array) -> tuple[Baseline, Array]:
-        knee = xp.where(amounts, KNEE + unit, FAR_KNEE).astype(values.dtype)
-        logs = xp.sign(values) * xp.log1p(xp.abs(values) / knee)
-        floor = (MIN_RELATIVE_NOISE + unit / 2) / (knee + 1)
+        scale = LogScale.of(amounts, unit, negative > 0)
+        knee = scale.knee
         limits = xp.stack([xp.log((share + knee) / (1 + knee)) for share in WEEKEND_SHARES])
-        logs, rank = _backfit(logs, observed, floor, limits, structure)
-        expected = xp.sign(logs) * xp.expm1(xp.abs(logs)) * knee
-        expected = xp.where(negative > 0, expected, xp.maximum(expected, 0))
-        levels = xp.abs(expected) + KNEE + unit
-        noise = fit_noise((values - expected) * observed, observed, levels, unit)
-        return Baseline(
-            typical, values, expected, noise.deviations, unit, amounts, signed, rank
-        ), noise[1]
+        logs, rank = _backfit(scale.forward(values), observed, scale.least_noise, limits, structure)
+        expected = scale.back(logs)
+        noise = fit_noise((values - expected) * observed, observed, scale.levels(expected), unit)
+        found = Baseline(typical, values, expected, noise.deviations, unit, amounts, signed, rank)
+        return found, noise.exponents
 
     amounts = (negative <= MAX_NEGATIVE_SHARE) & ~is_filling(values, observed, structure.cycle)
     baseline, exponents = fit(amounts)

@@ -50,7 +50,9 @@ class Covariance:
 
     def through(self, routing: Routing, measured: Array, extra: Array) -> "Covariance":
         """The same flows on other routes, with an `extra` variance (links,) of each link's own."""
-        return _invert(routing, self.form, self.variances, measured, self.own + extra, self.common)
+        return build_covariance(
+            routing, self.form, self.variances, measured, self.own + extra, self.common
+        )
 
     def weigh(self, residual: Array) -> Array:
         """inv(S) e for each step: (T, links)."""
@@ -113,11 +115,11 @@ def learn_covariance(
     variances = share_link_variances(xp.where(measured, spread, 1e3) ** 2, routing)
     parts = measured.astype(residual.dtype), OWN_SHARE * spread**2, common
     for _ in range(LEARNING_ROUNDS):
-        covariance = _invert(routing, form, variances, *parts)
+        covariance = build_covariance(routing, form, variances, *parts)
         readings = covariance.read(residual, None if whole else observed)
         change = _trimmed_variance(readings, visible)
         variances = variances * xp.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
-    return _invert(routing, form, variances, *parts)
+    return build_covariance(routing, form, variances, *parts)
 
 
 def _trimmed_variance(readings: Array, visible: Array) -> Array:
@@ -128,9 +130,10 @@ def _trimmed_variance(readings: Array, visible: Array) -> Array:
     return masked_mean(squares, kept) / of_normal
 
 
-def _invert(
+def build_covariance(
     routing: Routing, form: str, variances: Array, measured: Array, own: Array, common: Array
 ) -> Covariance:
+    """From its parts. `measured` (links,) is 1 for a link that counts, else 0."""
     if form == "diagonal":
         inverse = measured / (routing.squared.to_links(variances[None]) + own)
         precisions = routing.squared.to_flows(inverse)[0]

@@ -8,7 +8,7 @@ from gpuad.events.spans import EDGE_SIGNIFICANCE
 from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.changes import Changes
 from gpuad.methods.auto.drift import beyond_drift, fit_drift
-from gpuad.methods.power import signed_power
+from gpuad.methods.auto.standard import Standard
 
 # Where series share a unit, less than this share of the mean series is noise in any of them.
 NEGLIGIBLE_SHARE = 1e-3  # fitted
@@ -37,22 +37,17 @@ def read_series(
         total = xp.minimum(network_total(levels) / baseline.typical, MAX_DEVIATIONS)
         noise = xp.sqrt(noise**2 + (NEGLIGIBLE_SHARE * total / len(levels)) ** 2)
 
-    # Bursts make an amount's noise lopsided, and a square root evens it.
-    centre, residual = signed_power(expected, 0.5), (values - expected) * observed
-    root_noise = noise / (xp.sqrt(xp.abs(expected) + noise) + xp.abs(centre))
-    deviations = xp.where(
-        roots, (signed_power(values, 0.5) - centre) / root_noise, residual / noise
-    )
+    standard, residual = Standard.of(expected, noise, roots), (values - expected) * observed
+    deviations = standard.deviations(values)
     deviations *= observed
     significance = rate_rarity(deviations, observed, lengths=lengths)
 
     weight: Array = 1.0
     if by_size:
-        # A count is as noisy as it is high, so half of its rise adds to its variance.
-        calm = xp.where(residual > 0, xp.minimum(noise, xp.median(noise, axis=0)), noise)
-        clarity = residual / xp.sqrt(calm**2 + baseline.counting_unit * xp.abs(residual) / 2)
+        clarity = clarity_of(residual, noise, xp.median(noise, axis=0), baseline.counting_unit)
         raise_large(significance, residual, clarity, xp.abs(expected), total)
-        weight = _relative_noise(baseline.typical, xp.where(roots, root_noise, noise), roots)
+        weight = _relative_noise(baseline.typical, standard.spread, roots)
+    del standard
 
     sudden, coefficients = deviations, xp.zeros(0)
     spread = xp.ones_like(baseline.typical)
@@ -70,6 +65,14 @@ def read_series(
     sizes *= xp.clip(2 * (xp.abs(significance) - EDGE_SIGNIFICANCE) + 1, 0, 1)
     log_ratios = (sudden / spread) ** 2 / 2
     return Changes(sizes, significance, log_ratios, deviations, coefficients, LEAST_SHARE, weight)
+
+
+def clarity_of(residual: Array, noise: Array, usual_noise: Array, counting_unit: Array) -> Array:
+    """The residual in deviations, for judging whether a large change is clear of the noise."""
+    xp = namespace(residual)
+    calm = xp.where(residual > 0, xp.minimum(noise, usual_noise), noise)
+    # A count is as noisy as it is high, so half of its rise adds to its variance.
+    return residual / xp.sqrt(calm**2 + counting_unit * xp.abs(residual) / 2)
 
 
 def _relative_noise(typical: Array, noise: Array, roots: Array) -> Array:

@@ -16,9 +16,10 @@ MIN_BLIPS = 3
 
 
 class Noise(NamedTuple):
-    """Standard deviations (T, n), and the power (n,) of the level that they follow."""
+    """Standard deviations (T, n), and the factor and the power (n,) of the level in them."""
 
     deviations: Array
+    factors: Array
     exponents: Array
 
 
@@ -43,7 +44,8 @@ def fit_noise(residual: Array, observed: Array, levels: Array, unit: Array) -> N
     """
     xp = namespace(residual)
     logs = xp.log(levels)
-    logs -= masked_mean(logs, observed)
+    centre = masked_mean(logs, observed)
+    logs -= centre
     leverage = xp.sum(logs * logs * observed, axis=0) + EXPONENT_RIDGE
     exponents = xp.full(residual.shape[1], FIRST_EXPONENT, dtype=residual.dtype)
     for remaining in range(EXPONENT_ROUNDS, -1, -1):
@@ -55,4 +57,9 @@ def fit_noise(residual: Array, observed: Array, levels: Array, unit: Array) -> N
             mean = masked_mean(magnitudes, observed)
             slope = xp.sum((magnitudes - mean) * logs * observed, axis=0) / leverage
             exponents = xp.clip(exponents + slope / (mean + MIN_RELATIVE_NOISE), 0, 1)
-    return Noise(xp.sqrt((scale * shape) ** 2 + unit**2 / 2), exponents)
+    return Noise(with_counting(scale * shape, unit), scale / xp.exp(exponents * centre), exponents)
+
+
+def with_counting(deviations: Array, unit: Array) -> Array:
+    """These standard deviations, with those of counting in this `unit` added."""
+    return namespace(deviations).sqrt(deviations**2 + unit**2 / 2)

@@ -46,21 +46,24 @@ class Diagnosis:
             zeros[first : last + 1, link] = True
         # Each is judged without the links that another may have silenced meanwhile.
         alive = self.record.without(zeros)
-        faults = [self._explain_dead(*group, alive) for group in coinciding(dead)]
-        for outage in outages:
-            shift = self.record.shift(outage.first, outage.last)
-            faults.append(self._moving(outage, self.network.loss(outage.links), shift))
+        faults = [self.explain_dead(*group, alive) for group in coinciding(dead)]
+        faults += map(self.explain_outage, outages)
         taken = np.zeros(self.record.loads.shape, bool)
         for fault in faults:
             taken[fault.during, fault.touched] = True
-        found = [each for suspect in self._suspects(taken) for each in self._explain(*suspect)]
+        found = [each for suspect in self._suspects(taken) for each in self.explain_stray(*suspect)]
         for _, fault in sorted(found, key=lambda pair: -pair[0]):
             if taken[fault.during, fault.links].mean() < 0.5:
                 faults.append(fault)
                 taken[fault.during, fault.touched] = True
         return faults
 
-    def _explain_dead(self, links: np.ndarray, first: int, last: int, alive: Record) -> Fault:
+    def explain_outage(self, outage: Fault) -> Fault:
+        """With the traffic that it loses."""
+        shift = self.record.shift(outage.first, outage.last)
+        return self._moving(outage, self.network.loss(outage.links), shift)
+
+    def explain_dead(self, links: np.ndarray, first: int, last: int, alive: Record) -> Fault:
         """Wrong counters leave other links alone. A loss lowers some, and a detour raises some."""
         network = self.network
         shift = alive.shift(first, last).with_links(links, self.record.shift(first, last))
@@ -89,16 +92,14 @@ class Diagnosis:
         return self._moving(fault, loss if fault.lost else detour, shift)
 
     def _suspects(self, taken: np.ndarray) -> Iterator[tuple[int, int, int]]:
-        loads, expected = self.record.loads, self.record.expected
-        least = SUSPECT_DEVIATIONS * self.record.scale[:, None] * self.record.noise
-        high = loads > np.maximum(SUSPECT_FACTOR * expected, expected + least)
-        low = loads < np.minimum(expected / SUSPECT_FACTOR, expected - least / 2)
+        loads, noise = self.record.loads, self.record.scale[:, None] * self.record.noise
+        high, low = find_strays(loads, self.record.expected, noise)
         # Bursts of traffic interrupt a fall, but seldom a rise.
         for strays, pause in ((high, 2), (low, MIN_STEPS)):
             runs = find_all(strays & ~taken, np.isnan(loads), pause)
             yield from runs.where(runs.lengths >= MIN_STEPS).each()
 
-    def _explain(self, link: int, first: int, last: int) -> Iterator[tuple[float, Fault]]:
+    def explain_stray(self, link: int, first: int, last: int) -> Iterator[tuple[float, Fault]]:
         """The causes that beat traffic or come close, each with its lead."""
         shift, links = self.record.shift(first, last), np.array([link])
         if abs(shift.deviations[link]) < SUSPECT_DEVIATIONS / 2:
@@ -142,6 +143,15 @@ class Diagnosis:
         change, shifted = self.network.change_of(detour), shift.moved.copy()
         shifted[fault.links] = shifted[change.indices] = True
         return replace(fault, change=change, shifted=np.flatnonzero(shifted))
+
+
+def find_strays(
+    loads: np.ndarray, expected: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that are suspiciously high, and those that are suspiciously low."""
+    least = SUSPECT_DEVIATIONS * noise
+    high = loads > np.maximum(SUSPECT_FACTOR * expected, expected + least)
+    return high, loads < np.minimum(expected / SUSPECT_FACTOR, expected - least / 2)
 
 
 def _gains_elsewhere(links: np.ndarray, shift: Shift) -> bool:

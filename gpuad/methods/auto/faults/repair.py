@@ -57,34 +57,50 @@ def find_segments(
     """Each stretch in which the same faults hold, with the traffic that they moved taken out."""
     moves = [fault for fault in faults if fault.change is not None]
     edges = sorted({step for fault in moves for step in (fault.first, fault.last + 1)})
-    units, routing = to_host(links.link_units).astype(float), links.routing
-
-    def upload(array: np.ndarray) -> Array:
-        return to_device(array.astype(routing.matrix.dtype), routing.device)
-
+    units = to_host(links.link_units).astype(float)
     for first, stop in pairwise(edges):
         if not (held := [fault for fault in moves if fault.first <= first <= fault.last]):
             continue
         during, at_fault = slice(first, stop), np.concatenate([fault.links for fault in held])
-        change = sparse.csc_array(sum(each.change for each in held if each.change is not None))
         profile = np.maximum(record.expected[during, at_fault].sum(axis=1, keepdims=True), 1e-30)
         profile /= np.median(profile)
-        typical = record.typical(np.arange(first, stop), profile)
-        shift = _displaced(held, change, typical, network)
+        change, shift = displace(held, record.typical(np.arange(first, stop), profile), network)
         residual = record.loads[during] - record.expected[during] - shift * profile
-        observed = to_host(links.observed[during]).copy()
+        observed = to_host(links.observed[during])
         residual = np.where(observed, residual / units / to_host(links.scale[during]), 0)
+        moved = reroute(noise, change, shift, units, observed.any(axis=0))
+        span = replace(links.at(during), routing=moved.routing, residual=_upload(residual, noise))
+        yield Segment(during, span, moved)
 
-        matrix = (routing.matrix + sparse.diags_array(1 / units) @ change).tocsr()
-        # Rounding leaves crumbs where a flow has gone.
-        matrix.data *= matrix.data * units[matrix.tocoo().row] > 1e-4
-        matrix.eliminate_zeros()
-        rerouted = replace(routing, matrix=sparse.csr_array(matrix, dtype=routing.matrix.dtype))
-        span = replace(links.at(during), routing=rerouted, residual=upload(residual))
-        doubt = MOVED_ERROR * shift / units
-        yield Segment(
-            during, span, noise.through(rerouted, upload(observed.any(axis=0)), upload(doubt**2))
-        )
+
+def reroute(
+    noise: Covariance,
+    change: sparse.csc_array,
+    shift: np.ndarray,
+    units: np.ndarray,
+    measured: np.ndarray,
+) -> Covariance:
+    """The noise once the routing has this `change`, and the links, in their `units`, this `shift`."""
+    routing = noise.routing
+    matrix = (routing.matrix + sparse.diags_array(1 / units) @ change).tocsr()
+    # Rounding leaves crumbs where a flow has gone.
+    matrix.data *= matrix.data * units[matrix.tocoo().row] > 1e-4
+    matrix.eliminate_zeros()
+    rerouted = replace(routing, matrix=sparse.csr_array(matrix, dtype=routing.matrix.dtype))
+    doubt = MOVED_ERROR * shift / units
+    return noise.through(rerouted, _upload(measured, noise), _upload(doubt**2, noise))
+
+
+def displace(
+    faults: Sequence[Fault], typical: Shift, network: Network
+) -> tuple[sparse.csc_array, np.ndarray]:
+    """What the routing gains under these faults, and how they shift the loads (links,)."""
+    change = sparse.csc_array(sum(each.change for each in faults if each.change is not None))
+    return change, _displaced(faults, change, typical, network)
+
+
+def _upload(array: np.ndarray, like: Covariance) -> Array:
+    return to_device(array.astype(like.routing.matrix.dtype), like.routing.device)
 
 
 def _displaced(

@@ -1,0 +1,85 @@
+"""A thread a series, so that neighbouring threads read neighbouring cells at every step."""
+
+from typing import Any
+
+from numba import int64
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels.recursion import cell
+from gpuad_kernels.scan.cell import middle, raised
+
+_filter_cell = cuda.jit(cell.filter_cell, device=True, inline="always")
+_shift_in = cuda.jit(cell.shift_in, device=True, inline="always")
+_middle = cuda.jit(middle, device=True, inline="always")
+_raised = cuda.jit(raised, device=True, inline="always")
+
+
+@cuda.jit
+def _accumulate(values: Array, factors: Array, state: Array, sums: Array) -> None:
+    for series in range(cuda.grid(1), values.shape[1], cuda.gridsize(1)):
+        total = state[series]
+        for t in range(len(values)):
+            sums[t, series] = total = factors[t, series] * total + values[t, series]
+        state[series] = total
+
+
+@cuda.jit
+def _filter(
+    values: Array,
+    persistence: Array,
+    sudden: Array,
+    outlying: float,
+    one: float,
+    state: Array,
+    drift: Array,
+    variance: Array,
+) -> None:
+    for series in range(cuda.grid(1), values.shape[1], cuda.gridsize(1)):
+        kept, noise = persistence[series], sudden[series]
+        for t in range(len(values)):
+            found = _filter_cell(values[t, series], series, kept, noise, outlying, one, state)
+            drift[t, series], variance[t, series] = found
+
+
+@cuda.jit
+def _rate(
+    values: Array, stretch: Array, heaviness: Array, state: Array, step: int, significance: Array
+) -> None:
+    for series in range(cuda.grid(1), values.shape[1], cuda.gridsize(1)):
+        for t in range(len(values)):
+            own = median = values[t, series]
+            best = zero = own - own
+            side, lag = 1 if own < zero else 0, 1
+            for level in range(len(stretch)):
+                if level:
+                    near, far = _shift_in(median, series, lag, step + t, state)
+                    median, lag = _middle(far, near, median), 3 * lag
+                place, value = (level, side, series), _middle(zero, median, own)
+                best = _raised(value, stretch[place], heaviness[place], best)
+            significance[t, series] = best
+
+
+def accumulate(values: Array, *arguments: Array) -> None:
+    """Fill the sums."""
+    launch(_accumulate, blocks_for(values.shape[1]), values, *arguments)
+
+
+def filter_drift(values: Array, *arguments: Array) -> None:
+    """Fill the drift and its variance."""
+    launch(_filter, blocks_for(values.shape[1]), values, *arguments)
+
+
+def rate(values: Array, *arguments: Array) -> None:
+    """Fill the significance."""
+    launch(_rate, blocks_for(values.shape[1]), values, *arguments)
+
+
+def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
+    """Each kernel with its argument types."""
+    row, table, curves = real[::1], real[:, ::1], real[:, :, ::1]
+    return [
+        (_accumulate, (table, table, row, table)),
+        (_filter, (table, row, row, real, real, table, table, table)),
+        (_rate, (table, curves, curves, table, int64, table)),
+    ]
