@@ -1,5 +1,7 @@
 """The solver for one time step, compiled for both the CPU and the GPU."""
 
+from numpy import uint64
+
 from gpuad_kernels._arrays import Array
 
 
@@ -23,10 +25,13 @@ def sweep_step(
             if not every_flow and anomalies[flow] == zero:
                 continue
             curvature = pull = zero
-            for entry in range(starts[flow], starts[flow + 1]):
-                weighted = weights[links[entry]] * shares[entry]
+            # Unsigned, because Numba tests every signed index for counting from the end.
+            entries = range(uint64(starts[flow]), uint64(starts[flow + 1]))
+            for entry in entries:
+                link = uint64(links[entry])
+                weighted = weights[link] * shares[entry]
                 curvature += weighted * shares[entry]
-                pull += weighted * residual[links[entry]]
+                pull += weighted * residual[link]
             pull += curvature * anomalies[flow]
             excess = abs(pull) - thresholds[flow]
             size = zero
@@ -34,8 +39,8 @@ def sweep_step(
                 size = excess / curvature if pull > zero else -excess / curvature
             change = size - anomalies[flow]
             if change != zero:
-                for entry in range(starts[flow], starts[flow + 1]):
-                    residual[links[entry]] -= shares[entry] * change
+                for entry in entries:
+                    residual[uint64(links[entry])] -= shares[entry] * change
                 anomalies[flow] = size
                 moved = moved or curvature * change * change > tolerance * tolerance
         if every_flow and not moved:
