@@ -23,11 +23,6 @@ EACH_ITERATION = {
     "rpca": (47.6, 0, 0.2),
 }
 EACH_STEP = {
-    "hankel": (266, 0, 2),
-    "grouse": (203, 0, 2.1),
-    "grasta": (381, 0, 2.1),
-    "petrels": (190, 0, 2),
-    "ewma": (141, 0, 1),
     "auto": (243, 0, 2),
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
@@ -36,6 +31,11 @@ EACH_CALL = {
     "unrolled": (2329, 18, 6),
     "wavelet": (294, 13, 2),
     "pca": (226, 4, 5),
+    "hankel": (301, 9, 4),
+    "grouse": (285, 9, 4),
+    "grasta": (285, 9, 4),
+    "petrels": (285, 9, 4),
+    "ewma": (270, 9, 4),
 }
 
 

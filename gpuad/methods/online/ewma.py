@@ -1,19 +1,12 @@
 """Forecasting each link alone, by exponential smoothing."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 from gpuad.backend.arrays import Array
 from gpuad.core.errors import require_share
 from gpuad.methods.online.tracker import Tracker
-
-# Through a gap the slope fades, or the forecast would run away.
-SLOPE_DAMPING = 0.9
-
-
-class EwmaMemory(NamedTuple):
-    forecast: Array
-    slope: Array
+from gpuad_kernels.tracking import ewma
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +18,7 @@ class Ewma(Tracker):
     settings.
     """
 
-    Memory: ClassVar[Any] = EwmaMemory
+    Memory: ClassVar[Any] = ewma.Memory
     fits_the_row: ClassVar[bool] = False
     # Uncorrected, its forecast soon leaves a daily curve, and every later step would be flagged.
     outlying_deviations: ClassVar[float] = 5.5
@@ -33,16 +26,11 @@ class Ewma(Tracker):
     rate: float = 0.8
     trend: float = 0.7
 
-    def begin(self, rows: Array, cycle: int, seed: int) -> EwmaMemory:
-        return EwmaMemory(rows[0], 0 * rows[0])
+    def begin(self, rows: Array) -> ewma.Memory:
+        return ewma.Memory(forecast=rows[0], slope=0 * rows[0])
 
-    def expect(self, memory: EwmaMemory, row: Array, seen: Array, phase: int) -> Array:
-        return memory.forecast
-
-    def learn(self, memory: EwmaMemory, row: Array, seen: Array, phase: int) -> EwmaMemory:
-        correction = self.rate * seen * (row - memory.forecast)
-        slope = SLOPE_DAMPING * (memory.slope + self.trend * correction)
-        return EwmaMemory(memory.forecast + correction + slope, slope)
+    def model(self) -> ewma.Settings:
+        return ewma.Settings(self.rate, self.trend)
 
     def check(self) -> None:
         super().check()

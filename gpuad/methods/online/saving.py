@@ -7,8 +7,8 @@ import numpy as np
 from gpuad.backend.devices import to_device, to_host
 from gpuad.io import encoding
 from gpuad.methods.online.engine import Engine
-from gpuad.methods.online.links import Links
 from gpuad.methods.online.tracker import Tracker
+from gpuad_kernels.tracking import Links
 
 
 def encode_engine(engine: Engine) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -1,28 +1,15 @@
 """GROUSE, GRASTA and PETRELS: tracking a subspace of the link loads, with missing data."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
-from gpuad.backend.rows import add_ridge
+from gpuad.backend.arrays import Array, namespace
 from gpuad.core.errors import InputError, require_count, require_share
-from gpuad.methods.online.recursion import accumulate, fading_of, leading_directions, usable_rank
+from gpuad.methods.online.directions import leading_directions, usable_rank
 from gpuad.methods.online.tracker import Tracker
-from gpuad_kernels.spd import invert_spd, solve_spd
+from gpuad_kernels.tracking import subspace
 
 ALGORITHMS = ("grouse", "grasta", "petrels")
-RIDGE = 1e-6
-ADMM_ROUNDS = 8
-
-
-class SubspaceMemory(NamedTuple):
-    """The basis U (links, rank), the last coefficients, and PETRELS' normal equations."""
-
-    basis: Array
-    coefficients: Array
-    first_basis: Array
-    grams: Array
-    sums: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,32 +28,22 @@ class Subspace(Tracker):
         The share of the residual's angle that U turns, or 1 less PETRELS' forgetting factor.
     """
 
-    Memory: ClassVar[Any] = SubspaceMemory
+    Memory: ClassVar[Any] = subspace.Memory
+    shared_memory: ClassVar[tuple[str, ...]] = ("coefficients",)
 
     algorithm: Literal["grouse", "grasta", "petrels"] = "grouse"
     rank: int = 2
     rate: float = 0.1
 
-    def begin(self, rows: Array, cycle: int, seed: int) -> SubspaceMemory:
+    def begin(self, rows: Array) -> subspace.Memory:
         xp, basis = namespace(rows), leading_directions(rows, usable_rank(self.rank, rows))
         links, rank = basis.shape
         grams = xp.zeros((links, rank, rank))
-        return SubspaceMemory(basis, rows[0] @ basis, basis, grams, 0 * basis)
+        return subspace.Memory(basis, rows[0] @ basis, basis, grams, 0 * basis)
 
-    def expect(self, memory: SubspaceMemory, row: Array, seen: Array, phase: int) -> Array:
-        return memory.basis @ self._fit(memory, row, seen)[0]
-
-    def learn(self, memory: SubspaceMemory, row: Array, seen: Array, phase: int) -> SubspaceMemory:
-        coefficients, pull = self._fit(memory, row, seen)
-        memory = memory._replace(coefficients=coefficients)
-        if self.algorithm != "petrels":
-            return memory._replace(basis=_turn(memory.basis, coefficients, pull, self.rate))
-        fading = fading_of(seen, 1 - self.rate)
-        news = seen[:, None, None] * coefficients[:, None] * coefficients
-        grams = accumulate(memory.grams, news, fading)
-        sums = accumulate(memory.sums, (seen * row)[:, None] * coefficients, fading)
-        basis = solve_spd(add_ridge(grams.copy(), 1.0), sums + memory.first_basis, check=False)
-        return memory._replace(basis=basis, grams=grams, sums=sums)
+    def model(self) -> subspace.Settings:
+        robust, recursive = self.algorithm == "grasta", self.algorithm == "petrels"
+        return subspace.Settings(self.rate, robust, recursive)
 
     def check(self) -> None:
         super().check()
@@ -77,36 +54,3 @@ class Subspace(Tracker):
 
     def search_space(self) -> dict[str, tuple[float, float]]:
         return {"rank": (1, 12), "rate": (0.003, 0.9), "sparsity": (0.3, 4.0)}
-
-    def _fit(self, memory: SubspaceMemory, row: Array, seen: Array) -> tuple[Array, Array]:
-        """The coefficients w, and the direction (links,) in which the loss pulls the fit."""
-        xp, visible = namespace(row), memory.basis * seen[:, None]
-        inverse = invert_spd(add_ridge((visible.T @ visible)[None], RIDGE), check=False)[0]
-        projector = inverse @ visible.T
-        # Solving for the change keeps the last coefficients where nothing is seen.
-        target = (row - memory.basis @ memory.coefficients) * seen
-        change = projector @ target
-        pull = target - visible @ change
-        if self.algorithm == "grasta":
-            # The ADMM treats errors past about half the mean one as sparse.
-            limit = 1 + 0.5 * divide_or_zero(xp.sum(xp.abs(pull)), xp.sum(seen))
-            pull = xp.zeros_like(row)
-            for _ in range(ADMM_ROUNDS):
-                error = target - visible @ change + pull
-                pull = xp.clip(error, -limit, limit)
-                change = projector @ (target - error + 2 * pull)
-            # Unlike the sign of the error, this fades as the fit improves.
-            pull = xp.clip(target - visible @ change, -limit, limit)
-        return memory.coefficients + change, pull
-
-
-def _turn(basis: Array, coefficients: Array, pull: Array, rate: float) -> Array:
-    """A step along the Grassmannian's geodesic from the fitted row towards `pull`."""
-    xp = namespace(basis)
-    pull = pull - basis @ (pull @ basis)
-    size, distance = xp.linalg.norm(coefficients), xp.linalg.norm(pull)
-    angle, along = rate * xp.arctan2(distance, size), divide_or_zero(coefficients, size)
-    move = (xp.cos(angle) - 1) * (basis @ along) + xp.sin(angle) * divide_or_zero(pull, distance)
-    basis = basis + move[:, None] * along
-    # A Newton step towards orthonormal columns undoes the rounding.
-    return 1.5 * basis - 0.5 * basis @ (basis.T @ basis)

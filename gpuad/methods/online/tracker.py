@@ -4,15 +4,13 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array
 from gpuad.core.errors import require_count, require_positive
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad.core.routing import Routing
 from gpuad.methods.online.engine import Engine
-from gpuad.methods.online.inference import infer_flows
-from gpuad.methods.online.links import OUTLYING_DEVIATIONS
+from gpuad_kernels.tracking.links import OUTLYING_DEVIATIONS
 
 
 class Finding(NamedTuple):
@@ -25,7 +23,7 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tracker(Method):
-    """A causal detector. Its functions are pure, and see float64 rows in units of the noise.
+    """A causal detector. Its model is in `gpuad_kernels.tracking`, and runs in float64.
 
     Parameters
     ----------
@@ -38,7 +36,8 @@ class Tracker(Method):
     """
 
     Memory: ClassVar[Any]  # a NamedTuple of arrays
-    fits_the_row: ClassVar[bool] = True  # False if `expect` is a pure forecast
+    shared_memory: ClassVar[tuple[str, ...]] = ()  # its fields that do not have a row a link
+    fits_the_row: ClassVar[bool] = True  # False if the model is a pure forecast
     # Links further off than this are kept out of the model.
     outlying_deviations: ClassVar[float] = OUTLYING_DEVIATIONS
 
@@ -47,29 +46,12 @@ class Tracker(Method):
     patience: int = 24
 
     @abstractmethod
-    def begin(self, rows: Array, cycle: int, seed: int) -> Any:
-        """A first `Memory`, from the warm-up's rows with gaps and outliers filled."""
+    def begin(self, rows: Array) -> Any:
+        """A first `Memory`, from the warm-up's rows in units of the noise, with gaps filled."""
 
     @abstractmethod
-    def expect(self, memory: Any, row: Array, seen: Array, phase: int) -> Array:
-        """The normal loads of this step. `seen` is 1 where the row may be used, else 0."""
-
-    @abstractmethod
-    def learn(self, memory: Any, row: Array, seen: Array, phase: int) -> Any:
-        """The memory after a row from which the anomalies were taken out."""
-
-    def first_carried(self, noise: Array, routing: Routing) -> Array:
-        return namespace(noise).zeros(routing.flows)
-
-    def judge(
-        self, carried: Array, residual: Array, seen: Array, noise: Array, routing: Routing
-    ) -> Finding:
-        """Blame the residual on flows, starting from the previous step's sizes."""
-        weights = seen / noise**2
-        scores, sizes = infer_flows(
-            residual[None], weights[None], routing, self.sparsity, carried[None]
-        )
-        return Finding(scores[0], sizes[0], sizes[0])
+    def model(self) -> Any:
+        """The `Settings` of the kernel's model."""
 
     def check(self) -> None:
         require_positive("sparsity", self.sparsity)

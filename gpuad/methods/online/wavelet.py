@@ -13,8 +13,8 @@ from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
 from gpuad.core.sliding import without_outliers
 from gpuad.core.statistics import in_units, noise_scale, spread
-from gpuad.methods.online.inference import infer_flows
-from gpuad.methods.online.links import MIN_NOISE
+from gpuad_kernels.tracking import Network, blame_flows
+from gpuad_kernels.tracking.links import MIN_NOISE
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,8 @@ class Wavelet(Method):
         residual = (loads - coarse) * observed
         weights = observed / xp.maximum(spread(residual, ordinary), MIN_NOISE) ** 2
         routing, flow_unit = observation.routing.in_units(units)
-        start = xp.zeros((len(loads), routing.flows), dtype=loads.dtype)
-        scores, sizes = infer_flows(residual, weights, routing, self.sparsity, start)
+        network = Network(*routing.paths, routing.direct, self.sparsity)
+        scores, sizes = blame_flows(residual, weights, network)
         info = {"iterations": 1, "converged": True}
         return Estimate(scores, sizes * flow_unit, coarse * units, info=info)
 

@@ -1,16 +1,6 @@
-"""Recursive least squares for many rows at once, kept as sums so that rounding cannot build up."""
+"""The factor that a low-rank tracker starts from."""
 
 from gpuad.backend.arrays import Array, namespace
-
-
-def accumulate(totals: Array, news: Array, fading: Array) -> Array:
-    """Fade each row of `totals` by its factor (rows,), and add the step's terms."""
-    return totals * fading.reshape(-1, *[1] * (totals.ndim - 1)) + news
-
-
-def fading_of(seen: Array, forgetting: float) -> Array:
-    """A row with no observation forgets nothing, or a long gap would erase it."""
-    return namespace(seen).where(seen > 0, forgetting, 1.0)
 
 
 def leading_directions(rows: Array, rank: int) -> Array:

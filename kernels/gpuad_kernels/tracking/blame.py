@@ -1,0 +1,113 @@
+"""From one step's link residuals to the few flows that explain them; see `blame_flows`."""
+
+import math
+from typing import NamedTuple
+
+from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels.lasso.step import sweep_step
+from gpuad_kernels.tracking.team import mine, team_max, wait, worker
+
+# As in Kasai et al., the threshold is at least this share of the step's strongest evidence.
+PEAK_SHARE = 0.02
+# Large networks get fewer sweeps, so that a step visits about this many entries of the routing.
+MIN_SWEEPS, MAX_SWEEPS, ENTRIES_A_STEP = 24, 200, 10**7
+TOLERANCE = 0.01
+# A flow that scores over this gets its full size, not the lasso's shrunken one.
+CLEAR_DEVIATIONS = 4
+
+
+class Network(NamedTuple):
+    """R by columns, as in `sweep_lasso`, and the lasso's threshold in standard deviations."""
+
+    starts: Array
+    links: Array
+    shares: Array
+    direct: bool  # R is diagonal
+    sparsity: float
+
+
+class Scratch(NamedTuple):
+    left: Array  # (links,): the residual less the flows' sizes, which is also a result
+    deviations: Array  # (flows,): of each flow's pull
+    thresholds: Array  # (flows,)
+    full_sizes: Array  # (flows,)
+    partials: Array  # (workers,)
+
+
+def make_scratch(like: Array, links: int, flows: int, workers: int, *teams: int) -> Scratch:
+    """For one team or, with an axis in front, for several."""
+    xp, lengths = namespace(like), (links, flows, flows, flows, workers)
+    return Scratch(*(xp.empty((*teams, length), like.dtype) for length in lengths))
+
+
+def blame_step(
+    residual: Array, weights: Array, network: Network, sizes: Array, scores: Array, scratch: Scratch
+) -> None:
+    """Fill `scores`, and update `sizes`, from which the lasso starts."""
+    real, sparsity, left = residual.dtype.type, network.sparsity, scratch.left
+    zero, deviations, thresholds = real(0), scratch.deviations, scratch.thresholds
+    peak = zero
+    wait()
+    for flow in mine(len(sizes)):
+        curvature, pull = _read_flow(flow, residual, weights, network)
+        deviations[flow] = math.sqrt(curvature)
+        scores[flow] = abs(pull) / deviations[flow] if curvature > zero else zero
+        peak = max(peak, scores[flow])
+        if network.direct:
+            sizes[flow] = pull / curvature if scores[flow] > sparsity else zero
+            left[flow] = residual[flow] - network.shares[flow] * sizes[flow]
+    level = max(real(PEAK_SHARE) * team_max(peak, scratch.partials), sparsity)
+    if network.direct:
+        return
+
+    for flow in mine(len(sizes)):
+        thresholds[flow] = level * deviations[flow]
+    sweeps = min(max(ENTRIES_A_STEP // max(len(network.shares), 1), MIN_SWEEPS), MAX_SWEEPS)
+    _descend(residual, weights, network, sizes, scratch, sweeps)
+
+    peak = zero
+    for flow in mine(len(sizes)):
+        curvature, pull = _read_flow(flow, left, weights, network)
+        score = abs(pull + curvature * sizes[flow]) / deviations[flow] if curvature > zero else zero
+        # Beside a large anomaly the threshold is high, and every flow near it would read as high.
+        scores[flow] = score - level + sparsity if score > level else score * (sparsity / level)
+        peak = max(peak, scores[flow])
+        clear = scores[flow] > real(CLEAR_DEVIATIONS)
+        scratch.full_sizes[flow] = sizes[flow] if clear else zero
+        thresholds[flow] = zero if clear else real(math.inf)
+    if team_max(peak, scratch.partials) > real(CLEAR_DEVIATIONS):
+        _descend(residual, weights, network, scratch.full_sizes, scratch, 1)
+        for flow in mine(len(sizes)):
+            if scores[flow] > real(CLEAR_DEVIATIONS):
+                sizes[flow] = scratch.full_sizes[flow]
+        _descend(residual, weights, network, sizes, scratch, 0)
+
+
+def _read_flow(flow: int, residual: Array, weights: Array, network: Network) -> tuple[float, float]:
+    """r' W r and r' W e, for the flow's route r."""
+    curvature = pull = residual.dtype.type(0)
+    for entry in range(network.starts[flow], network.starts[flow + 1]):
+        link, share = network.links[entry], network.shares[entry]
+        curvature += weights[link] * share * share
+        pull += weights[link] * share * residual[link]
+    return curvature, pull
+
+
+def _descend(
+    residual: Array, weights: Array, network: Network, sizes: Array, scratch: Scratch, sweeps: int
+) -> None:
+    """Work out `left` for `sizes`, and sweep. Each flow depends on the last, so one worker does."""
+    real, left = residual.dtype.type, scratch.left
+    starts, links, shares = network.starts, network.links, network.shares
+    wait()
+    if worker() == 0:
+        for link in range(len(left)):
+            left[link] = residual[link]
+        for flow in range(len(sizes)):
+            if sizes[flow] != real(0):
+                for entry in range(starts[flow], starts[flow + 1]):
+                    left[links[entry]] -= shares[entry] * sizes[flow]
+        sweep_step(
+            left, weights, sizes, scratch.thresholds, starts, links, shares, sweeps, real(TOLERANCE)
+        )
+    wait()

@@ -1,0 +1,31 @@
+"""The workers that share a step. Here there is one; `cuda.py` puts a block's threads in its place.
+
+A link or flow always falls to the same worker. So only code that reads what falls to others must
+`wait`: before it reads, and again before they may write.
+"""
+
+from gpuad_kernels._arrays import Array
+
+
+def worker() -> int:
+    """The caller's number. Worker 0 does what cannot be shared."""
+    return 0
+
+
+def mine(count: int) -> range:
+    """The caller's share of `range(count)`."""
+    return range(count)
+
+
+def wait() -> None:
+    """Go on once every worker has come this far."""
+
+
+def team_sum(value: float, partials: Array) -> float:
+    """The sum of every worker's `value`. `partials` is scratch, with a place for each."""
+    return value
+
+
+def team_max(value: float, partials: Array) -> float:
+    """As `team_sum`, for the largest."""
+    return value
