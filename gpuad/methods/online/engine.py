@@ -1,6 +1,7 @@
 """Running a tracker: the warm-up, and the state that its kernel takes from call to call."""
 
 from dataclasses import dataclass, replace
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,13 +58,16 @@ class Engine:
         """Score and learn rows (n, links), each after its `gaps` of unobserved steps."""
         xp, count = namespace(values), len(values)
         gaps = np.zeros(count, np.int64) if gaps is None else np.asarray(gaps, np.int64)
-        scores = xp.full((count, self.routing.flows), xp.nan, dtype=values.dtype)
-        anomalies, expected = scores.copy(), xp.full_like(values, xp.nan)
+        flows, links = self.routing.flows, self.routing.links
+        scores, anomalies, expected = (
+            xp.empty((count, n), values.dtype) for n in (flows, flows, links)
+        )
         engine, warm_up = self, 0
         if self.memory is None:
             engine, warm_up = self._collect(values, observed, gaps)
+            scores[:warm_up] = anomalies[:warm_up] = expected[:warm_up] = xp.nan
             run.on_progress(warm_up, count)
-        length = max(1, CELLS_A_BATCH // (self.routing.links + self.routing.flows))
+        length = max(1, CELLS_A_BATCH // (links + flows))
         for first in range(warm_up, count, length):
             batch = slice(first, min(first + length, count))
             engine, findings = engine._advance(values[batch], observed[batch], gaps[batch])
@@ -164,12 +168,9 @@ class Engine:
         self, values: Array, observed: Array, gaps: np.ndarray
     ) -> tuple["Engine", Findings]:
         xp, tracker, scaled = namespace(values), self.tracker, self.scaled or self._scale()
-        skipped = int(gaps.sum())
-        empty = (
-            xp.asarray(np.minimum(gaps, MAX_EMPTY_STEPS))
-            if skipped
-            else xp.zeros(len(gaps), xp.int64)
-        )
+        skipped, empty = sum(gaps.tolist()), xp.zeros(len(gaps), xp.int64)
+        if skipped:
+            empty = xp.asarray(np.minimum(gaps, MAX_EMPTY_STEPS))
         state, found = track(
             State(self.memory, self.links, self.carried),
             Rows(in_units(values, self.units), observed, empty),
@@ -182,7 +183,7 @@ class Engine:
                 MIN_RELATIVE_NOISE,
             ),
         )
-        if not bool(xp.isfinite(found.scores.sum() + found.expected.sum())):
+        if not isfinite(float(found.scores.sum() + found.expected.sum())):
             raise FloatingPointError("The tracker broke down: a factorisation failed.")
         engine = replace(
             self,

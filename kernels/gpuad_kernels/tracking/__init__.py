@@ -1,6 +1,7 @@
 """Online trackers: the whole loop over steps, for the models `ewma`, `subspace` and `hankel`."""
 
 import sys
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
@@ -49,11 +50,11 @@ def track(
         raise ValueError("The rows, the state and the network differ in steps, links or flows.")
     model = sys.modules[type(settings).__module__]
     state = State(
-        model.Memory(*(part.astype(real, order="C") for part in state.memory)),
-        Links(*(part.astype(real) for part in state.links)),
+        model.Memory._make([part.astype(real, order="C") for part in state.memory]),
+        Links._make([part.astype(real) for part in state.links]),
         state.sizes.astype(real),
     )
-    findings = Findings(*(xp.empty((steps, width), real) for width in (flows, flows, links)))
+    findings = Findings._make([xp.empty((steps, width), real) for width in (flows, flows, links)])
     by_link = xp.empty((len(Step._fields) - 1, links), real)
     engine.follow(
         model,
@@ -61,7 +62,7 @@ def track(
         findings,
         state.links,
         state.sizes,
-        _with_numbers_as(real, network._replace(shares=shares)),
+        _with_shares(network, shares),
         _with_numbers_as(real, rules),
         Step._make((*by_link, xp.empty(engine.WORKERS, real))),
         blame.make_scratch(loads, links, flows, engine.WORKERS),
@@ -96,14 +97,21 @@ def blame_flows(residual: Array, weights: Array, network: Network) -> tuple[Arra
         raise ValueError("Expected residual and weights (T, links).")
     xp, shape = namespace(residual), (len(residual), len(network.starts) - 1)
     sizes, scores = xp.zeros(shape, residual.dtype), xp.empty(shape, residual.dtype)
-    network = _with_numbers_as(residual.dtype, network._replace(shares=shares))
+    network = _with_shares(network, shares)
     engine_for(residual, __name__).blame(residual, weights, network, sizes, scores)
     return scores, sizes
 
 
-def _with_numbers_as(dtype: Any, record: Record) -> Record:
+# A stream asks for the same few at every step.
+@lru_cache(maxsize=64, typed=True)
+def _with_numbers_as(dtype: Any, record: Any) -> Any:
     """One type for each number, however it was given, so that a kernel is compiled once."""
-    casts = {float: dtype.type, int: int, bool: bool}
-    kinds = type(record).__annotations__.values()
-    fields = zip(kinds, record, strict=True)
-    return type(record)(*(casts[kind](field) if kind in casts else field for kind, field in fields))
+    kinds = (
+        dtype.type if kind is float else kind for kind in type(record).__annotations__.values()
+    )
+    return record._make(kind(number) for kind, number in zip(kinds, record, strict=True))
+
+
+def _with_shares(network: Network, shares: Array) -> Network:
+    sparsity = shares.dtype.type(network.sparsity)
+    return Network(network.starts, network.links, shares, bool(network.direct), sparsity)
