@@ -4,6 +4,7 @@ from gpuad.api.batch import detect
 from gpuad.api.detection import Detection
 from gpuad.api.loading import load
 from gpuad.api.many import detect_many
+from gpuad.api.model import Model, fit
 from gpuad.api.registry import methods
 from gpuad.api.stream import Stream
 from gpuad.api.training import train
@@ -20,12 +21,14 @@ __all__ = [
     "Detection",
     "DeviceError",
     "InputError",
+    "Model",
     "Notice",
     "Stream",
     "TensorBSCA",
     "Unrolled",
     "detect",
     "detect_many",
+    "fit",
     "load",
     "methods",
     "train",

@@ -2,25 +2,29 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gpuad.api.lives import decode_lives, encode_lives
 from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_host
 from gpuad.core.containers import Container
 from gpuad.core.errors import Notice
 from gpuad.core.labels import Labels
-from gpuad.core.observation import shares_unit
+from gpuad.core.observation import Observation, shares_unit
 from gpuad.core.routing import Routing
 from gpuad.events.cells import Cells
 from gpuad.events.incidents import Significance
 from gpuad.events.judging import Judge
-from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, Rules
+from gpuad.events.lives.life import Life
+from gpuad.events.lives.table import describe_life, tabulate
+from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, DEFAULT_FALSE_ALARMS_PER_WEEK, Rules
 from gpuad.io import encoding
 from gpuad.io.archive import Archive, write_archive
 
@@ -42,14 +46,16 @@ class Detection:
 
     def __init__(
         self,
-        arrays: dict[str, Array],
+        arrays: dict[str, Array] | Callable[[], dict[str, Array]],
         info: dict[str, Any],
         routing: Routing,
         labels: Labels,
         container: Container,
+        lives: list[Life] | None = None,
     ) -> None:
         self.info = info
-        self._arrays = arrays
+        self._lives = lives  # of a stream: the incidents that were open at any of these steps
+        self._given = arrays
         self._routing = routing
         self._labels = labels
         self._container = container
@@ -97,8 +103,7 @@ class Detection:
         Parameters
         ----------
         false_alarm_rate : float, optional
-            Instead of a budget: merge the cells that `flags` marks at this rate. A stream's
-            results do so by default, at 1e-4.
+            Instead of a budget: merge the cells that `flags` marks at this rate.
         false_alarms_per_week : float, optional
             The budget for the whole network, by default 0.5. Without timestamps, a week is seven
             cycles, or the whole record if it has none. It counts as 168 steps at least.
@@ -118,9 +123,13 @@ class Detection:
             to carry at the peak, which is an estimate for hidden flows. `cause`: "traffic",
             "link-down", "reroute", "outage", "counter" or "no-data"; but for the first, `links`
             starts with those at fault. `other_cause`: one that fits as well, or "". `summary`:
-            the event in a sentence. See docs/causes.md.
+            the event in a sentence. See docs/causes.md. A stream's events also have an `id`, and
+            a `status`: "open", "closed" or "new-normal". With a rate, or a budget other than the
+            stream's, they are sought anew in these steps alone, and have neither.
         """
         rules = Rules(false_alarm_rate, false_alarms_per_week, min_size, direction, ignore)
+        if self._follows_lives(rules):
+            return self._list_lives(rules)
         events = self._judge.events(rules, self._labels)
         if events.empty and self._judge.history is None and self._judge.shortage:
             warnings.warn(self._judge.shortage, Notice, stacklevel=2)
@@ -164,17 +173,52 @@ class Detection:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one `.npz` file, which `gpuad.load` opens."""
-        header = {
+        header: dict[str, Any] = {
             "info": self.info,
             "labels": encoding.encode_labels(self._labels),
             "container": "pandas" if self._container.kind == "pandas" else "array",
         }
+        if self._lives is not None:
+            header["lives"] = encode_lives(self._lives)
         arrays = self._host | encoding.encode_routing(self._routing)
         write_archive(path, Archive("detection", header, arrays))
 
     def __repr__(self) -> str:
         steps, flows = self._arrays["scores"].shape
         return f"<Detection by {self.info['method']}: {steps} steps of {flows} series>"
+
+    def _shaped_as(self, seen: Observation) -> "Detection":
+        """The same in the shape and the kind of container of this input."""
+        shape = seen.labels.link_shape
+        flows = shape if self._routing.direct else self._labels.flow_shape
+        if prod(shape) != self._routing.links:
+            return self
+        labels = replace(self._labels, link_shape=shape, flow_shape=flows)
+        return Detection(
+            self._arrays, self.info, self._routing, labels, seen.container, self._lives
+        )
+
+    def _follows_lives(self, rules: Rules) -> bool:
+        """Whether the stream's own incidents answer, which were found within its own budget."""
+        budgets = None, self.info.get("false_alarms_per_week")
+        if self.info["method"] == "auto":
+            budgets = None, budgets[1] or DEFAULT_FALSE_ALARMS_PER_WEEK
+        asked = rules.false_alarm_rate is None and rules.false_alarms_per_week in budgets
+        return self._lives is not None and asked
+
+    def _list_lives(self, rules: Rules) -> pd.DataFrame:
+        lives, routed = self._lives or [], not self._routing.direct
+        if rules.ignore:
+            lives = [life for life in lives if not rules.covers(life.start, life.end)]
+        rows = [describe_life(life, self._labels, routed, self.info.get("unit")) for life in lives]
+        return rules.keep(tabulate(rows, self._labels.times))
+
+    @property
+    def _arrays(self) -> dict[str, Array]:
+        """A stream's are put together when they are first read, as its events need none."""
+        if callable(self._given):
+            self._given = self._given()
+        return self._given
 
     @cached_property
     def _host(self) -> dict[str, np.ndarray]:
@@ -211,12 +255,16 @@ class Detection:
         if labels.times.has_duplicates:  # A repeated label would not say where an event is.
             labels = replace(labels, times=pd.RangeIndex(len(labels.times)))
         rate = judge.rate_of(rules)
+        if self._follows_lives(rules) and labels is self._labels:
+            rate, events = None, _within(self._list_lives(rules), labels.times)
+        else:
+            events = judge.events(rules, labels)
         heights = judge.heights(rate or DEFAULT_FALSE_ALARM_RATE)
         return Findings(
             scores=np.where(np.isnan(heights), judge.cells.scores, heights),
             observed=self._host["observed"],
             expected=self._host["expected"],
-            events=judge.events(rules, labels),
+            events=events,
             threshold=float(judge.threshold(rate or DEFAULT_FALSE_ALARM_RATE)),
             terms=rules.describe(rate),
             shortage=judge.shortage,
@@ -232,6 +280,14 @@ class Detection:
         return self._container.wrap(cells, labels.times, labels.flows)
 
 
+def _within(events: pd.DataFrame, times: pd.Index) -> pd.DataFrame:
+    """A stream's events at the nearest of these `times`, as one may have begun before them."""
+    known = times.dropna().sort_values()
+    for edge in ("start", "end") if len(events) else ():
+        events[edge] = known[known.searchsorted(events[edge]).clip(max=len(known) - 1)]
+    return events
+
+
 def restore_detection(archive: Archive) -> Detection:
     """The inverse of `Detection.save`."""
     arrays = {name: a for name, a in archive.arrays.items() if not name.startswith("routing_")}
@@ -241,4 +297,5 @@ def restore_detection(archive: Archive) -> Detection:
         encoding.decode_routing(archive.arrays),
         encoding.decode_labels(archive.header["labels"]),
         Container(archive.header["container"]),
+        decode_lives(archive.header["lives"]) if "lives" in archive.header else None,
     )

@@ -4,7 +4,8 @@ import os
 from typing import Any
 
 from gpuad.api.detection import restore_detection
-from gpuad.api.stream import restore_stream
+from gpuad.api.model import restore_model
+from gpuad.api.stream_files import restore_stream
 from gpuad.core.errors import InputError
 from gpuad.io.archive import read_archive
 from gpuad.learn.autoencoder import AutoencoderWeights
@@ -13,6 +14,7 @@ from gpuad.methods.unrolled import Weights
 _RESTORERS = {
     "detection": restore_detection,
     "weights": Weights.from_archive,
+    "model": restore_model,
     "stream": restore_stream,
     "autoencoder": AutoencoderWeights.from_archive,
 }

@@ -2,8 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -92,20 +91,16 @@ def resolve_device(requested: str | None, array: Array) -> str:
     return f"cuda:{index}"
 
 
-@contextmanager
-def using(device: str) -> Iterator[None]:
+def using(device: str) -> AbstractContextManager[object]:
     """Make `device` the one on which CuPy allocates and computes inside the block."""
     if device == "cpu":
-        yield
-        return
-    with import_module("cupy").cuda.Device(_gpu_index(resolve_device(device, None))):
-        yield
+        return nullcontext()
+    return import_module("cupy").cuda.Device(_gpu_index(resolve_device(device, None)))
 
 
 def to_device(array: Array, device: str) -> Array:
     """Return `array` on `device`, copied only if it lives elsewhere. Sparse arrays become CSR."""
-    device = resolve_device(device, array)
-    if device == "cpu":
+    if device == "cpu" or (device := resolve_device(device, array)) == "cpu":
         return to_host(array)
     if device_of(array) == device:
         with using(device):
@@ -122,6 +117,8 @@ def to_device(array: Array, device: str) -> Array:
 
 def to_host(array: Array) -> Array:
     """Return `array` as a NumPy array, or in SciPy's CSR form if it is sparse."""
+    if type(array) is np.ndarray:
+        return array
     if on_gpu(array) or _is_gpu_sparse(array):
         with using(device_of(array)):
             array = array.get()

@@ -8,13 +8,15 @@ from typing import Annotated
 import typer
 
 from gpuad.api import batch
+from gpuad.api.model import Model
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_events, print_message
 from gpuad.cluster import connect
-from gpuad.core.errors import Notice
-from gpuad.core.observation import require_unit
+from gpuad.core.errors import InputError, Notice
+from gpuad.core.observation import choose_device, require_unit
 from gpuad.events.rules import Rules
+from gpuad.io.archive import read_archive
 from gpuad.io.atomic import require_outputs
 
 EVENTS_IN_A_TABLE = 20
@@ -32,16 +34,12 @@ def detect(
     period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
-    unit: Annotated[
-        str | None,
-        typer.Option(help="What all series measure, such as bit/s: larger changes matter more."),
+    model: Annotated[
+        Path | None, typer.Option(help="Judge by this model of gpuad fit, and fit nothing.")
     ] = None,
-    false_alarms_per_week: Annotated[
-        float | None, typer.Option(help="The budget for the whole network. By default 0.5.")
-    ] = None,
-    false_alarm_rate: Annotated[
-        float | None, typer.Option(help="Instead of a budget: the share of normal cells to flag.")
-    ] = None,
+    unit: options.UnitOption = None,
+    false_alarms_per_week: options.BudgetOption = None,
+    false_alarm_rate: options.RateOption = None,
     min_size: Annotated[
         float | None, typer.Option(help="Leave out smaller events, in the input's units.")
     ] = None,
@@ -81,33 +79,39 @@ def detect(
     rules = Rules(false_alarm_rate, false_alarms_per_week, min_size, direction, windows)
     require_unit(unit)
     _, chosen = resolve_method(method, options.parse_settings(settings))
-    require_outputs([save, report], [loads, routing, topology, graph])
+    require_outputs([save, report], [loads, routing, topology, graph, model])
     reading = inputs.Reading(
         counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
     )
-    table = reading.loads(loads)
-    matrix, network = reading.network(routing, topology)
-    with connect(scheduler) as client:
-        result = batch.detect(
-            table,
-            routing=matrix,
-            topology=network,
-            graph=reading.matrix(graph) if graph else None,
-            period=options.parse_period(period),
-            unit=unit,
-            method=chosen,
-            device=device,
-            seed=seed,
-            chunk=chunk,
-            client=client,
-            memory=memory,
-            progress=sys.stderr.isatty(),
-        )
+    if model:
+        fitted = {"routing": routing, "topology": topology, "period": period, "unit": unit}
+        of_a_batch = {"graph": graph, "chunk": chunk, "scheduler": scheduler, "memory": memory}
+        options.refuse_with_model(method, set=settings, **fitted, **of_a_batch)
+        result = _open_model(model, device).score(reading.loads(loads))
+    else:
+        table = reading.loads(loads)
+        matrix, network = reading.network(routing, topology)
+        with connect(scheduler) as client:
+            result = batch.detect(
+                table,
+                routing=matrix,
+                topology=network,
+                graph=reading.matrix(graph) if graph else None,
+                period=options.parse_period(period),
+                unit=unit,
+                method=chosen,
+                device=device,
+                seed=seed,
+                chunk=chunk,
+                client=client,
+                memory=memory,
+                progress=sys.stderr.isatty(),
+            )
     with warnings.catch_warnings(action="ignore", category=Notice):  # `detect` has said so.
         events = result.events(**vars(rules))
     shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
     print_events(events.head(shown), form)
-    if events.empty and not result._judge.shortage:
+    if events.empty and (model or not result._judge.shortage):
         print_message(f"No events at {rules.describe(false_alarm_rate)}.")
     elif shown < len(events):
         print_message(f"These are the worst {shown} of {len(events)} events. --top shows more.")
@@ -115,3 +119,9 @@ def detect(
         result.save(save)
     if report:
         result.report(report, **vars(rules))
+
+
+def _open_model(path: Path, device: str) -> Model:
+    if (archive := read_archive(path)).kind != "model":
+        raise InputError(f"{path} holds a {archive.kind}, not a model. Make one with gpuad fit.")
+    return Model(archive, choose_device(device, None))

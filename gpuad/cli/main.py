@@ -10,6 +10,7 @@ from gpuad.cli.demo import demo
 from gpuad.cli.detect import detect
 from gpuad.cli.doctor import doctor
 from gpuad.cli.evaluate import evaluate
+from gpuad.cli.fit import fit
 from gpuad.cli.output import print_message
 from gpuad.cli.train import train
 from gpuad.cli.watch import watch
@@ -24,7 +25,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, detect, watch, train, evaluate, doctor):
+for command in (demo, detect, fit, watch, train, evaluate, doctor):
     app.command()(command)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gpuad.api.registry import methods
+from gpuad.api.registry import DEFAULT_METHOD, methods
 from gpuad.core.errors import InputError
 
 
@@ -24,7 +24,16 @@ RoutingOption = Annotated[
 PeriodOption = Annotated[
     str | None, typer.Option(help="Steps in a cycle: 96, or 24,7. By default, from the times.")
 ]
-RateOption = Annotated[float, typer.Option(help="The share of normal cells to flag.")]
+UnitOption = Annotated[
+    str | None,
+    typer.Option(help="What all series measure, such as bit/s: larger changes matter more."),
+]
+BudgetOption = Annotated[
+    float | None, typer.Option(help="The budget for the whole network. By default 0.5.")
+]
+RateOption = Annotated[
+    float | None, typer.Option(help="Instead of a budget: the share of normal cells to flag.")
+]
 MethodOption = Annotated[str, typer.Option(help=f"One of {', '.join(methods())}.")]
 DeviceOption = Annotated[str, typer.Option(help="auto, cpu, cuda or cuda:N.")]
 SeedOption = Annotated[int, typer.Option(help="The same seed gives the same answer.")]
@@ -69,3 +78,11 @@ def parse_period(text: str | None) -> tuple[int, ...] | None:
         return None if text is None else tuple(int(cycle) for cycle in text.split(","))
     except ValueError:
         raise InputError(f"--period takes steps, such as 96 or 24,7, not {text!r}.") from None
+
+
+def refuse_with_model(method: str, **given: object) -> None:
+    """Refuse the options that were given, as a model would ignore them."""
+    for name, value in (given | {"method": method != DEFAULT_METHOD}).items():
+        if value:
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} does not go with --model, which settles it. Leave it out.")

@@ -1,33 +1,27 @@
 """`gpuad watch`."""
 
-import json
+import hashlib
 import signal
 import sys
-from collections import Counter
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
-import pandas as pd
 import typer
 
+from gpuad.api.model import Model, fit
 from gpuad.api.registry import DEFAULT_METHOD
-from gpuad.api.stream import Stream, archive_stream, restore_stream
+from gpuad.api.stream import Stream
+from gpuad.api.stream_files import restore_stream
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message
-from gpuad.core.clock import MAX_GAP_STEPS, Clock
 from gpuad.core.errors import InputError
 from gpuad.core.observation import choose_device
-from gpuad.events.alarms import Alarm, follow_alarms
-from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, require_rate
+from gpuad.events.rules import Rules
 from gpuad.io import follow
-from gpuad.io.archive import read_archive, write_archive
+from gpuad.io.archive import read_archive
 from gpuad.io.atomic import require_outputs
-from gpuad.io.text import require_header
-from gpuad.io.topology import Topology
-
-SAVE_EVERY = 100
+from gpuad.io.times import find_zone
+from gpuad.live.watcher import Watcher
 
 
 def watch(
@@ -37,26 +31,52 @@ def watch(
     period: options.PeriodOption = None,
     method: options.MethodOption = DEFAULT_METHOD,
     settings: options.SettingsOption = None,
-    false_alarm_rate: options.RateOption = DEFAULT_FALSE_ALARM_RATE,
+    unit: options.UnitOption = None,
+    false_alarms_per_week: options.BudgetOption = None,
+    false_alarm_rate: options.RateOption = None,
+    model: Annotated[Path | None, typer.Option(help="Start from this model or stream.")] = None,
+    history: Annotated[Path | None, typer.Option(help="First learn from this file.")] = None,
     state: Annotated[Path | None, typer.Option(help="Keep the state here, and resume.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Stop at the end of the file.")] = False,
+    timezone: inputs.Timezone = None,
     device: options.DeviceOption = "auto",
 ) -> None:
     """Follow a feed, and print each event as a JSON line when it opens and when it closes."""
-    require_rate(false_alarm_rate)
-    require_outputs([state], [loads, routing, topology])
-    table, network = inputs.Reading().network(routing, topology)
-    stream = Stream(
-        routing=table,
-        topology=network,
-        period=options.parse_period(period),
-        method=method,
-        device=device,
+    Rules(false_alarm_rate, false_alarms_per_week)
+    require_outputs([state], [loads, routing, topology, model, history])
+    reading, zone = inputs.Reading(timezone=timezone), find_zone(timezone) if timezone else None
+    table, network = reading.network(routing, topology)
+    asked: dict[str, Any] = {
+        "routing": table,
+        "topology": network,
+        "period": options.parse_period(period),
+        "unit": unit,
+        "false_alarms_per_week": false_alarms_per_week,
+        "method": method,
+        "device": device,
         **options.parse_settings(settings),
-    )
-    watcher = Watcher(stream, false_alarm_rate, state)
-    if state and state.exists():
-        watcher.resume(network or table, choose_device(device, None))
+    }
+    stream, source = Stream(**asked), state if state and state.exists() else model
+    if model:
+        given = {"period": period, "set": settings, "unit": unit, "history": history}
+        options.refuse_with_model(method, false_alarms_per_week=false_alarms_per_week, **given)
+    file = routing or topology
+    digest = hashlib.sha256(file.read_bytes()).hexdigest() if file and file.is_file() else None
+    watcher = Watcher(stream, _print, print_message, false_alarm_rate, state, zone, digest)
+    if source:
+        archive, place = read_archive(source), choose_device(device, None)
+        if archive.kind not in ("model", "stream"):
+            raise InputError(f"{source} holds a {archive.kind}, not a model or a stream.")
+        is_model = archive.kind == "model"
+        watcher.stream = (
+            Model(archive, place).stream() if is_model else restore_stream(archive, place)
+        )
+        if not model:
+            _require_alike(watcher.stream, stream, source, bool(history))
+        watcher.new_routing = network or table
+        watcher.resume(archive.header.get("watch") if source == state else None)
+    elif history:
+        watcher.stream = fit(reading.loads(history), **asked).stream()
     # So that the counts are printed. A stop is safe anywhere, as the saved state is always whole.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
@@ -68,123 +88,17 @@ def watch(
         print_message(f"Rows: {counts or 'none'}.")
 
 
-@dataclass
-class Watcher:
-    """Turns lines into steps, and steps into JSON lines. It prints before it saves."""
-
-    stream: Stream
-    rate: float
-    state: Path | None
-    clock: Clock = field(default_factory=Clock)
-    alarms: list[Alarm] = field(default_factory=list)
-    counts: Counter[str] = field(default_factory=Counter)
-    header: list[str] | None = None
-    catching_up: bool = False
-    found_gap: bool = False
-    new_routing: Any = None
-    unsaved: int = 0
-
-    def resume(self, routing: Any, device: str) -> None:
-        assert self.state
-        archive, asked = read_archive(self.state), archive_stream(self.stream).header
-        if "watch" not in archive.header:
-            raise InputError(f"{self.state} is not a state that gpuad watch saved.")
-        for key in ("method", "settings", "period"):
-            if json.dumps(archive.header[key]) != json.dumps(asked[key]):
-                raise InputError(
-                    f"{self.state} was saved with {key} {archive.header[key]}. Give the same, or "
-                    "choose another --state."
-                )
-        saved = archive.header["watch"]
-        self.stream, self.new_routing = restore_stream(archive, device), routing
-        self.clock, self.alarms = Clock(**saved["clock"]), saved["alarms"]
-        self.counts, self.catching_up = Counter(saved["counts"]), True
-
-    def read(self, line: bytes) -> None:
-        if not line:
-            self._save()
-        elif line.strip() and not line.endswith(b"\n"):
-            self._skip("half-written", "the last line has no end yet")
-        elif line.strip():
-            self._read_whole(line)
-
-    def finish(self) -> None:
-        """With no state to resume from, the end of the input closes every event."""
-        self._save()
-        for alarm in () if self.state else self.alarms:
-            _print("close", alarm)
-
-    def _read_whole(self, line: bytes) -> None:
-        try:
-            fields = follow.split_line(line)
-            if self.header is None or follow.is_new_header(fields, self.header):
-                require_header(fields[0] if fields else "")
-                self.header = fields
-                return
-            row = follow.parse_row(fields, len(self.header) - 1)
-        except ValueError as error:
-            if self.header is None:  # Or else the first row would be taken for the names.
-                raise InputError(f"The feed must begin with a UTF-8 header: {error}") from error
-            self._skip("malformed", f"{line[:40]!r}: {error}")
-        else:
-            self._place(*row)
-
-    def _place(self, time: pd.Timestamp | int, values: np.ndarray) -> None:
-        clock, steps = self.clock.advance(
-            time if isinstance(time, int) else time.as_unit("ns").value
-        )
-        if steps <= 0:
-            self._skip("late" if steps else "duplicate", f"{time} is not after the last step")
-        elif steps > MAX_GAP_STEPS:
-            if self.catching_up and not self.found_gap:
-                self.found_gap = True
-                print_message(
-                    f"notice: {time} is {steps:,} steps after the saved state, too far to resume. "
-                    "If that time is right, choose another --state."
-                )
-            self._skip("malformed", f"{time} is {steps:,} steps after the last one")
-        else:
-            self.clock, self.catching_up = clock, False
-            self._score(time, values, steps - 1)
-
-    def _score(self, time: pd.Timestamp | int, values: np.ndarray, gap: int) -> None:
-        names = (self.header or [])[1:]
-        if gap and isinstance(time, int):  # The stream sees gaps in timestamps by itself.
-            self.stream.update(np.full((gap, len(values)), np.nan))
-        if isinstance(self.new_routing, Topology):
-            self.new_routing = self.new_routing.routing(names)
-        result = self.stream.update(pd.DataFrame([values], [time], names), routing=self.new_routing)
-        self.new_routing = None
-        self.counts["scored"] += 1
-        self.unsaved += 1
-        events = []
-        if result.flags(self.rate).to_numpy().any():
-            # These describe one step, and would be stale when the alarm closes.
-            table = result.events(self.rate).drop(columns=["other_cause", "summary"])
-            events = json.loads(table.to_json(orient="records", date_format="iso", date_unit="s"))
-        changes = list(follow_alarms(self.alarms, events, result.info["steps"]))
-        for change, alarm in changes:
-            _print(change, alarm)
-        if changes or self.unsaved >= SAVE_EVERY:
-            self._save()
-
-    def _skip(self, kind: str, cause: str) -> None:
-        if self.catching_up and kind != "half-written":
-            return  # Rows from before the restart were counted then.
-        self.counts[kind] += 1
-        if self.counts[kind] <= 3:
-            print_message(f"notice: skipped a {kind} row: {cause}.")
-
-    def _save(self) -> None:
-        if self.state and self.unsaved:
-            archive = archive_stream(self.stream)
-            own = {"clock": asdict(self.clock), "alarms": self.alarms, "counts": self.counts}
-            archive.header["watch"] = own
-            write_archive(self.state, archive)
-            self.unsaved = 0
+def _require_alike(saved: Stream, asked: Stream, path: Path, fitted: bool) -> None:
+    """A `fitted` stream took its period and its unit from the history, unless they were given."""
+    found, wanted = saved._describe(), asked._describe()
+    for name, value in wanted.items():
+        if value != found[name] and not (fitted and value is None):
+            raise InputError(
+                f"{path} was saved with {name} {found[name]}. Give the same, or choose another "
+                "--state."
+            )
 
 
-def _print(change: str, alarm: Alarm) -> None:
-    shown = {name: value for name, value in alarm.items() if name != "quiet"}
-    sys.stdout.write(json.dumps({"event": change, **shown}) + "\n")
+def _print(line: str) -> None:
+    sys.stdout.write(line + "\n")
     sys.stdout.flush()

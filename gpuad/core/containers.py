@@ -64,7 +64,9 @@ def as_frame(data: Any) -> pd.DataFrame:
 def as_numbers(data: Any, argument: str) -> Array:
     """Return `data` as a float32 or float64 array on its own device, masked entries as NaN."""
     if isinstance(data, pd.DataFrame | pd.Series):
-        return _table_numbers(pd.DataFrame(data), argument).reshape(data.shape)
+        return _table_numbers(data if data.ndim == 2 else data.to_frame(), argument).reshape(
+            data.shape
+        )
     if isinstance(data, str | os.PathLike):
         raise InputError(f"{argument} is text or a path. Read the file first, with gpuad.io.")
     if hasattr(type(data), "columns") or hasattr(type(data), "divisions"):
@@ -98,6 +100,9 @@ def _float_type(dtypes: list[Any]) -> type:
 
 
 def _table_numbers(table: pd.DataFrame, argument: str) -> np.ndarray:
+    # A stream's single rows would spend most of their time on the checks below.
+    if len(table) == 1 and (values := table.to_numpy()).dtype in (np.float32, np.float64):
+        return values
     table = table.infer_objects()
     for name, dtype in table.dtypes.items():
         if dtype.kind not in "biuf" and table[name].notna().to_numpy().any():

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +23,20 @@ class Labels:
     flows: pd.Index
     link_shape: tuple[int, ...]  # one step of the input, before it was flattened
     flow_shape: tuple[int, ...]
+
+    def at(self, times: pd.Index) -> "Labels":
+        """The same at other steps, with the lists of names that were made already."""
+        labels, names = object.__new__(Labels), (self.link_names, self.flow_names)
+        vars(labels).update(vars(self), times=times, link_names=names[0], flow_names=names[1])
+        return labels
+
+    @cached_property
+    def link_names(self) -> list[Any]:
+        return list(self.links.tolist())
+
+    @cached_property
+    def flow_names(self) -> list[Any]:
+        return list(self.flows.tolist())
 
     @property
     def are_pairs(self) -> bool:

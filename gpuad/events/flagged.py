@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuad.events.cells import Cells
-from gpuad.events.grouping import group_runs
+from gpuad.events.grouping import Grouper
 from gpuad.events.runs import find_runs
 from gpuad.events.table import Incident
 
@@ -14,7 +14,7 @@ SPILL_SHARE = 0.1
 def merge_flags(flags: np.ndarray, cells: Cells) -> list[Incident]:
     """Every flag (T, flows) lies in one incident, which scores their root sum of squares."""
     runs, incidents = find_runs(flags, cells.scores), []
-    for members in group_runs(runs, len(flags), cells.routing, cells.labels):
+    for members in Grouper(cells.routing, cells.labels).group(runs, len(flags)):
         during = slice(runs.first[members].min(), runs.last[members].max() + 1)
         strengths = runs.peak_score[members]
         named = cells.routing.direct | (strengths >= SPILL_SHARE * strengths[0])

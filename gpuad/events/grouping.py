@@ -23,38 +23,41 @@ NETWORK_WIDE_SHARE = 0.5
 BETTER_CAUSE_FACTOR = 2
 
 
-def group_runs(
-    runs: Runs, steps: int, routing: Routing, labels: Labels, pause: int | None = None
-) -> Iterator[list[int]]:
-    """Yield the runs of each incident, strongest first.
+class Grouper:
+    """Of the flows of one network."""
 
-    The strongest free run takes those that move with it and share one link, source or destination
-    with it; or all that move with it, if they are too many for chance. Runs that are whole
-    spans come with a `pause`, within which they must start and end together.
-    """
-    paths = routing.matrix.tocsc()
-    ends = _endpoints(labels)
+    def __init__(self, routing: Routing, labels: Labels) -> None:
+        self._flows, paths, ends = routing.flows, routing.matrix.tocsc(), _endpoints(labels)
 
-    @cache
-    def causes(flow: int) -> frozenset[Hashable]:
-        links = paths.indices[paths.indptr[flow] : paths.indptr[flow + 1]].tolist()
-        nodes = [("from", ends[flow][0]), ("to", ends[flow][1])] if ends else []
-        return frozenset(links + nodes)
+        @cache
+        def causes(flow: int) -> frozenset[Hashable]:
+            links = paths.indices[paths.indptr[flow] : paths.indptr[flow + 1]].tolist()
+            nodes = [("from", ends[flow][0]), ("to", ends[flow][1])] if ends else []
+            return frozenset(links + nodes)
 
-    free = np.ones(len(runs.flow), dtype=bool)
-    for seed in np.argsort(-runs.peak_score, kind="stable"):
-        if not free[seed]:
-            continue
-        near = _moving_with(runs, seed, pause)
-        near = near[free[near]]
-        near = near[np.argsort(-runs.peak_score[near], kind="stable")]
-        flows = list(dict.fromkeys(runs.flow[near].tolist()))
-        groups = _by_common_cause(flows, causes)
-        own = next(groups)
-        if len(own) < len(flows) and not _all_related(runs, near, groups, steps, routing.flows):
-            near = near[np.isin(runs.flow[near], own)]
-        free[near] = False
-        yield near.tolist()
+        self._causes = causes
+
+    def group(self, runs: Runs, steps: int, pause: int | None = None) -> Iterator[list[int]]:
+        """Yield the runs of each incident, strongest first.
+
+        The strongest free run takes those that move with it and share one link, source or
+        destination with it; or all that move with it, if they are too many for chance. Runs that
+        are whole spans come with a `pause`, within which they must start and end together.
+        """
+        free = np.ones(len(runs.flow), dtype=bool)
+        for seed in np.argsort(-runs.peak_score, kind="stable"):
+            if not free[seed]:
+                continue
+            near = _moving_with(runs, seed, pause)
+            near = near[free[near]]
+            near = near[np.argsort(-runs.peak_score[near], kind="stable")]
+            flows = list(dict.fromkeys(runs.flow[near].tolist()))
+            groups = _by_common_cause(flows, self._causes)
+            own = next(groups)
+            if len(own) < len(flows) and not _all_related(runs, near, groups, steps, self._flows):
+                near = near[np.isin(runs.flow[near], own)]
+            free[near] = False
+            yield near.tolist()
 
 
 def _moving_with(runs: Runs, seed: int, pause: int | None) -> np.ndarray:

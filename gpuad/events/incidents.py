@@ -8,7 +8,7 @@ from scipy import special
 
 from gpuad.events.cells import Cells
 from gpuad.events.crowds import Crowd, find_crowds
-from gpuad.events.grouping import group_runs
+from gpuad.events.grouping import Grouper
 from gpuad.events.runs import Runs
 from gpuad.events.significance import (
     LARGE_SHARE,
@@ -162,7 +162,7 @@ def _merge(spans: list[Span], sign: int, total: float, cells: Cells) -> Iterator
         return
     first, last, flow, _, score = map(np.array, zip(*spans, strict=True))
     runs = Runs(flow, first, last, score)
-    for members in group_runs(runs, len(cells.scores), cells.routing, cells.labels, cells.pause):
+    for members in Grouper(cells.routing, cells.labels).group(runs, len(cells.scores), cells.pause):
         start = first[members].min()
         sizes = np.zeros(last[members].max() + 1 - start)
         for span in (spans[member] for member in members):

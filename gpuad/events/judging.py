@@ -79,6 +79,8 @@ class Judge:
         """The share of the cells to flag; None if events are found as whole spans."""
         if self.history is None or rules.false_alarm_rate is not None:
             return rules.false_alarm_rate
+        if self.given is not None:
+            return None
         if rules.false_alarms_per_week is None:
             return DEFAULT_FALSE_ALARM_RATE
         return min(rules.budget / (self.cells.week * self.cells.routing.flows), 0.5)

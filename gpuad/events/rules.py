@@ -1,6 +1,6 @@
 """What a user asks of the list of events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from numbers import Real
 from typing import Any
@@ -61,6 +61,11 @@ class Rules:
         sizes = events["size"]
         wanted = (sizes.abs() >= (self.min_size or 0)) & (sizes * SIGNS[self.direction] >= 0)
         return events[wanted].reset_index(drop=True)
+
+    def covers(self, start: Any, end: Any) -> bool:
+        """Whether one window of `ignore` holds both."""
+        ends = pd.Index([start, end])
+        return any(replace(self, ignore=[window]).ignored(ends).all() for window in self.ignore)
 
     def ignored(self, times: pd.Index) -> np.ndarray:
         """(T,): True in the windows of `ignore`, whose ends, a date's whole day too, are in."""

@@ -120,10 +120,16 @@ def rate_crowd(deviations: Array, observed: Array, lengths: Sequence[int] = LENG
     xp, (steps, series) = namespace(deviations), deviations.shape
     if series < MIN_CROWD_SERIES:
         return xp.zeros(steps, dtype=deviations.dtype)
+    means, noise, present = measure_crowd(deviations, observed)
+    excess = (means - masked_median(means, present)) / noise * present
+    return xp.maximum(rate_rarity(excess, present, lengths=lengths)[:, 0], 0)
+
+
+def measure_crowd(deviations: Array, observed: Array) -> tuple[Array, Array, Array]:
+    """Arrays (T, 1): the mean magnitude, its standard deviation, and whether it means anything."""
+    xp = namespace(deviations)
     magnitudes = xp.minimum(xp.abs(deviations), tails.BODY_LIMIT)
     counts = xp.sum(observed, axis=1, keepdims=True).astype(deviations.dtype)
     present, counts = counts >= MIN_CROWD_SERIES / 2, xp.maximum(counts, 1)
-    means = magnitudes.sum(axis=1, keepdims=True) / counts
     noise = xp.sqrt(MAGNITUDE_DEVIATION**2 / counts + CROWD_NOISE**2)
-    excess = (means - masked_median(means, present)) / noise * present
-    return xp.maximum(rate_rarity(excess, present, lengths=lengths)[:, 0], 0)
+    return magnitudes.sum(axis=1, keepdims=True) / counts, noise, present

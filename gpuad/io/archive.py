@@ -13,7 +13,7 @@ import numpy as np
 from gpuad.core.errors import InputError
 from gpuad.io.atomic import replace_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "gpuad_header"
 
 

@@ -23,6 +23,8 @@ def on_gpu(array: Array) -> bool:
 
 def namespace(*arrays: Array) -> ModuleType:
     """Return `numpy` or `cupy`, whichever holds all of `arrays`."""
+    if len(arrays) == 1 and type(arrays[0]) is np.ndarray:
+        return np
     placements = {on_gpu(array) for array in arrays}
     if len(placements) > 1:
         raise TypeError("Got both NumPy and CuPy arrays: move them to one device first.")

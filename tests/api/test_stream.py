@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gpuad
-from gpuad.api.stream import archive_stream
+from gpuad.api.stream_files import archive_stream
 from gpuad.datasets.backbone import Backbone
 from tests.traffic import PERIOD, periodic_flows, spiked_loads
 

@@ -1,34 +1,14 @@
 import numpy as np
 import pytest
-from scipy import sparse
 
 import gpuad
-from gpuad.core.routing import Routing
 from gpuad.core.sliding import flank_sum
 from gpuad.datasets.backbone import Backbone
 from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.evaluation.tuning import score_scenario
 from gpuad.methods.auto import covariance
-from gpuad.methods.auto.causal.whitening import read_flows
 from gpuad.methods.auto.detector import PARTS
 from tests.traffic import PERIOD, SPIKE, periodic_flows, small_network, spiked_loads
-
-
-def test_readings_equal_generalised_least_squares():
-    rng = np.random.default_rng(0)
-    routing = small_network(rng) * rng.uniform(0.5, 1, 20)
-    residual, observed = rng.normal(size=(6, 14)), rng.random((6, 14)) > 0.2
-    variances, floors = rng.uniform(0.5, 2, (6, 20)), rng.uniform(0.1, 0.2, (6, 14))
-    comp = read_flows(residual, observed, Routing(sparse.csr_array(routing)), variances, floors)
-    for t, seen in enumerate(observed):
-        rows = routing[seen]
-        inverse = np.linalg.inv(rows * variances[t] @ rows.T + np.diag(floors[t, seen]))
-        for flow in np.flatnonzero(rows.any(axis=0)):
-            route = rows[:, flow]
-            precision = route @ inverse @ route
-            ref = route @ inverse @ residual[t, seen] / precision, 1 / precision
-            total = comp.interference[t, flow] + variances[t, flow]
-            assert (comp.deviation[t, flow], total) == pytest.approx(ref, abs=1e-3)
 
 
 @pytest.mark.parametrize(("reach", "gap"), [(1, 0), (7, 0), (12, 4), (40, 3)])

@@ -1,29 +1,26 @@
-"""Whitening by the covariance that the flows give the links."""
+"""Inverting the covariance that the flows give the links."""
 
 from typing import ClassVar
 
 import numpy as np
 
-from gpuad_kernels.covariance import DIAGONAL_MARGIN, whiten
+from gpuad_kernels.covariance import DIAGONAL_MARGIN, invert_covariance
 
 from ..harness.data import full_mesh_routing, paths_of
 from ..harness.devices import array_library
 from ..harness.kernel import Kernel, Work, bytes_of
 
 
-class Whiten(Kernel):
-    sizes: ClassVar = {
-        "1,344 steps, 30 links": (1344, 11, 30),
-        "32 steps, 250 links": (32, 40, 250),
-    }
+class InvertCovariance(Kernel):
+    sizes: ClassVar = {"30 links": (1, 11, 30), "250 links": (1, 40, 250)}
     peer = "dense NumPy"
 
     def work(self, device, precision, steps, nodes, links):
         xp, rng = array_library(device), np.random.default_rng(0)
         routing = full_mesh_routing(nodes, links, precision)
-        residual, own, common = xp.asarray(rng.uniform(0.2, 1, (3, steps, links)), precision)
+        own, common = xp.asarray(rng.uniform(0.2, 1, (2, steps, links)), precision)
         variances = xp.asarray(rng.random((steps, routing.shape[1]), precision))
-        cells = residual, xp.ones_like(residual), own, common, variances
+        cells = xp.ones_like(own), own, common, variances
         paths = [xp.asarray(array) for array in paths_of(routing)]
         matrix, diagonal = xp.asarray(routing.toarray()), xp.arange(links)
 
@@ -33,13 +30,13 @@ class Whiten(Kernel):
             covariance[:, diagonal, diagonal] *= 1 + DIAGONAL_MARGIN
             covariance[:, diagonal, diagonal] += own
             inverse = xp.linalg.inv(covariance)
-            return (inverse @ residual[:, :, None])[:, :, 0], (inverse @ matrix * matrix).sum(1)
+            return inverse, (inverse @ matrix * matrix).sum(1)
 
         # A flow adds to, and then reads, a triangle of the pairs of its links.
         hops = np.diff(routing.indptr)
         return Work(
-            lambda: whiten(*cells, *paths),
+            lambda: invert_covariance(*cells, *paths),
             [dense],
             operations=steps * (links**3 + 3 * links**2 + 2 * int(hops @ (hops + 1))),
-            traffic=bytes_of(*cells, *paths, residual, variances),
+            traffic=bytes_of(*cells, *paths, variances) + own.nbytes * links,
         )

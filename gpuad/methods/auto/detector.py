@@ -1,7 +1,9 @@
 """The settings of `auto`, and its estimate from start to end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
+
+import pandas as pd
 
 from gpuad.backend.arrays import namespace
 from gpuad.backend.devices import to_device
@@ -10,10 +12,11 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
 from gpuad.core.statistics import MIN_SPREAD
+from gpuad.events.rules import DEFAULT_FALSE_ALARMS_PER_WEEK
 from gpuad.events.significance import LENGTHS, rate_crowd
 from gpuad.methods.auto import attribution, drift, routed
 from gpuad.methods.auto.baseline import Structure
-from gpuad.methods.auto.causal import CausalAuto
+from gpuad.methods.auto.causal.engine import Engine, Site
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, score_cells
 from gpuad.methods.auto.common import MAX_RANK
 from gpuad.methods.auto.covariance import choose_whitening
@@ -23,6 +26,8 @@ from gpuad.methods.auto.habits import read_calendar
 from gpuad.methods.auto.normal import find_normal
 from gpuad.methods.auto.steps import score_steps
 
+# The default in saved settings of format version 1, which the batch form therefore accepts.
+RELEASED_PATIENCE = 24
 PARTS = (
     "common",
     "smoothing",
@@ -57,8 +62,12 @@ class Auto(Method):
         "durations", "silence", "size" (being large for the network), "calendar", "causes".
     causal : bool
         Score each step from earlier ones only, as `gpuad.Stream` does.
-    warm_up, patience
-        Of the causal form only; see docs/streaming.md.
+    warm_up : int, optional
+        Of the causal form: observed steps before the first score. By default one cycle, within
+        24 to 288.
+    patience : int, optional
+        Of the causal form: the steps after which a lasting change is the new normal. By default a
+        day and a half, or one and a half cycles if that is more. See docs/streaming.md.
     """
 
     arrays_held: ClassVar[tuple[int, int]] = (12, 30)
@@ -67,12 +76,12 @@ class Auto(Method):
     power: float | None = None
     without: tuple[str, ...] = ()
     causal: bool = False
-    warm_up: int | None = CausalAuto.warm_up
-    patience: int = CausalAuto.patience
+    warm_up: int | None = None
+    patience: int | None = None
 
     def fit(self, observation: Observation, run: Run) -> Estimate:
         if self.causal:
-            return self.tracker().fit(observation, run)
+            return self._fit_causally(observation, run)
         self._check(observation)
         routing, without = observation.routing, tuple(self.without)
         xp, whitening = (
@@ -129,11 +138,30 @@ class Auto(Method):
             },
         )
 
-    def tracker(self) -> CausalAuto:
-        """The causal form, for a stream."""
+    def check_causal(self) -> None:
+        """Refuse settings that the causal form cannot use."""
         if (self.rank, self.power, tuple(self.without)) != (None, None, ()):
             raise InputError("rank, power and without are not settings of the causal auto.")
-        return CausalAuto(warm_up=self.warm_up, patience=self.patience)
+        for name, least in (("warm_up", 4), ("patience", 2)):
+            if getattr(self, name) is not None:
+                require_count(name, getattr(self, name), least=least)
+
+    def _fit_causally(self, observation: Observation, run: Run) -> Estimate:
+        self.check_causal()
+        xp, labels, seconds = namespace(observation.values), observation.labels, None
+        if isinstance(labels.times, pd.DatetimeIndex) and observation.steps > 1:
+            seconds = pd.Series(labels.times).diff().median().total_seconds()
+        known = observation.period, seconds, observation.shares_unit, observation.topology
+        site = Site(observation.routing, labels, *known)
+        engine = Engine.begin(site, self.warm_up, self.patience, DEFAULT_FALSE_ALARMS_PER_WEEK)
+        loads = xp.where(observation.observed, observation.values, xp.nan)
+        loads = loads.astype(xp.float64, order="C")
+        found = engine.run(loads, range(observation.steps), run)
+        names = "scores", "anomalies", "expected", "significance", "crowd_significance"
+        dtype = observation.values.dtype
+        return replace(
+            found, **{name: getattr(found, name).astype(dtype, copy=False) for name in names}
+        )
 
     def _structure(self, observation: Observation, seed: int) -> Structure:
         period, times = observation.period, observation.labels.times
@@ -148,7 +176,7 @@ class Auto(Method):
         return Structure(calendar, observation.cycle, rank, seed)
 
     def _check(self, observation: Observation) -> None:
-        if (self.warm_up, self.patience) != (CausalAuto.warm_up, CausalAuto.patience):
+        if self.warm_up is not None or self.patience not in (None, RELEASED_PATIENCE):
             raise InputError("warm_up and patience need causal=True, or a stream.")
         if self.rank is not None:
             require_count("rank", self.rank, least=0)

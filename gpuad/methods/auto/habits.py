@@ -81,9 +81,20 @@ def fit_habit(
     """(T, n): what recurs in `residual`. Its smooth part is judged against `noise` (n,), and its
     sharp part against `step_noise`.
     """
-    xp, (table, phases, reach) = namespace(residual), recurrence
-    values, seen = residual[table], observed[table] & (table >= 0)[:, :, None]
-    counts = xp.sum(seen, axis=0).astype(residual.dtype)
+    table, phases, reach = recurrence
+    seen = observed[table] & (table >= 0)[:, :, None]
+    fit = estimate_habit(
+        residual[table], seen, reach, noise, namespace(noise).minimum(noise, step_noise)
+    )
+    return fit[phases] * (phases >= 0)[:, None]
+
+
+def estimate_habit(
+    values: Array, seen: Array, reach: int, noise: Array, step_noise: Array
+) -> Array:
+    """(phases, n): the habit in `values` (occurrences, phases, n), as in `fit_habit`."""
+    xp = namespace(values)
+    counts = xp.sum(seen, axis=0).astype(values.dtype)
     recurs = counts > 1
     # A zero breaks ties towards no habit, so that half of the occurrences do not make one.
     with_zero = (
@@ -103,8 +114,8 @@ def fit_habit(
         sharp = (habit - smooth) * recurs
         shown = (values - smooth) * xp.sign(sharp) > xp.abs(sharp) / 2 - SUPPORT_SLACK * noise
         supported = xp.sum(shown & seen, axis=0) > MIN_SUPPORT * counts
-        fit += _shrink(sharp, xp.minimum(noise, step_noise), counts) * supported
-    return fit[phases] * (phases >= 0)[:, None]
+        fit += _shrink(sharp, step_noise, counts) * supported
+    return fit
 
 
 def _smooth_around(habit: Array, known: Array, reach: int, noise: Array) -> Array:

@@ -30,7 +30,13 @@ class LogScale(NamedTuple):
 
     def forward(self, values: Array) -> Array:
         xp = namespace(values)
-        return xp.sign(values) * xp.log1p(xp.abs(values) / self.knee)
+        # NumPy vectorises log, but not log1p. The second term gives back what the sum rounds off.
+        shares = xp.abs(values) / self.knee
+        sums = shares + 1
+        shares -= sums - 1
+        shares /= sums
+        shares += xp.log(sums, out=sums)
+        return xp.copysign(shares, values, out=shares)
 
     def back(self, logs: Array) -> Array:
         xp = namespace(logs)

@@ -23,7 +23,7 @@ class Noise(NamedTuple):
     exponents: Array
 
 
-def counting_unit(values: Array, observed: Array) -> Array:
+def counting_unit(values: Array, observed: Array, blips: int = MIN_BLIPS) -> Array:
     """(n,): each series' smallest jump if that recurs, else 0."""
     xp = namespace(values)
     if len(values) < 2:
@@ -33,7 +33,7 @@ def counting_unit(values: Array, observed: Array) -> Array:
     smallest = xp.min(jumps, axis=0)
     least = jumps <= 1.01 * smallest
     recurs = xp.sum(least, axis=0) >= MIN_SMALLEST_JUMPS
-    recurs |= xp.sum(least[1:] & least[:-1], axis=0) >= MIN_BLIPS
+    recurs |= xp.sum(least[1:] & least[:-1], axis=0) >= blips
     return xp.where(recurs & xp.isfinite(smallest), smallest, 0)
 
 

@@ -1,4 +1,4 @@
-"""The plain twin of whitening: a dense inverse at each step."""
+"""The plain twin of `invert_covariance`: dense products at each step."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,18 +9,17 @@ from scipy import sparse
 from gpuad_kernels import covariance
 
 
-def whiten(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The arguments of the kernel, but with dense routing in place of the last three."""
-    residual, present, link_variances, common, flow_variances, routing = arrays
-    pull, precision = np.zeros(residual.shape), np.zeros(flow_variances.shape)
-    for t, seen in enumerate(present > 0):
-        rows = routing[seen].astype(np.float64)
-        matrix = rows * flow_variances[t] @ rows.T + np.outer(common[t, seen], common[t, seen])
-        matrix += np.diag(covariance.DIAGONAL_MARGIN * matrix.diagonal() + link_variances[t, seen])
-        inverse = np.linalg.inv(matrix)
-        pull[t, seen] = inverse @ residual[t, seen]
-        precision[t] = np.sum(rows * (inverse @ rows), axis=0)
-    return pull, precision
+def invert_covariance(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The arguments of the kernel, but with dense routing in place of the paths."""
+    present, link_variances, common, flow_variances, routing = arrays
+    inverses, precisions = [], []
+    for t, seen in enumerate(present):
+        rows, shared = routing.astype(np.float64) * seen[:, None], common[t] * seen
+        matrix = rows * flow_variances[t] @ rows.T + np.outer(shared, shared)
+        matrix += np.diag(covariance.DIAGONAL_MARGIN * matrix.diagonal() + link_variances[t])
+        inverses.append(np.linalg.inv(matrix))
+        precisions.append(np.sum(rows * (inverses[-1] @ rows), axis=0))
+    return np.array(inverses), np.array(precisions)
 
 
 def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tuple[Any, ...], Any]]:
@@ -28,9 +27,9 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     steps, links, flows = 3, 5, 19
     routing = (rng.random((links, flows)) * (rng.random((links, flows)) < 0.5)).astype(dtype)
     present = (rng.random((steps, links)) < 0.8).astype(dtype)
-    residual, link_variances, common = rng.uniform(0.2, 1, (3, steps, links)).astype(dtype)
-    cells = residual, present, link_variances, common, rng.random((steps, flows)).astype(dtype)
+    link_variances, common = rng.uniform(0.2, 1, (2, steps, links)).astype(dtype)
+    cells = present, link_variances, common, rng.random((steps, flows)).astype(dtype)
     columns = sparse.csc_array(routing)
     paths = columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data
-    for function in (covariance.whiten, covariance.whiten_in_chunks):
-        yield function.__name__, function, (*cells, *paths), whiten(*cells, routing)
+    answer = invert_covariance(*cells, routing)
+    yield "invert_covariance", covariance.invert_covariance, (*cells, *paths), answer

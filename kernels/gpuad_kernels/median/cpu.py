@@ -11,6 +11,8 @@ from gpuad_kernels._cpu import jit, read_only, run_split
 LANES = 256
 # Steps that are copied at a time, so that their cache lines serve every series.
 TILE_STEPS = 64
+# So few are sorted side by side sooner than one series is partitioned after the other.
+MAX_SORTED_STEPS = 32
 
 
 @jit
@@ -76,9 +78,34 @@ def _gather_series(
         rows[column, count + lows :] = np.inf
 
 
+@jit
+def _sort_few(values: Array, observed: Array, lower: Array, upper: Array, counts: Array) -> None:
+    window = np.empty((len(values), LANES), values.dtype)
+    for first in range(0, values.shape[1], LANES):
+        lanes, tally = min(LANES, values.shape[1] - first), counts[first:]
+        for row in range(len(window)):
+            taken, present, into = values[row, first:], observed[row, first:], window[row]
+            into[:] = np.inf  # Missing values sort last.
+            for lane in range(lanes):
+                into[lane] = taken[lane] if present[lane] else into[lane]
+                tally[lane] += present[lane]
+            for above in range(row, 0, -1):
+                _order(window[above - 1], window[above])
+        for lane in range(lanes):
+            count = tally[lane]
+            lower[first + lane] = window[(count - 1) // 2, lane] if count else 0
+            upper[first + lane] = window[count // 2, lane] if count else 0
+
+
 def middle_values(values: Array, observed: Array) -> tuple[Array, Array, Array]:
     """Each column's lower and upper median and its count, by selection and not by sorting."""
-    rows, counts = np.empty(values.shape[::-1], values.dtype), np.zeros(values.shape[1], np.int64)
+    counts = np.zeros(values.shape[1], np.int64)
+    if len(values) <= MAX_SORTED_STEPS:
+        lower, upper = np.empty((2, len(counts)), values.dtype)
+        few = np.ascontiguousarray(values), np.ascontiguousarray(observed, bool)
+        _sort_few(*map(read_only, few), lower, upper, counts)
+        return lower, upper, counts
+    rows = np.empty(values.shape[::-1], values.dtype)
     order: Any = "F" if values.flags.f_contiguous else "C"
     cells = (read_only(array.ravel(order)) for array in (values, observed.astype(bool, copy=False)))
     _gather_series(*cells, order == "F", rows, counts)

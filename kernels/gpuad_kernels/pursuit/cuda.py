@@ -52,6 +52,11 @@ def _pursue_steps(
             )
 
 
+def count_workers(steps: int, links: int, flows: int, capacity: int) -> int:
+    """One a step, as far as their scratch allows."""
+    return max(1, min(steps, MAX_SCRATCH_ENTRIES // (capacity * (links + capacity) + flows)))
+
+
 def pursue(
     cells: Arrays,
     network: Arrays,
@@ -63,7 +68,7 @@ def pursue(
 ) -> None:
     """Fill `found`; see `pursue_flows`."""
     (steps, links), flows = cells[0].shape, found[0].shape[1]
-    workers = max(1, min(steps, MAX_SCRATCH_ENTRIES // (capacity * (links + capacity) + flows)))
+    workers = count_workers(steps, links, flows, capacity)
     scratch = make_scratch(found[0], workers, links, capacity)
     arrays = *cells, *network, *prior, *found, *scratch
     launch(_pursue_steps, blocks_for(workers), *arrays, numbers, most)

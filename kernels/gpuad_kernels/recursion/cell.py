@@ -1,6 +1,7 @@
 """One step of one series, compiled for the CPU and the GPU."""
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels.scan.cell import middle, raised
 
 
 def filter_cell(
@@ -28,7 +29,23 @@ def filter_cell(
 
 def shift_in(value: float, series: int, lag: int, step: int, state: Array) -> tuple[float, float]:
     """Store a level's value, and return those of `lag` and of twice `lag` steps before."""
-    far, near = lag - 1 + step % (2 * lag), lag - 1 + (step + lag) % (2 * lag)
+    place = step % (2 * lag)
+    far, near = lag - 1 + place, place - 1 if place >= lag else place + 2 * lag - 1
     oldest = state[far, series]
     state[far, series] = value
     return state[near, series], oldest
+
+
+def rate_cell(
+    own: float, series: int, step: int, stretch: Array, heaviness: Array, state: Array
+) -> float:
+    """The significance of the rarest span that ends at this value; see `rate_spans`."""
+    best = zero = own - own
+    median, side, lag = own, 1 if own < zero else 0, 1
+    for level in range(len(stretch)):
+        if level:
+            near, far = shift_in(median, series, lag, step, state)
+            median, lag = middle(far, near, median), 3 * lag
+        place = level, side, series
+        best = raised(middle(zero, median, own), stretch[place], heaviness[place], best)
+    return best

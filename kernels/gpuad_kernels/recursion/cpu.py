@@ -1,12 +1,11 @@
 """Threads take ranges of series, and the inner loops run along them."""
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import inline, jit, run_split
-from gpuad_kernels.recursion import cell
-from gpuad_kernels.scan.cell import middle, raised
+from gpuad_kernels._binding import Binder
+from gpuad_kernels._cpu import helper, jit, run_split
+from gpuad_kernels.recursion.cell import filter_cell, rate_cell
 
-_filter_cell, _shift_in = inline(cell.filter_cell), inline(cell.shift_in)
-_middle, _raised = inline(middle), inline(raised)
+_bound = Binder(helper).bound
 
 
 @jit
@@ -19,6 +18,7 @@ def _accumulate_range(
 
 
 @jit
+@_bound
 def _filter_range(
     start: int,
     stop: int,
@@ -33,12 +33,13 @@ def _filter_range(
 ) -> None:
     for t in range(len(values)):
         for series in range(start, stop):
-            drift[t, series], variance[t, series] = _filter_cell(
+            drift[t, series], variance[t, series] = filter_cell(
                 values[t, series], series, persistence[series], sudden[series], outlying, one, state
             )
 
 
 @jit
+@_bound
 def _rate_range(
     start: int,
     stop: int,
@@ -51,15 +52,8 @@ def _rate_range(
 ) -> None:
     for t in range(len(values)):
         for series in range(start, stop):
-            own = median = values[t, series]
-            best, side, lag = own - own, int(own < 0), 1
-            for level in range(len(stretch)):
-                if level:
-                    near, far = _shift_in(median, series, lag, step + t, state)
-                    median, lag = _middle(far, near, median), 3 * lag
-                place, value = (level, side, series), _middle(own - own, median, own)
-                best = _raised(value, stretch[place], heaviness[place], best)
-            significance[t, series] = best
+            own = values[t, series]
+            significance[t, series] = rate_cell(own, series, step + t, stretch, heaviness, state)
 
 
 def accumulate(values: Array, *arguments: Array) -> None:

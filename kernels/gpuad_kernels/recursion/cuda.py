@@ -5,14 +5,11 @@ from typing import Any
 from numba import int64
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._binding import Binder
 from gpuad_kernels._cuda import blocks_for, cuda, launch
-from gpuad_kernels.recursion import cell
-from gpuad_kernels.scan.cell import middle, raised
+from gpuad_kernels.recursion.cell import filter_cell, rate_cell
 
-_filter_cell = cuda.jit(cell.filter_cell, device=True, inline="always")
-_shift_in = cuda.jit(cell.shift_in, device=True, inline="always")
-_middle = cuda.jit(middle, device=True, inline="always")
-_raised = cuda.jit(raised, device=True, inline="always")
+_bound = Binder(cuda.jit(device=True, inline="always")).bound
 
 
 @cuda.jit
@@ -25,6 +22,7 @@ def _accumulate(values: Array, factors: Array, state: Array, sums: Array) -> Non
 
 
 @cuda.jit
+@_bound
 def _filter(
     values: Array,
     persistence: Array,
@@ -38,26 +36,19 @@ def _filter(
     for series in range(cuda.grid(1), values.shape[1], cuda.gridsize(1)):
         kept, noise = persistence[series], sudden[series]
         for t in range(len(values)):
-            found = _filter_cell(values[t, series], series, kept, noise, outlying, one, state)
+            found = filter_cell(values[t, series], series, kept, noise, outlying, one, state)
             drift[t, series], variance[t, series] = found
 
 
 @cuda.jit
+@_bound
 def _rate(
     values: Array, stretch: Array, heaviness: Array, state: Array, step: int, significance: Array
 ) -> None:
     for series in range(cuda.grid(1), values.shape[1], cuda.gridsize(1)):
         for t in range(len(values)):
-            own = median = values[t, series]
-            best = zero = own - own
-            side, lag = 1 if own < zero else 0, 1
-            for level in range(len(stretch)):
-                if level:
-                    near, far = _shift_in(median, series, lag, step + t, state)
-                    median, lag = _middle(far, near, median), 3 * lag
-                place, value = (level, side, series), _middle(zero, median, own)
-                best = _raised(value, stretch[place], heaviness[place], best)
-            significance[t, series] = best
+            own = values[t, series]
+            significance[t, series] = rate_cell(own, series, step + t, stretch, heaviness, state)
 
 
 def accumulate(values: Array, *arguments: Array) -> None:

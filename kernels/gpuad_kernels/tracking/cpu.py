@@ -4,27 +4,15 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
-import numba
-
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import FAST_MATH, jit, run_split
-from gpuad_kernels.tracking.binding import Binder, Function
+from gpuad_kernels._binding import Binder, Function
+from gpuad_kernels._cpu import helper, jit, run_split
 from gpuad_kernels.tracking.blame import Network, Scratch, blame_step, make_scratch
 from gpuad_kernels.tracking.loop import follow_rows
 
 WORKERS = 1
 
-# Helpers allocate nothing, so they need not count references, which would cost more than their
-# arithmetic. And Python never calls them, so they compile sooner without wrappers.
-_binder = Binder(
-    numba.njit(
-        _nrt=False,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        fastmath=FAST_MATH,
-        error_model="numpy",
-    )
-)
+_binder = Binder(helper)
 
 
 def follow(model: ModuleType, *arguments: Any) -> None:

@@ -11,9 +11,9 @@ from numba import boolean, int64
 from numba.types import Tuple
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._binding import Binder, versioned
 from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda, launch
 from gpuad_kernels.tracking import ewma, hankel, subspace, team
-from gpuad_kernels.tracking.binding import Binder, versioned
 from gpuad_kernels.tracking.blame import Network, Scratch, blame_step, make_scratch
 from gpuad_kernels.tracking.links import Links
 from gpuad_kernels.tracking.loop import Findings, Rows, Rules, follow_rows

@@ -1,5 +1,5 @@
-"""The form of `auto` that a stream runs, which scores a step from earlier ones only."""
+"""The form of `auto` that a stream runs, which scores a step from earlier ones only.
 
-from gpuad.methods.auto.causal.tracker import CausalAuto
-
-__all__ = ["CausalAuto"]
+Once a cycle it fits the baseline to what it remembers, and forecasts the next. docs/streaming.md
+has the model.
+"""

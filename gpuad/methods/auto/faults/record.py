@@ -5,8 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuad_kernels.median import masked_median
-
 # A shift is read from this many steps on each side of each edge.
 EDGE_STEPS = 12
 # A span ends where this many more steps lack its shift than show it.
@@ -75,9 +73,12 @@ class Record:
     def typical(self, steps: np.ndarray, profile: np.ndarray | float = 1.0) -> Shift:
         """The median residual of these steps, in multiples of the `profile` (steps, 1)."""
         residual = (self.loads[steps] - self.expected[steps]) / profile
-        seen, none = ~np.isnan(residual), np.zeros_like(self.noise)
-        loads = masked_median(np.where(seen, residual, 0), seen) if len(steps) else none
-        known, scale = seen.any(axis=0), float(self.scale[steps].sum() / max(len(steps), 1))
+        counts, none = len(steps) - np.isnan(residual).sum(axis=0), np.zeros_like(self.noise)
+        known, loads, links = counts > 0, none, np.arange(len(none))
+        if len(steps):  # A few steps are sorted sooner than `masked_median` is set up.
+            residual.sort(axis=0)
+            loads = residual[(counts - 1) // 2, links] / 2 + residual[counts // 2, links] / 2
+        scale = float(self.scale[steps].sum() / max(len(steps), 1))
         return Shift(np.where(known, loads, 0), known, none, scale, scale * self.noise)
 
     def extent(self, shift: Shift, first: int, last: int) -> tuple[int, int]:

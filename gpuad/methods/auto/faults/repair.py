@@ -80,7 +80,7 @@ def reroute(
     units: np.ndarray,
     measured: np.ndarray,
 ) -> Covariance:
-    """The noise once the routing has this `change`, and the links, in their `units`, this `shift`."""
+    """The noise under this `change` of the routing, and this `shift` of links in these `units`."""
     routing = noise.routing
     matrix = (routing.matrix + sparse.diags_array(1 / units) @ change).tocsr()
     # Rounding leaves crumbs where a flow has gone.

@@ -8,8 +8,7 @@ from typing import Any
 
 Function = Callable[..., Any]
 
-_FOLDER = Path(__file__).parent
-_SOURCES = [*sorted(_FOLDER.glob("*.py")), *_FOLDER.parent.glob("lasso/step.py")]
+_SOURCES = sorted(Path(__file__).parent.glob("*/*.py"))
 _VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 

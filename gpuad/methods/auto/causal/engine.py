@@ -1,0 +1,338 @@
+"""Running the causal `auto`: find the faults, read the flows, follow the incidents, and learn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_device, to_host
+from gpuad.core.estimate import Estimate
+from gpuad.core.labels import Labels
+from gpuad.core.linkgraph import LinkGraph
+from gpuad.core.loop import Run
+from gpuad.core.period import DAY
+from gpuad.core.routing import Routing
+from gpuad.core.statistics import MAX_DEVIATIONS
+from gpuad.events.causes import Cause
+from gpuad.events.cells import longest_pause, steps_in_a_week
+from gpuad.events.lives.ledger import Ledger
+from gpuad.events.lives.life import NEW_NORMAL, Evidence, Life
+from gpuad.methods.auto.causal.bearings import Bearings
+from gpuad.methods.auto.causal.learner import Learner
+from gpuad.methods.auto.causal.reading import Outlook, Reading
+from gpuad.methods.auto.causal.repairs import Move, as_broken, find_move, find_spoiled
+from gpuad.methods.auto.causal.watch import KINDS, Case, Inquiry, Limits, Steps, Watch
+from gpuad.methods.auto.cells import MIN_SIGNIFICANCE
+from gpuad.methods.auto.faults.fault import absolve, as_codes, implicate
+
+WARM_UP_BOUNDS = (24, 288)
+# Longer than a day, so that an incident of a whole day ends as itself.
+PATIENCE_DAYS = 1.5
+# As many as a week of five-minute polls has.
+STEPS_IN_AN_UNKNOWN_WEEK = 2016
+# Rounding leaves crumbs where a flow has gone.
+MIN_SHARE = 1e-4
+# These stay open for as long as they hold.
+NEVER_NORMAL = Cause.LINK_DOWN, Cause.OUTAGE, Cause.COUNTER
+
+
+class Site(NamedTuple):
+    """What a stream watches."""
+
+    routing: Routing
+    labels: Labels
+    period: tuple[int, ...]
+    step_seconds: float | None
+    shares_unit: bool
+    topology: LinkGraph | None
+
+
+@dataclass
+class Engine:
+    """The whole state of a stream. Its methods change it in place."""
+
+    learner: Learner
+    ledger: Ledger
+    patience: int  # steps after which a change is the new normal
+    budget: float  # false alarms a week
+    week: float  # its steps
+    topology: LinkGraph | None = None
+    watch: Any = None  # a `Watch`, after the warm-up
+    move: Move | None = None
+    _bearings: Any = field(default=None, init=False)
+
+    @classmethod
+    def begin(
+        cls, site: Site, warm_up: int | None, patience: int | None, budget: float
+    ) -> "Engine":
+        """With nothing learned. The settings are `Auto`'s."""
+        cycle = next(iter(site.period), 0)
+        routing = replace(site.routing, matrix=site.routing.matrix.astype(np.float64))
+        warm_up = warm_up or int(np.clip(cycle, *WARM_UP_BOUNDS))
+        day = DAY.total_seconds() / site.step_seconds if site.step_seconds else 0
+        patience = patience or int(PATIENCE_DAYS * max(day, cycle, WARM_UP_BOUNDS[0]))
+        return cls(
+            Learner.begin(routing, site.period, warm_up, site.shares_unit),
+            Ledger(routing, site.labels, longest_pause(cycle)),
+            patience,
+            budget,
+            steps_in_a_week(site.step_seconds, cycle, STEPS_IN_AN_UNKNOWN_WEEK),
+            site.topology,
+        )
+
+    @property
+    def routing(self) -> Routing:
+        return self.learner.routing
+
+    @property
+    def warming(self) -> bool:
+        return self.learner.reader is None
+
+    def resume(self, watch: Watch) -> None:
+        """Go on with this `watch`, which fits the reader."""
+        site = self.routing, self.ledger.labels, self.topology
+        self.watch, self._bearings = (
+            watch,
+            Bearings(self.learner.reader, *site, self.budget, self.week),
+        )
+
+    def run(self, loads: Array, times: Sequence[Any], run: Run) -> Estimate:
+        """Score `loads` (T, links) of float64, NaN where missing, and learn from them."""
+        xp, learner, parts = namespace(loads), self.learner, []
+        done = warm_up = 0
+        while done < len(loads):
+            rows = loads[done : done + min(learner.room, self._steps_to_settle())]
+            if learner.reader is None:
+                parts.append(self._warm_up(rows, times[done : done + len(rows)]))
+                warm_up = done + len(rows)
+            else:
+                outlook, host = self._bearings.ahead(learner.baseline, learner.done, len(rows))
+                rows = rows[: len(outlook.scale)]
+                parts += self._score(rows, outlook, host, times[done : done + len(rows)])
+                self._settle()
+            if learner.room == 0:
+                self.refit()
+            done += len(rows)
+            run.on_progress(done, len(loads))
+        scores, sizes, significance, expected, crowd, codes = (
+            xp.concatenate(part) if len(part) > 1 else part[0] for part in zip(*parts, strict=True)
+        )
+        unscored = f"No step was scored: the first {learner.warm_up} observed ones are the warm-up."
+        return Estimate(
+            scores,
+            sizes,
+            expected,
+            info={"iterations": len(loads), "converged": True, "warm_up": warm_up},
+            notices=(unscored,) if warm_up == len(loads) else (),
+            significance=significance,
+            crowd_significance=crowd,
+            faults=codes,
+        )
+
+    def study(self, loads: Array, times: Sequence[Any]) -> None:
+        """Learn from `loads` without judging them. The medians alone keep incidents out."""
+        learner, done = self.learner, 0
+        while done < len(loads):
+            rows = loads[done : done + learner.room]
+            learner.note(rows, self._counted(rows) if learner.reader is None else None)
+            done += len(rows)
+            if learner.room == 0:
+                learner.refit()
+        self.ledger.skip(times)
+        if learner.reader is not None:
+            self.refit(noise=True)
+
+    def refit(self, turn: int = 0, noise: bool = False) -> None:
+        """End the lot, and go on `turn` steps later in the week."""
+        learner = self.learner
+        if learner.reader is None and learner.room:
+            return learner.note_gap(turn)
+        old = self.ledger.steps - 2 * learner.lot
+        lasting = [life for life in self.ledger.open if life.first <= old]
+        learner.refit(self._links_of([life for life in lasting if life.sign]), turn, noise)
+        return self._follow_reader()
+
+    def reroute(self, routing: Routing, labels: Labels) -> None:
+        """Go on under other routes, which no topology explains."""
+        if (routing.matrix != self.routing.matrix).nnz:
+            self.topology = None
+            self.learner.reroute(routing)
+            self.ledger.rewire(routing, labels)
+            if self.watch is not None:
+                self.watch.cases, self.watch.recent, self.move = [], [], None
+                self._follow_reader()
+
+    def widen(self, routing: Routing, labels: Labels) -> None:
+        """Take further measured series in."""
+        if self.watch is not None:
+            self.watch.widen(routing.links)
+        self.learner.widen(routing)
+        self.ledger.rewire(routing, labels)
+        if self.watch is not None:
+            self.resume(self.watch)
+
+    def _counted(self, rows: Array) -> int:
+        xp = namespace(rows)
+        return int(xp.sum(xp.any(~xp.isnan(rows), axis=1)))
+
+    def _warm_up(self, rows: Array, times: Sequence[Any]) -> tuple[Array, ...]:
+        xp = namespace(rows)
+        self.learner.note(rows, self._counted(rows))
+        self.ledger.skip(times)
+        unknown = xp.full((len(rows), self.routing.flows), xp.nan)
+        none = xp.zeros(len(rows)), xp.zeros(rows.shape, dtype=xp.int8)
+        return unknown, unknown, unknown, rows * xp.nan, *none
+
+    def _follow_reader(self) -> None:
+        """Learn the watch's limits again, if the noise has been."""
+        learner, links = self.learner, self.routing.links
+        if self._bearings and self._bearings.reader is learner.reader:
+            return
+        forecasts = to_host(learner.memory.forecasts)
+        loads = to_host(learner.memory.loads[-len(forecasts) :])
+        limits = Limits.learn(loads, forecasts, len(loads) / self.week)
+        blank = np.zeros(len(KINDS) * links), np.zeros(links), np.zeros(links, bool)
+        self.resume(replace(self.watch, limits=limits) if self.watch else Watch(limits, *blank))
+
+    def _score(
+        self, loads: Array, outlook: Outlook, host: Outlook, times: Sequence[Any]
+    ) -> list[tuple[Array, ...]]:
+        """Read each stretch of steps at which the same faults hold."""
+        watch, bearings, origin = self.watch, self._bearings, self.ledger.steps
+        steps = Steps(to_host(loads), host.baseline, host.spread, host.scale[:, None])
+        network = None if self.routing.direct else lambda: bearings.network
+        parts, first, cases = [], 0, watch.cases
+
+        def read(stop: int) -> None:
+            if stop > first:
+                rows = slice(first, stop)
+                seen = steps.loads[rows], steps.baseline[rows]
+                parts.append(self._read(loads[rows], outlook.rows(rows), *seen, cases, times[rows]))
+
+        for row in watch.scan(steps, bearings.known, origin, network):
+            read(row)
+            first, cases = row, watch.cases
+            if network is not None:
+                record = Inquiry(watch, steps, row, origin + row, bearings.known, network).record
+                self.move = find_move(cases, record, origin + row, bearings.network)
+        read(len(loads))
+        return parts
+
+    def _read(
+        self,
+        loads: Array,
+        outlook: Outlook,
+        seen: np.ndarray,
+        baseline: np.ndarray,
+        cases: Sequence[Case],
+        times: Sequence[Any],
+    ) -> tuple[Array, ...]:
+        """`seen` and `baseline` are on the host, and in the input's units."""
+        xp, learner, reader = namespace(loads), self.learner, self.learner.reader
+        bearings, device, sound = self._bearings, self.routing.device, loads
+        if cases:
+            repaired = np.where(find_spoiled(cases, self.routing.links), np.nan, seen)
+            sound = to_device(
+                repaired - (self.move.displaced(baseline) if self.move else 0), device
+            )
+        values = xp.minimum(xp.maximum(sound / bearings.units, -MAX_DEVIATIONS), MAX_DEVIATIONS)
+        if self.routing.direct:
+            found: Reading = reader.read(values, outlook, learner.steps, learner.by_size)
+        else:
+            network = self.move and bearings.rerouted(self.move)
+            found = reader.read(values, outlook, learner.steps, network)
+        expected = found.expected
+        if not bearings.knows_all:
+            expected = xp.where(reader.known | xp.isnan(loads), expected, loads)
+        codes = xp.zeros(loads.shape, dtype=xp.int8)
+        if faults := [replace(case.fault, first=0, last=len(loads)) for case in cases]:
+            faults = [fault for fault in faults if fault.cause != Cause.NO_DATA]
+            implicate(found.scores, faults, self.routing, MIN_SIGNIFICANCE)
+            absolve(found.significance, faults, self.routing)
+            codes = to_device(as_codes(faults, loads.shape), device)
+        self._follow(found, seen, to_host(expected), cases, times)
+        learner.note(sound)
+        crowd = xp.zeros(len(loads)) if found.crowd is None else found.crowd
+        return found.scores, found.sizes, found.significance, expected, crowd, codes
+
+    def _follow(
+        self,
+        found: Reading,
+        loads: np.ndarray,
+        expected: np.ndarray,
+        cases: Sequence[Case],
+        times: Sequence[Any],
+    ) -> None:
+        bearings = self._bearings
+        evidence = Evidence(
+            to_host(found.significance),
+            to_host(found.sizes),
+            loads,
+            expected,
+            bearings.thresholds[0],
+            bearings.total,
+            lambda row: bearings.usual_flows(expected[row]),
+            bearings.noise,
+            [as_broken(case, self.move) for case in cases],
+            None if found.crowd is None else to_host(found.crowd),
+            bearings.thresholds[1],
+        )
+        self.ledger.advance(evidence, times)
+
+    def _steps_to_settle(self) -> int:
+        """Until the next incident, of those that are open or open next, has outlasted patience."""
+        ages = (self.ledger.steps - life.opened for life in self.ledger.open)
+        return self.patience - max((age % self.patience for age in ages), default=0)
+
+    def _settle(self) -> None:
+        """Close the incidents that have outlasted patience, and take their levels as normal."""
+        ledger, watch = self.ledger, self.watch
+        due = [life for life in ledger.open if (ledger.steps - life.opened) % self.patience == 0]
+        if not due:
+            return
+        # A measured series at zero is a dead link too.
+        due = [life for life in due if life.cause not in NEVER_NORMAL and not self._is_dead(life)]
+        for life in due:
+            ledger.close(life, NEW_NORMAL)
+            if life.cause == Cause.NO_DATA:
+                watch.retired[life.links] = True
+            if not life.sign:
+                watch.cases = [
+                    case for case in watch.cases if case.fault.links[0] not in life.links
+                ]
+        if any(life.cause == Cause.REROUTE for life in due) and self.move is not None:
+            self._adopt(self.move)
+            self.ledger.rewire(self.routing, ledger.labels)
+            watch.cases, self.move = (
+                [case for case in watch.cases if case.fault.change is None],
+                None,
+            )
+            self._follow_reader()
+        if changes := [life for life in due if life.sign]:
+            age = ledger.steps - min(life.first for life in changes)
+            self.learner.rebase(self._links_of(changes), age)
+            self._follow_reader()
+
+    def _adopt(self, move: Move) -> None:
+        """Take the routes and the loads of this move as normal."""
+        routing = self.routing
+        matrix = sparse.csr_array(routing.matrix + move.change)
+        matrix.data *= matrix.data > MIN_SHARE
+        matrix.eliminate_zeros()
+        self.learner.routing = replace(routing, matrix=matrix)
+        self.learner.shift_past(
+            lambda past: to_device(move.displaced(to_host(past)), routing.device)
+        )
+
+    def _is_dead(self, life: Life) -> bool:
+        direct = self.routing.direct and life.sign < 0
+        return direct and not self.watch.previous[life.flows].any()
+
+    def _links_of(self, lives: Sequence[Life]) -> Array:
+        """(links,): True for those that the flows of these incidents cross."""
+        flows = np.zeros(self.routing.flows)
+        flows[[flow for life in lives for flow in life.flows]] = 1
+        return to_device(self.routing.matrix @ flows > 0, self.routing.device)

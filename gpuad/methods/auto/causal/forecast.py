@@ -1,0 +1,120 @@
+"""The baseline of the next cycle: level + daily habit + weekly habit, as in `baseline`."""
+
+from typing import NamedTuple
+
+from gpuad.backend.arrays import Array, namespace, parts_of
+from gpuad.core.statistics import (
+    fill_zeros,
+    in_units,
+    masked_mean,
+    robust_deviation,
+    step_noise,
+    typical_size,
+)
+from gpuad.methods.auto import noise
+from gpuad.methods.auto.baseline import MAX_NEGATIVE_SHARE
+from gpuad.methods.auto.causal.memory import CYCLES, WEEKS, Memory, last_steps
+from gpuad.methods.auto.habits import SMOOTH_SHARE, estimate_habit
+from gpuad.methods.auto.logscale import LogScale
+from gpuad_kernels.median import masked_median
+
+MAX_LEVEL_STEPS = 512
+# One fewer than in a batch, which also sees the blip that it judges.
+MIN_BLIPS = noise.MIN_BLIPS - 1
+# What noise a sharp habit keeps is added to every jump of the forecast, so it must stand out more.
+JITTER_FACTOR = 3.0  # fitted
+
+
+class Scales(NamedTuple):
+    """Arrays (n,) that say on which scale a series is fitted, and how noisy it is there."""
+
+    typical: Array
+    counting_unit: Array
+    amounts: Array
+    negative: Array
+    spread: Array  # of the logarithms, from one cycle to the next
+    jitter: Array  # and from one step to the next
+
+    @property
+    def logs(self) -> LogScale:
+        return LogScale.of(self.amounts, self.counting_unit, self.negative)
+
+    def to_logs(self, loads: Array) -> tuple[Array, Array]:
+        """Of `loads` with NaN: the logarithms with 0, and where they were observed."""
+        xp = namespace(loads)
+        observed = ~xp.isnan(loads)
+        return self.logs.forward(in_units(xp.where(observed, loads, 0), self.typical)), observed
+
+
+def learn_scales(memory: Memory) -> Scales:
+    """From the last window."""
+    loads, lag = memory.loads[-memory.window :], memory.cycle
+    xp = namespace(loads)
+    observed = ~xp.isnan(loads)
+    values = xp.where(observed, loads, 0)
+    typical = fill_zeros(typical_size(values, observed))
+    unit = in_units(_counting_unit(memory.loads), typical)
+    negative = masked_mean((values < 0).astype(values.dtype), observed)
+    scales = Scales(typical, unit, negative <= MAX_NEGATIVE_SHARE, negative > 0, unit, unit)
+    logs = scales.to_logs(loads)[0]
+    spread = jitter = xp.maximum(step_noise(logs, observed), scales.logs.least_noise)
+    if 0 < lag < len(logs):
+        changes = robust_deviation(logs[lag:] - logs[:-lag], observed[lag:] & observed[:-lag])
+        spread = xp.maximum(changes / 2**0.5, scales.logs.least_noise)
+    return scales._replace(spread=spread, jitter=jitter)
+
+
+def forecast(memory: Memory, scales: Scales, steps: int, weekly: bool = True) -> Array:
+    """(1 + steps, n), in typical sizes: the last step, and up to a cycle of the next."""
+    xp, cycle = namespace(memory.loads), memory.cycle
+    logs, observed = scales.to_logs(memory.loads[-memory.window :])
+    level = _level(logs, observed)
+    if not 0 < cycle < len(logs):
+        return xp.broadcast_to(scales.logs.back(level), (1 + steps, len(level)))
+
+    def habit(values: Array, seen: Array) -> Array:
+        return estimate_habit(
+            values,
+            seen,
+            reach,
+            scales.spread,
+            JITTER_FACTOR * xp.minimum(scales.spread, scales.jitter),
+        )
+
+    reach, rows = int(SMOOTH_SHARE * cycle), min(CYCLES, -(-len(logs) // cycle)) * cycle
+    days = last_steps(xp.where(observed, logs - level, xp.nan), rows).reshape(-1, cycle, len(level))
+    seen = ~xp.isnan(days)
+    daily = habit(xp.where(seen, days, 0), seen)
+    # With a margin, since smoothing takes the two ends for neighbours.
+    margin = reach + 1
+    ahead = xp.arange(-margin, steps + margin)
+    fit = daily[ahead % cycle]
+    weeks = min((len(memory.loads) + steps) // memory.week, WEEKS)
+    if weekly and weeks > 1 and steps + margin <= memory.week:
+        ends = [len(memory.loads) - back * memory.week for back in range(weeks)]
+        levels = [
+            _level(*scales.to_logs(_thin(memory.loads[:end][-memory.week :]))) for end in ends
+        ]
+        then = [
+            last_steps(memory.loads[: max(end - memory.week + steps + margin, 0)], len(ahead))
+            for end in ends
+        ]
+        values, seen = scales.to_logs(xp.stack(then))
+        fit = fit + habit((values - xp.stack(levels)[:, None] - fit) * seen, seen)
+    return scales.logs.back(level + fit[margin - 1 : margin + steps])
+
+
+def _counting_unit(loads: Array) -> Array:
+    """From all that is remembered, since an error counter may tick once in days."""
+    xp = namespace(loads)
+    parts = (loads[:, part] for part in parts_of(loads, axis=1))
+    return xp.concatenate([noise.counting_unit(part, ~xp.isnan(part), MIN_BLIPS) for part in parts])
+
+
+def _level(logs: Array, observed: Array) -> Array:
+    return masked_median(_thin(logs), _thin(observed))
+
+
+def _thin(rows: Array) -> Array:
+    # An odd stride is less likely to keep to one phase of a short cycle.
+    return rows[:: len(rows) // MAX_LEVEL_STEPS | 1]
