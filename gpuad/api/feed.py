@@ -16,7 +16,6 @@ from gpuad.events.lives.ledger import Ledger
 
 # Of a longer gap, the rest only moves the time of day.
 MAX_EMPTY_STEPS = 288
-PER_ROW = ("scores", "anomalies", "expected", "significance", "crowd_significance", "faults")
 
 
 class Engine(Protocol):
@@ -82,6 +81,7 @@ def join(parts: Sequence[tuple[slice, Estimate]], loads: Array, flows: int, old:
     arrays = {"scores": unknown, "anomalies": unknown.copy(), "expected": loads * xp.nan}
     if any(part.significance is not None for _, part in parts):
         arrays |= {"significance": unknown.copy(), "crowd_significance": xp.zeros(steps)}
+        arrays["step_scores"] = xp.full(steps, xp.nan)
         arrays["faults"] = xp.zeros(loads.shape, dtype=xp.int8)
     warm_up = parts[0][0].start if parts else steps
     for rows, part in parts:

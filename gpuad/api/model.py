@@ -19,6 +19,8 @@ from gpuad.core.estimate import Method
 from gpuad.core.observation import Observation, observe
 from gpuad.io.archive import Archive, write_archive
 
+MAX_STEP_ERROR = 0.1
+
 
 class Model:
     """What is normal in one network, as `gpuad.fit` learned it. It never changes.
@@ -48,6 +50,7 @@ class Model:
         may begin at any time. Other data must begin where the history's cycle left off.
         """
         stream, seen = self.stream(), _observe(data, period=1)
+        _require_step(seen.labels.times, self.info["step_seconds"])
         result = stream.update(_as_rows(seen))
         if seen.container.kind == "xarray" or not seen.labels.link_shape:
             result = result._shaped_as(seen)
@@ -125,6 +128,16 @@ def restore_model(archive: Archive) -> Model:
     model = Model(archive)
     model.stream()  # so that a damaged file is refused now
     return model
+
+
+def _require_step(times: pd.Index, seconds: float | None) -> None:
+    if seconds and isinstance(times, pd.DatetimeIndex) and len(times) > 2:
+        step = pd.Series(times).diff().median().total_seconds()
+        if abs(step / seconds - 1) > MAX_STEP_ERROR:
+            raise InputError(
+                f"data has a row every {step:g} s, but the model learned from one every "
+                f"{seconds:g} s. Resample the data, or fit another model."
+            )
 
 
 def _observe(data: Any, **given: Any) -> Observation:

@@ -32,13 +32,17 @@ def evaluate(
         int, typer.Option(metavar="STEPS", help="First train unrolled on other scenarios.")
     ] = 0,
     scenarios: Annotated[int | None, typer.Option(help="Score only the first N.")] = None,
+    detector: Annotated[
+        str | None,
+        typer.Option(metavar="batch|stream|model", help="What a suite judges. By default, batch."),
+    ] = None,
     weeks: Annotated[
         str | None,
         typer.Option(metavar="even|odd", help="A suite's weeks of real traffic. By default, odd."),
     ] = None,
     files: Annotated[
         str | None,
-        typer.Option(metavar="all|even|odd", help="The files of labelled. By default, all."),
+        typer.Option(metavar="all|even|odd", help="The files of labelled or nab. By default, all."),
     ] = None,
     form: options.FormatOption = options.Format.TABLE,
     scheduler: Annotated[
@@ -59,13 +63,20 @@ def evaluate(
             scheduler=scheduler,
         )
         figures = evaluate_suite(
-            protocol, chosen, weeks=weeks, files=files, seed=seed, device=device, progress=progress
+            protocol,
+            chosen,
+            detector=detector,
+            weeks=weeks,
+            files=files,
+            seed=seed,
+            device=device,
+            progress=progress,
         )
         print_table(_laid_out(figures, form), form)
         return
     if protocol not in PROTOCOLS:
         raise InputError(f"protocol {protocol!r} is unknown. Give one of {NAMES}.")
-    _refuse(protocol, weeks=weeks, files=files)
+    _refuse(protocol, detector=detector, weeks=weeks, files=files)
     with connect(scheduler) as client:
         figures = runner.evaluate(
             protocol,

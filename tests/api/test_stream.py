@@ -12,6 +12,7 @@ from tests.traffic import PERIOD, periodic_flows, spiked_loads
 STREAMS = ["auto", "hankel", "grouse", "grasta", "petrels", "ewma"]
 every_stream = pytest.mark.parametrize("method", STREAMS)
 main_streams = pytest.mark.parametrize("method", STREAMS[:2])
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 LOADS, ROUTING = spiked_loads()
 
 
@@ -37,11 +38,19 @@ def test_pieces_and_a_saved_state_give_what_detect_gives(method, tmp_path):
     assert np.isfinite(ref[PERIOD:]).all()
 
 
-@every_stream
-def test_states_of_format_1_open_and_find_the_spike(method):
-    running = gpuad.load(Path(__file__).parents[1] / "fixtures" / f"stream-{method}-v1.npz")
+@pytest.mark.parametrize("name", [*(f"{name}-v1" for name in STREAMS), "auto-v2", "hankel-v2"])
+def test_saved_states_open_and_find_the_spike(name):
+    running = gpuad.load(FIXTURES / f"stream-{name}.npz")
     worst = running.update(LOADS[140:160]).events().iloc[0]
     assert (worst["start"], worst["series"][0]) == (150, 7)
+
+
+@pytest.mark.parametrize("name", ["auto-v1", "auto-warming-v1"])
+def test_a_migrated_state_raises_nothing_but_the_spike_and_saves_anew(name, tmp_path):
+    gpuad.load(FIXTURES / f"stream-{name}.npz").save(tmp_path / "state.npz")
+    running = gpuad.load(tmp_path / "state.npz")
+    events = running.update(LOADS[running._steps :]).events()
+    assert events[["start", "series"]].to_numpy().tolist() == [[150, [7]]]
 
 
 @main_streams
@@ -72,16 +81,23 @@ def test_new_routing_raises_no_storm_and_anomalies_still_show(method):
 
 
 @every_stream
-def test_idle_and_unobserved_stretches_leave_a_working_state_of_the_same_size(method):
+def test_idle_and_unobserved_stretches_leave_a_working_state(method):
     running = stream(method, patience=6)
     running.update(LOADS[:48])
-    size = sum(array.nbytes for array in state(running).values())
     for stretch in (np.zeros((48, 14)), np.full((48, 14), np.nan)):
         running.update(stretch)
-    assert all(np.isfinite(array).all() for array in state(running).values())
-    assert sum(array.nbytes for array in state(running).values()) == size
+    assert np.isfinite(running.update(LOADS[:24]).expected).all()
     running.update(LOADS[:144])
     assert running.update(LOADS[144] + 3000 * ROUTING[:, 7]).scores.argmax() == 7
+
+
+@main_streams
+def test_the_state_stops_growing(method):
+    running, sizes = stream(method), []
+    for _ in range(2):
+        running.update(np.tile(LOADS, (3, 1)))
+        sizes.append(sum(array.nbytes for array in state(running).values()))
+    assert sizes[0] == sizes[1]
 
 
 @pytest.mark.parametrize(

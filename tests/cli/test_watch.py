@@ -1,20 +1,27 @@
 import json
 import multiprocessing
 import os
+import shutil
 import signal
 import sys
 import time
+from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import gpuad
 from gpuad.cli.main import app
+from gpuad.datasets.measured import MeasuredBackbone
+from gpuad.evaluation.suites.routing import routing_of
 from gpuad.io.follow import follow_lines, parse_row
 from gpuad.io.times import parse_times
 from tests.traffic import periodic_flows
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 SPIKES = range(60, 330, 30)
 WATCH = ["watch", "loads.csv", "--period", "24", "--device", "cpu"]
 
@@ -85,10 +92,92 @@ def test_a_state_with_zoneless_times_resumes_on_epoch_times(lines):
     assert "Rows: 62 scored." in resumed.stderr
 
 
-def test_a_feed_too_far_past_its_state_says_so(lines):
-    watch_lines(lines[:4], "--state", "s.npz")
-    resumed = watch_lines(respelled(lines[:4], lambda t: t.replace(year=2030)), "--state", "s.npz")
-    assert resumed.stderr.count("too far to resume") == 1
+def test_a_feed_far_past_its_state_is_followed(lines):
+    watch_lines(lines[:49], "--state", "s.npz")
+    later = respelled([lines[0], *lines[49:70]], lambda t: t + pd.Timedelta(weeks=200))
+    resumed = watch_lines(later, "--state", "s.npz")
+    assert [(e["event"], e["series"]) for e in events(resumed.stdout)][-2:] == [
+        ("open", ["a"]),
+        ("close", ["a"]),
+    ]
+
+
+def test_a_stray_time_costs_its_row_alone(lines):
+    result = watch_lines([*lines[:40], "2091-01-01 00:00,1,2,3,4\n", *lines[40:70]])
+    assert "69 scored, 1 stray." in result.stderr
+    assert result.stdout == watch_lines(lines[:70]).stdout != ""
+
+
+def test_numbered_rows_keep_their_numbers_through_a_gap_and_a_restart(lines):
+    numbered = [
+        lines[0],
+        *(f"{2 * n},{line.partition(',')[2]}" for n, line in enumerate(lines[1:])),
+    ]
+    del numbered[40:43]
+    first, rest = (watch_lines(numbered[:n], "--state", "s.npz") for n in (59, 70))
+    told = [(e["event"], e["start"], e["end"]) for e in events(first.stdout + rest.stdout)]
+    assert told == [("open", 120, 120), ("close", 120, 122)]
+
+
+@pytest.mark.parametrize("flags", [[], ["--false-alarm-rate", "1e-4"]])
+@pytest.mark.parametrize("saved", ["auto-v1", "ewma-v1", "auto-v2"])
+def test_a_saved_watch_closes_its_open_event_and_repeats_none(lines, saved, flags):
+    shutil.copy(FIXTURES / f"watch-{saved}.npz", "s.npz")
+    method = ["--method", saved[:4]]
+    result = watch_lines(lines[:200], "--state", "s.npz", *method, *flags)
+    told = [
+        (e["event"], e["id"], e["start"][11:16], e["end"][11:16]) for e in events(result.stdout)
+    ]
+    first = [("close", "151-0", "12:30"), ("open", "181-0", "15:00"), ("close", "181-0", "15:00")]
+    assert [each[:3] for each in told[:3]] == first
+    if not flags:  # A rate of false alarms gives some, and can prolong a true one.
+        assert [each[3] for each in told] == ["12:35", "15:00", "15:05"]
+    assert "199 scored." in result.stderr
+
+
+@pytest.mark.parametrize("start", ["--history", "--model", "stream"])
+def test_a_watch_that_starts_from_the_past_needs_no_warm_up(lines, start):
+    Path("past.csv").write_text("".join(lines[:116]))
+    flags = ["--history", "past.csv", "--period", "24"]
+    if start != "--history":
+        CliRunner().invoke(app, ["fit", "past.csv", "--period", "24", "--device", "cpu"])
+        flags = ["--model", "model.npz"]
+    if start == "stream":
+        gpuad.load("model.npz").stream().save("model.npz")
+    command = ["watch", "-", "--device", "cpu", "--state", "s.npz", *flags]
+    runs = [
+        CliRunner().invoke(app, command, input="".join([lines[0], *lines[116:n]]))
+        for n in (123, 130)
+    ]
+    told = [[(e["event"], e["start"][11:16]) for e in events(run.stdout)] for run in runs]
+    assert told == [[("open", "10:00")], [("close", "10:00")]]
+
+
+def test_a_model_judges_a_file_and_refuses_what_it_settles(lines):
+    Path("past.csv").write_text("".join(lines[:116]))
+    Path("new.csv").write_text("".join([lines[0], *lines[116:130]]))
+    CliRunner().invoke(app, ["fit", "past.csv", "--period", "24", "--out", "m.npz"])
+    detect = ["detect", "new.csv", "--model", "m.npz", "--format", "json", "--report", "r.html"]
+    (event,) = json.loads(CliRunner().invoke(app, detect).stdout)
+    assert (event["series"], event["start"][11:16]) == (["a"], "10:00")
+    for command in (detect, ["watch", "-", "--model", "m.npz"]):
+        refused = CliRunner().invoke(app, [*command, "--period", "12"])
+        assert "--period does not go with --model" in str(refused.exception)
+
+
+def test_a_topology_names_a_dead_link_through_a_restart(lines):
+    ring, flows = nx.cycle_graph("ABCDE"), periodic_flows(np.random.default_rng(0))
+    nx.set_edge_attributes(ring, 1, "weight")
+    names = [f"{a}->{b}" for a in ring for b in ring if a != b]
+    backbone = MeasuredBackbone(ring.to_directed(), pd.DataFrame(flows, columns=names), 24)
+    cut = nx.restricted_view(backbone.graph, [], [("A", "B"), ("B", "A")])
+    loads = backbone.flows @ routing_of(backbone).T
+    loads.iloc[200:] = backbone.flows.iloc[200:] @ routing_of(backbone, cut).T
+    Path("ring.txt").write_text("source,target\n" + "".join(f"{a},{b}\n" for a, b in ring.edges))
+    feed = loads.rename_axis("step").to_csv().splitlines(keepends=True)
+    runs = [watch_lines(feed[:n], "--topology", "ring.txt", "--state", "s.npz") for n in (220, 240)]
+    (told,) = events("".join(run.stdout for run in runs))
+    assert (told["cause"], {*told["links"][:2]}) == ("link-down", {"A->B", "B->A"})
 
 
 def test_a_rotated_file_is_read_by_its_own_header(lines):
@@ -96,7 +185,7 @@ def test_a_rotated_file_is_read_by_its_own_header(lines):
     rotated = [",".join([time, *values[::-1]]) + "\n" for time, *values in rows]
     (opened,) = events(watch_lines([*lines[:55], *rotated]).stdout)[:1]
     assert (opened["start"], opened["series"]) == ("2026-01-01T05:00:00", ["a"])
-    renamed = watch_lines([*lines[:3], "time,a,b,c,e\n", lines[3]])
+    renamed = watch_lines([*lines[:3], "time,w,x,y,z\n", lines[3]])
     assert "names do not match" in str(renamed.exception)
 
 

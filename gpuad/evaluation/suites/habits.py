@@ -1,6 +1,7 @@
 """The `habits` suite: everyday shapes of data that trip detectors. A case is True when right."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,12 @@ Detect = Callable[..., Detection]
 DRAWS = 4
 
 
-def score_habits(detect: Detect, seed: int = 0) -> Figures:
+def score_habits(
+    detect: Callable[..., Any], seed: int = 0, cases: Iterable[Any] | None = None
+) -> Figures:
     """The share of draws that are right, over all cases and for each."""
     shares = {}
-    for case in CASES:
+    for case in cases or CASES:
         right = [case(detect, np.random.default_rng([seed, draw])) for draw in range(DRAWS)]
         shares[case.__name__] = float(np.mean(right))
     return {"right": float(np.mean(list(shares.values()))), **shares}
@@ -28,7 +31,7 @@ def link_stays_dead(detect: Detect, rng: np.random.Generator) -> bool:
     """A series that is zero for the last two days of seven is the first event."""
     data = daily_traffic(7, rng)
     data.iloc[-192:, 0] = 0
-    return _rank(detect(data).events(), data.index[-100], "s0") == 1
+    return rank_of(detect(data).events(), data.index[-100], "s0") == 1
 
 
 def idle_ports(detect: Detect, rng: np.random.Generator) -> bool:
@@ -45,10 +48,8 @@ def low_counts(detect: Detect, rng: np.random.Generator) -> bool:
 
 def surge_beside_error_counters(detect: Detect, rng: np.random.Generator) -> bool:
     """A rise of 60 % comes before the stray ticks of counters that are nearly always zero."""
-    data = daily_traffic(14, rng)
-    data = data.assign(**{f"errors{number}": rng.poisson(0.01, len(data)) for number in range(4)})
-    data.iloc[1000:1003, 2] *= 1.6
-    return _rank(detect(data).events(), data.index[1001], "s2") == 1
+    data = with_error_counters(rng)
+    return rank_of(detect(data).events(), data.index[1001], "s2") == 1
 
 
 def hourly_job_switched_off(detect: Detect, rng: np.random.Generator) -> bool:
@@ -65,7 +66,7 @@ def ten_days_with_one_weekend(detect: Detect, rng: np.random.Generator) -> bool:
     hours = (data.index.hour + data.index.minute / 60).to_numpy()
     data *= (1 + 2 * (data.index.day_of_week < 5) * np.exp(-(((hours - 13) / 3.5) ** 4)))[:, None]
     data.iloc[818:821, 2] *= 1.6
-    return _rank(detect(data).events(), data.index[819], "s2") <= 3
+    return rank_of(detect(data).events(), data.index[819], "s2") <= 3
 
 
 def month_ends(detect: Detect, rng: np.random.Generator) -> bool:
@@ -77,7 +78,7 @@ def month_ends(detect: Detect, rng: np.random.Generator) -> bool:
     data.loc[days.is_month_end, "a"] *= 2
     data.iloc[400, 2] *= 1.6
     events = detect(data).events()
-    return _rank(events, days[400], "c") == 1 and len(events) <= 4
+    return rank_of(events, days[400], "c") == 1 and len(events) <= 4
 
 
 def spikes_on_rank_eight(detect: Detect, rng: np.random.Generator) -> bool:
@@ -89,7 +90,15 @@ def spikes_on_rank_eight(detect: Detect, rng: np.random.Generator) -> bool:
     return bool((scores[spikes][:, None] > scores[~spikes]).mean() > 0.95)
 
 
-def _rank(events: pd.DataFrame, time: pd.Timestamp, series: str) -> float:
+def with_error_counters(rng: np.random.Generator) -> pd.DataFrame:
+    """Two weeks beside four rare counts, in which `s2` rises by 60 % at steps 1000 to 1002."""
+    data = daily_traffic(14, rng)
+    data = data.assign(**{f"errors{number}": rng.poisson(0.01, len(data)) for number in range(4)})
+    data.iloc[1000:1003, 2] *= 1.6
+    return data
+
+
+def rank_of(events: pd.DataFrame, time: pd.Timestamp, series: str) -> float:
     """The place from 1 of the first event that holds this cell, or infinity."""
     holds = [e.start <= time <= e.end and series in e.series for e in events.itertuples()]
     return holds.index(True) + 1 if any(holds) else np.inf

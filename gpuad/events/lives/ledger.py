@@ -143,7 +143,8 @@ class Ledger:
     def _enlist_crowd(self, deviations: np.ndarray, step: int) -> None:
         """Many series that move a little are one incident, unless one is open on a few of them."""
         sign = 1 if np.clip(deviations, -2, 2).sum() > 0 else -1
-        flows = np.flatnonzero(sign * deviations > 1).tolist()
+        taken = {flow for life in self.open if life.opened < step for flow in life.members}
+        flows = [k for k in np.flatnonzero(sign * deviations > 1).tolist() if k not in taken]
         known = any(life.crowd or len(life.flows) >= MIN_CROWD_FLOWS for life in self.open)
         if len(flows) >= MIN_CROWD_FLOWS and not known:
             young = (life for life in self.open if life.sign == sign and life.opened == step)

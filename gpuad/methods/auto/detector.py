@@ -157,7 +157,14 @@ class Auto(Method):
         loads = xp.where(observation.observed, observation.values, xp.nan)
         loads = loads.astype(xp.float64, order="C")
         found = engine.run(loads, range(observation.steps), run)
-        names = "scores", "anomalies", "expected", "significance", "crowd_significance"
+        names = (
+            "scores",
+            "anomalies",
+            "expected",
+            "significance",
+            "crowd_significance",
+            "step_scores",
+        )
         dtype = observation.values.dtype
         return replace(
             found, **{name: getattr(found, name).astype(dtype, copy=False) for name in names}

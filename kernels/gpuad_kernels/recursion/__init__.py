@@ -72,6 +72,19 @@ def rate_spans(values: Array, stretch: Array, heaviness: Array, state: Array, st
     return significance
 
 
+def rate_novelty(errors: Array, floors: Array, fading: float, growth: float, state: Array) -> Array:
+    """(T, n): each |error| over the worst of its series' earlier ones. NaN gives 0.
+
+    The worst is `state` (n,), updated in place. It is multiplied by `fading` at each step, counts
+    as its positive floor (n,) at least, and rises by the factor `growth` at most.
+    """
+    errors, floors = as_floats(errors, floors)
+    _require_state(state, errors, errors.shape[1:], floors.shape == errors.shape[1:])
+    novelty, real = namespace(errors).empty_like(errors), errors.dtype.type
+    engine_for(errors, __name__).compare(errors, floors, real(fading), real(growth), state, novelty)
+    return novelty
+
+
 def _require_state(state: Array, values: Array, shape: tuple[int, ...], fits: bool) -> None:
     if not (fits and values.ndim == 2 and state.shape == shape and state.dtype == values.dtype):
         raise ValueError(f"Expected values (T, n), and a state {shape} of their type.")

@@ -1,5 +1,7 @@
 """One step of one series, compiled for the CPU and the GPU."""
 
+import math
+
 from gpuad_kernels._arrays import Array
 from gpuad_kernels.scan.cell import middle, raised
 
@@ -49,3 +51,13 @@ def rate_cell(
         place = level, side, series
         best = raised(middle(zero, median, own), stretch[place], heaviness[place], best)
     return best
+
+
+def compare_cell(
+    error: float, series: int, floor: float, fading: float, growth: float, state: Array
+) -> float:
+    """The error's novelty; see `rate_novelty`."""
+    worst = max(state[series], floor)
+    size = floor - floor if math.isnan(error) else abs(error)
+    state[series] = max(worst * fading, min(size, worst * growth))
+    return size / worst

@@ -3,7 +3,7 @@
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._cpu import helper, jit, run_split
-from gpuad_kernels.recursion.cell import filter_cell, rate_cell
+from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_cell
 
 _bound = Binder(helper).bound
 
@@ -54,6 +54,29 @@ def _rate_range(
         for series in range(start, stop):
             own = values[t, series]
             significance[t, series] = rate_cell(own, series, step + t, stretch, heaviness, state)
+
+
+@jit
+@_bound
+def _compare_range(
+    start: int,
+    stop: int,
+    errors: Array,
+    floors: Array,
+    fading: float,
+    growth: float,
+    state: Array,
+    novelty: Array,
+) -> None:
+    for t in range(len(errors)):
+        for series in range(start, stop):
+            error, floor = errors[t, series], floors[series]
+            novelty[t, series] = compare_cell(error, series, floor, fading, growth, state)
+
+
+def compare(errors: Array, *arguments: Array) -> None:
+    """Fill the novelty."""
+    run_split(_compare_range, errors.shape[1], 4 * errors.size, errors, *arguments)
 
 
 def accumulate(values: Array, *arguments: Array) -> None:

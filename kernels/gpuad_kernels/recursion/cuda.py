@@ -7,7 +7,7 @@ from numba import int64
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._cuda import blocks_for, cuda, launch
-from gpuad_kernels.recursion.cell import filter_cell, rate_cell
+from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_cell
 
 _bound = Binder(cuda.jit(device=True, inline="always")).bound
 
@@ -51,6 +51,22 @@ def _rate(
             significance[t, series] = rate_cell(own, series, step + t, stretch, heaviness, state)
 
 
+@cuda.jit
+@_bound
+def _compare(
+    errors: Array, floors: Array, fading: float, growth: float, state: Array, novelty: Array
+) -> None:
+    for series in range(cuda.grid(1), errors.shape[1], cuda.gridsize(1)):
+        for t in range(len(errors)):
+            error, floor = errors[t, series], floors[series]
+            novelty[t, series] = compare_cell(error, series, floor, fading, growth, state)
+
+
+def compare(errors: Array, *arguments: Array) -> None:
+    """Fill the novelty."""
+    launch(_compare, blocks_for(errors.shape[1]), errors, *arguments)
+
+
 def accumulate(values: Array, *arguments: Array) -> None:
     """Fill the sums."""
     launch(_accumulate, blocks_for(values.shape[1]), values, *arguments)
@@ -72,5 +88,6 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     return [
         (_accumulate, (table, table, row, table)),
         (_filter, (table, row, row, real, real, table, table, table)),
+        (_compare, (table, row, real, real, row, table)),
         (_rate, (table, curves, curves, table, int64, table)),
     ]

@@ -48,6 +48,22 @@ def rate_spans(values: np.ndarray, stretch: np.ndarray, heaviness: np.ndarray) -
     return best
 
 
+def rate_novelty(errors: np.ndarray, floors: np.ndarray, fading: float, growth: float) -> Any:
+    """A row at a time."""
+    worst, rows = floors.astype(float), []
+    for sizes in np.abs(np.nan_to_num(errors)):
+        rows.append(sizes / worst)
+        worst = np.maximum(np.clip(sizes, fading * worst, growth * worst), floors)
+    return np.array(rows)
+
+
+def _compare_in_two(errors: Any, *terms: Any) -> Any:
+    state, (floors, fading, growth) = 0 * terms[0], terms
+    parts = errors[:CUT], errors[CUT:]
+    found = [recursion.rate_novelty(part, floors, fading, growth, state) for part in parts]
+    return namespace(errors).concatenate(found)
+
+
 def _accumulate_in_two(values: Any, factors: Any) -> Any:
     xp, state = namespace(values), 0 * values[0]
     parts = slice(CUT), slice(CUT, None)
@@ -81,3 +97,5 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     yield "filter_drift", _filter_in_two, noisy, filter_drift(*noisy)
     tails = values, *rng.uniform(0.1, 2, (2, 3, 2, 5)).astype(dtype)
     yield "rate_spans", _rate_in_two, tails, rate_spans(*tails)
+    errors = holed, rng.uniform(0.5, 2, 5).astype(dtype), 0.9, 2.0
+    yield "rate_novelty", _compare_in_two, errors, rate_novelty(*errors)

@@ -117,7 +117,7 @@ class Engine:
                 self.refit()
             done += len(rows)
             run.on_progress(done, len(loads))
-        scores, sizes, significance, expected, crowd, codes = (
+        scores, sizes, significance, expected, crowd, codes, step_scores = (
             xp.concatenate(part) if len(part) > 1 else part[0] for part in zip(*parts, strict=True)
         )
         unscored = f"No step was scored: the first {learner.warm_up} observed ones are the warm-up."
@@ -130,20 +130,15 @@ class Engine:
             significance=significance,
             crowd_significance=crowd,
             faults=codes,
+            step_scores=step_scores,
         )
 
     def study(self, loads: Array, times: Sequence[Any]) -> None:
-        """Learn from `loads` without judging them. The medians alone keep incidents out."""
-        learner, done = self.learner, 0
-        while done < len(loads):
-            rows = loads[done : done + learner.room]
-            learner.note(rows, self._counted(rows) if learner.reader is None else None)
-            done += len(rows)
-            if learner.room == 0:
-                learner.refit()
+        """Learn from `loads` without judging them."""
+        self.learner.study(loads)
         self.ledger.skip(times)
-        if learner.reader is not None:
-            self.refit(noise=True)
+        if not self.warming:
+            self._follow_reader()
 
     def refit(self, turn: int = 0, noise: bool = False) -> None:
         """End the lot, and go on `turn` steps later in the week."""
@@ -174,17 +169,13 @@ class Engine:
         if self.watch is not None:
             self.resume(self.watch)
 
-    def _counted(self, rows: Array) -> int:
-        xp = namespace(rows)
-        return int(xp.sum(xp.any(~xp.isnan(rows), axis=1)))
-
     def _warm_up(self, rows: Array, times: Sequence[Any]) -> tuple[Array, ...]:
         xp = namespace(rows)
-        self.learner.note(rows, self._counted(rows))
+        self.learner.note(rows)
         self.ledger.skip(times)
         unknown = xp.full((len(rows), self.routing.flows), xp.nan)
         none = xp.zeros(len(rows)), xp.zeros(rows.shape, dtype=xp.int8)
-        return unknown, unknown, unknown, rows * xp.nan, *none
+        return unknown, unknown, unknown, rows * xp.nan, *none, unknown[:, 0]
 
     def _follow_reader(self) -> None:
         """Learn the watch's limits again, if the noise has been."""
@@ -256,7 +247,8 @@ class Engine:
         self._follow(found, seen, to_host(expected), cases, times)
         learner.note(sound)
         crowd = xp.zeros(len(loads)) if found.crowd is None else found.crowd
-        return found.scores, found.sizes, found.significance, expected, crowd, codes
+        novelty = reader.rate_steps(loads - expected)
+        return found.scores, found.sizes, found.significance, expected, crowd, codes, novelty
 
     def _follow(
         self,
@@ -299,10 +291,11 @@ class Engine:
             ledger.close(life, NEW_NORMAL)
             if life.cause == Cause.NO_DATA:
                 watch.retired[life.links] = True
-            if not life.sign:
-                watch.cases = [
-                    case for case in watch.cases if case.fault.links[0] not in life.links
-                ]
+            watch.cases = [
+                case
+                for case in watch.cases
+                if case.fault.cause != life.cause or case.fault.links[0] not in life.links
+            ]
         if any(life.cause == Cause.REROUTE for life in due) and self.move is not None:
             self._adopt(self.move)
             self.ledger.rewire(self.routing, ledger.labels)

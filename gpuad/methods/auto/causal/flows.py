@@ -117,6 +117,7 @@ class FlowReader(Reader):
             *learn_tails(shown, routing.visible(observed)),
             drift=noise.at_rest(),
             medians=xp.zeros((SPAN_LENGTHS[-1] - 1, routing.flows)),
+            worst=errors.worst(usual) * scales.typical,
             lasting=Parts(lasting.variances, lasting.own, lasting.common),
             sudden=Parts(sudden.variances, sudden.own, sudden.common),
             link_levels=link_levels,

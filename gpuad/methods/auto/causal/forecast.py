@@ -84,7 +84,8 @@ def forecast(memory: Memory, scales: Scales, steps: int, weekly: bool = True) ->
     reach, rows = int(SMOOTH_SHARE * cycle), min(CYCLES, -(-len(logs) // cycle)) * cycle
     days = last_steps(xp.where(observed, logs - level, xp.nan), rows).reshape(-1, cycle, len(level))
     seen = ~xp.isnan(days)
-    daily = habit(xp.where(seen, days, 0), seen)
+    # Until every phase has recurred, a habit would break off at those that have not.
+    daily = habit(xp.where(seen, days, 0), seen) * memory.reaches_back(2)
     # With a margin, since smoothing takes the two ends for neighbours.
     margin = reach + 1
     ahead = xp.arange(-margin, steps + margin)

@@ -14,7 +14,7 @@ from gpuad.core.statistics import robust_deviation
 from gpuad.events.usual import estimate_flows
 from gpuad.methods.auto.causal.flows import FlowReader
 from gpuad.methods.auto.causal.forecast import forecast, learn_scales
-from gpuad.methods.auto.causal.memory import Memory, last_steps
+from gpuad.methods.auto.causal.memory import CYCLES, Memory, as_single, last_steps
 from gpuad.methods.auto.causal.normal import Errors
 from gpuad.methods.auto.causal.series import SeriesReader
 from gpuad_kernels.median import masked_median
@@ -26,6 +26,7 @@ GROWTH_SHARE = 0.5
 # A series is judged once it has this many readings, and has been there for most of a warm-up.
 MIN_READINGS = 3
 PRESENT_SHARE = 0.75
+YOUNG_LOTS = 4
 
 
 @dataclass
@@ -42,6 +43,7 @@ class Learner:
     steps: int = 0
     noise_learned: int = 0  # the step at which it last was
     by_size: bool = False
+    trusted_cycles: int = 2  # of memory, from which on a forecast's errors are learned from
 
     @classmethod
     def begin(
@@ -59,10 +61,11 @@ class Learner:
     def lot(self) -> int:
         return self.memory.cycle or STEPS_WITHOUT_A_CYCLE
 
-    def note(self, loads: Array, counted: int | None = None) -> None:
-        """Remember these steps, of which so many have `counted` towards the lot."""
+    def note(self, loads: Array) -> None:
+        """Remember these steps. Those with no reading do not count towards the warm-up."""
+        xp = namespace(loads)
         self.memory.note(loads)
-        self.done += len(loads) if counted is None else counted
+        self.done += len(loads) if self.reader else int(xp.sum(xp.any(~xp.isnan(loads), axis=1)))
         self.steps += len(loads)
 
     def note_gap(self, steps: int) -> None:
@@ -85,8 +88,10 @@ class Learner:
             GROWTH_SHARE * self.noise_learned, memory.window
         )
         known = self._find_known()
-        if noise or old is None or grown or bool(xp.any(known & ~old.known)):
+        if noise or old is None or grown or self._has_newcomers(known, old.known):
             self._learn_noise(known)
+            if not noise:  # Or else the errors that were met no longer stand for those to come.
+                self.reader.worst = 0 * self.reader.worst if old is None else old.worst
         reader, self.done = self.reader, 0
         steps = min(self.lot, max(len(memory.loads) // 2, self.warm_up))
         self.baseline = forecast(memory, reader.scales, steps).astype(xp.float64)
@@ -94,6 +99,22 @@ class Learner:
             # The drift takes up what the baseline has just given up.
             drift = reader.standard(self.baseline[0]).deviations(last / reader.scales.typical)
             reader.drift[0] = xp.where(old.known & (turn == 0), drift, 0)
+
+    def study(self, loads: Array) -> None:
+        """Learn from `loads` without judging them. The medians alone keep incidents out."""
+        # An incident can be the majority of a few cycles, so hindsight knows better than those.
+        usual, self.trusted_cycles, done = self.trusted_cycles, CYCLES, 0
+        while done < len(loads):
+            rows = loads[done : done + self.room]
+            self.note(rows)
+            done += len(rows)
+            if self.room == 0:
+                self.refit()
+        self._commit()
+        self.trusted_cycles = usual
+        if self.reader is not None:
+            self.refit(noise=True)
+            self.reader.drift[:] = self.reader.noise.at_rest()
 
     def rebase(self, series: Array, age: int) -> None:
         """Take the level that these `series` (links,) have had for `age` steps as their normal."""
@@ -156,7 +177,7 @@ class Learner:
                 reader,
                 **{
                     name: padded(getattr(reader, name), 0)
-                    for name in ("known", "stretch", "drift", "medians", "negligible")
+                    for name in ("known", "stretch", "drift", "medians", "worst", "negligible")
                 },
                 **{name: padded(getattr(reader, name), 1) for name in ("usual_noise", "heaviness")},
                 scales=reader.scales._make(padded(part, 1) for part in reader.scales),
@@ -171,8 +192,7 @@ class Learner:
             memory.commit(last_steps(memory.forecasts[:0], fresh))
             return None
         # A forecast that could know no habit says little of the errors to come.
-        early = memory.loads[: max(len(memory.loads) - 2 * memory.cycle + 1, 0)]
-        informed = reader.known & xp.any(~xp.isnan(early), axis=0)
+        informed = reader.known & memory.reaches_back(self.trusted_cycles)
         typical = xp.where(informed, reader.scales.typical, xp.nan)
         memory.commit(self.baseline[1 + self.done - fresh : 1 + self.done] * typical)
         return (
@@ -186,10 +206,23 @@ class Learner:
         early = seen[: max(len(seen) - int(PRESENT_SHARE * min(self.warm_up, len(seen))), 1)]
         return xp.any(early, axis=0) & (xp.sum(seen, axis=0) >= MIN_READINGS)
 
+    def _has_newcomers(self, known: Array, was_known: Array) -> bool:
+        """Whether a series has just become known, or came late and is in its first few lots."""
+        xp, loads = namespace(known), self.memory.loads
+        if len(earlier := loads[: -YOUNG_LOTS * self.lot]):
+            was_known = was_known & xp.any(~xp.isnan(earlier[-self.memory.window :]), axis=0)
+        return bool(xp.any(known & ~was_known))
+
     def _learn_noise(self, known: Array) -> None:
         memory, old, xp = self.memory, self.reader, namespace(known)
         scales = learn_scales(memory)
         errors, self.noise_learned = Errors.of(memory, scales, known), self.steps
+        # Hindsight is kept, since `keep_out` may copy these steps, and copies would seem exact.
+        trusted = known & memory.reaches_back(self.trusted_cycles)
+        past = memory.forecasts[-len(errors.expected) :]
+        past[:] = xp.where(
+            trusted & xp.isnan(past), as_single(errors.expected * scales.typical), past
+        )
         signed = 2 * xp.sum(~scales.amounts & known) > xp.sum(known)
         self.by_size = self.shares_unit and not bool(signed)
         if self.routing.direct:

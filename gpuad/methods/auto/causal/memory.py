@@ -36,6 +36,11 @@ class Memory:
     def window(self) -> int:
         return max(CYCLES * self.cycle, MIN_WINDOW)
 
+    def reaches_back(self, cycles: int) -> Array:
+        """(n,): True for the series that were first seen this many cycles ago, or earlier."""
+        xp, early = namespace(self.loads), max(len(self.loads) - cycles * self.cycle + 1, 0)
+        return xp.any(~xp.isnan(self.loads[:early]), axis=0)
+
     def note(self, loads: Array) -> None:
         self.fresh.append(as_single(loads))
 

@@ -24,6 +24,7 @@ MIN_SHOCK_SHARE = 0.01  # of the sudden noise; fitted
 OUTLYING_DEVIATIONS = 4.0  # fitted
 # A deviation from n samples can be far too small, so it is raised by this over n.
 DOUBT_SAMPLES = 8
+GLITCH_DEVIATIONS = 100
 
 
 class Noise(NamedTuple):
@@ -67,6 +68,12 @@ class Errors(NamedTuple):
             expected = xp.where(xp.isnan(expected), _hindsight(memory, scales, values), expected)
         return cls(xp.where(observed, values, xp.nan), xp.nan_to_num(expected), observed)
 
+    def worst(self, noise: Array) -> Array:
+        """(n,): the largest jump of the errors, unless that is a glitch beside the `noise`."""
+        xp = namespace(noise)
+        jumps = xp.abs(xp.nan_to_num(xp.diff(self.values - self.expected, axis=0)))
+        return xp.minimum(jumps.max(axis=0), GLITCH_DEVIATIONS * noise)
+
 
 def _hindsight(memory: Memory, scales: Scales, values: Array) -> Array:
     """In place of forecasts of these last `values`: a fit, with errors as large as a forecast's."""
@@ -84,7 +91,8 @@ def learn_noise(errors: Errors, scales: Scales) -> Noise:
         slice(None, None, len(errors.values) // MAX_NOISE_STEPS | 1),
     )
     values, expected, observed = (part[rows] for part in errors)
-    residual = xp.where(observed, values - expected, 0)
+    # A count cannot show noise below its unit, and its idle hours would pass for very steady ones.
+    residual = xp.hypot(xp.where(observed, values - expected, 0), scales.counting_unit / 2)
     fit = fit_noise(residual, observed, scales.logs.levels(expected), scales.counting_unit)
     factors = fit.factors * (1 + DOUBT_SAMPLES / (1 + xp.sum(observed, axis=0)))
     return Noise(factors, fit.exponents, xp.zeros_like(factors), xp.ones_like(factors))

@@ -2,15 +2,21 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from gpuad.backend.arrays import Array
 from gpuad.methods.auto.causal.forecast import Scales
 from gpuad.methods.auto.causal.normal import Noise
 from gpuad.methods.auto.standard import Standard
+from gpuad_kernels.recursion import rate_novelty
 
 # Closer to its forecast than this, a reading differs by rounding alone.
 STILL_DEVIATIONS = 1e-3
+# A link's worst error halves in 7,000 steps. One glitch raises it by no more than this factor.
+WORST_FADING = 0.9999
+WORST_GROWTH = 10.0
+LEAST_WORST_DEVIATIONS = 1.0
 
 
 class Outlook(NamedTuple):
@@ -55,6 +61,16 @@ class Reader(ABC):
     heaviness: Array
     drift: Array  # the filter's state
     medians: Array  # the state of `rate_spans`
+    worst: Array  # and that of `rate_novelty`, in the input's units
+
+    def rate_steps(self, errors: Array) -> Array:
+        """(T,): how far the `errors` (T, links) go beyond those that the links have had."""
+        novelty = rate_novelty(errors, self._least_worst, WORST_FADING, WORST_GROWTH, self.worst)
+        return novelty.max(axis=1)
+
+    @cached_property
+    def _least_worst(self) -> Array:
+        return LEAST_WORST_DEVIATIONS * self.usual_noise * self.scales.typical
 
     def spread(self, baseline: Array) -> Array:
         """(T, links): the standard deviations about this `baseline`, in typical sizes."""

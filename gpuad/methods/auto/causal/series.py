@@ -25,6 +25,8 @@ from gpuad.methods.auto.standard import Standard
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.recursion import rate_spans
 
+OWN_DEVIATIONS = 8
+
 
 @dataclass
 class SeriesReader(Reader):
@@ -45,15 +47,17 @@ class SeriesReader(Reader):
         deviations = Standard.of(errors.expected, spread, scales.amounts).deviations(errors.values)
         # No drift predicts the noise of counting, nor that which a steady series is taken to have.
         least = xp.hypot(scales.counting_unit / 2**0.5, xp.hypot(negligible, MIN_RELATIVE_NOISE))
-        noise = learn_drift(noise, deviations, xp.minimum(least / usual, 1))
+        busy = xp.abs(errors.expected) >= scales.counting_unit  # An idle count never changes.
+        noise = learn_drift(noise, xp.where(busy, deviations, xp.nan), xp.minimum(least / usual, 1))
 
         drift, variance = noise.filter(deviations, noise.at_rest())
         sudden = xp.where(errors.observed, (deviations - drift) / xp.sqrt(variance), 0)
-        means, error, present = measure_crowd(sudden, errors.observed)
+        means, error, present = _measure_crowd(sudden, errors.observed)
         usual_crowd = masked_median(means, present)
         columns = xp.concatenate([(means - usual_crowd) / error * present, sudden], axis=1)
         tails = learn_tails(columns, xp.concatenate([present, errors.observed], axis=1))
-        states = noise.at_rest(), xp.zeros((SPAN_LENGTHS[-1] - 1, 1 + len(known)))
+        medians = xp.zeros((SPAN_LENGTHS[-1] - 1, 1 + len(known)))
+        states = noise.at_rest(), medians, errors.worst(usual) * scales.typical
         return cls(known, scales, noise, usual, total, *tails, *states, negligible, usual_crowd)
 
     def standard(self, baseline: Array) -> Standard:
@@ -74,7 +78,7 @@ class SeriesReader(Reader):
         expected = xp.where(scales.negative, expected, xp.maximum(expected, 0))
         sizes = xp.where(observed, values - expected, 0)
 
-        means, error, present = measure_crowd(sudden, observed)
+        means, error, present = _measure_crowd(sudden, observed)
         columns = xp.concatenate([(means - self.usual_crowd) / error * present, sudden], axis=1)
         rated = rate_spans(columns, self.stretch, self.heaviness, self.medians, step)
         significance = xp.ascontiguousarray(rated[:, 1:])
@@ -91,3 +95,8 @@ class SeriesReader(Reader):
 
     def spread(self, baseline: Array) -> Array:
         return namespace(baseline).hypot(self.noise.at(baseline, self.scales), self.negligible)
+
+
+def _measure_crowd(sudden: Array, observed: Array) -> tuple[Array, Array, Array]:
+    """Without the series that are incidents of their own, however long those last."""
+    return measure_crowd(sudden * (calm := abs(sudden) < OWN_DEVIATIONS), observed & calm)
