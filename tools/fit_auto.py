@@ -21,6 +21,7 @@ import pandas as pd
 import gpuad
 from gpuad.datasets.measured import MeasuredBackbone, total_traffic
 from gpuad.evaluation.protocols import PROTOCOLS, Figures
+from gpuad.evaluation.suites import evaluate_suite
 from gpuad.evaluation.suites.calm import score_calm
 from gpuad.evaluation.suites.faults import score_faults
 from gpuad.evaluation.suites.habits import score_habits
@@ -55,12 +56,17 @@ TARGETS: dict[str, dict[str, tuple[float, float]]] = {
     "tm-random": {"TPR": (0.75, 0.85)},
     "tm-structured": {"TPR": (0.98, 0.99)},
     "nyc": {"sum": (49, 60)},
+    "causal surges": {"found": (0.9, 0.97), "true": (0.8, 0.92), "a day": (12, 8)},
+    "causal planted": {"found": (0.85, 0.95)},
+    "causal abilene": {"AUC": (0.85, 0.88)},
+    "nab": {"NAB": (55, 75)},
 }
 ROUTED = ("surges", "planted", "abilene", "abilene-events", "s2")
 DIRECT = ("direct", "geant", "labelled", "habits")
 CELLS = ("abilene", "abilene-events", "s2", "tm-random", "tm-structured", "nyc")
 TAILS = (*DIRECT, "calm", "surges")
 BASELINE = (*ROUTED, *DIRECT)
+CAUSAL = ("causal surges", "causal planted", "causal abilene")
 
 # Each constant's module, the values to try, and the suites that it bears on.
 CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
@@ -113,6 +119,15 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "LIGHTEST_LASTING": ("events.significance", (0.07, 0.1, 0.13), TAILS),
     "HEAVIEST": ("events.significance", (0.3, 0.4, 0.6), TAILS),
     "HEAVINESS_ERROR": ("events.significance", (0, 0.05, 0.1), TAILS),
+    "NEXT_ODDS": ("methods.auto.causal.flows", (0.1, 0.4, 1), CAUSAL),
+    "NEXT_FADING": ("methods.auto.causal.flows", (0.9, 0.98, 0.995), CAUSAL),
+    "LEAST_LASTING": ("methods.auto.causal.flows", (0, 2, 3), CAUSAL),
+    "SHOWN_SHARE": ("methods.auto.causal.flows", (0.3, 0.5, 0.7), CAUSAL),
+    "CAUTION": ("methods.auto.causal.flows", (1, 1.25), CAUSAL),
+    "JITTER_FACTOR": ("methods.auto.causal.forecast", (2, 3, 5), CAUSAL),
+    "OUTLYING_DEVIATIONS": ("methods.auto.causal.normal", (3, 4, 5, 6), CAUSAL),
+    "WORST_FADING": ("methods.auto.causal.reading", (0.999, 0.9997, 0.9999), ("nab",)),
+    "LEAST_WORST_DEVIATIONS": ("methods.auto.causal.reading", (0.1, 1, 2, 4), ("nab",)),
 }
 
 
@@ -152,12 +167,14 @@ def mean_of(figures: Iterable[Figures]) -> Figures:
     return dict(pd.DataFrame(list(figures)).mean())
 
 
-def cells(name: str, numbers: Iterable[int]) -> Figures:
+def cells(name: str, numbers: Iterable[int], causal: bool = False) -> Figures:
     protocol = PROTOCOLS[name]
     scenarios = [protocol.scenario(number, SEED) for number in numbers]
     if name == "nyc":
         scenarios = [replace(s, anomalies=s.anomalies * (s.anomalies % 2)) for s in scenarios]
-    return mean_of(protocol.measure(score_scenario(gpuad.Auto(), s), s) for s in scenarios)
+    return mean_of(
+        protocol.measure(score_scenario(gpuad.Auto(causal=causal), s), s) for s in scenarios
+    )
 
 
 def calm() -> Figures:
@@ -192,6 +209,14 @@ SUITES: dict[str, Callable[[], Figures]] = {
     "tm-random": lambda: cells("tm-random", [0]),
     "tm-structured": lambda: cells("tm-structured", [0]),
     "nyc": lambda: cells("nyc", [0]),
+    "causal surges": lambda: dict(
+        evaluate_suite("surges", detector="stream", weeks="even").iloc[0]
+    ),
+    "causal planted": lambda: dict(
+        evaluate_suite("planted", detector="model", weeks="even", seed=SEED).iloc[0]
+    ),
+    "causal abilene": lambda: cells("abilene", range(0, 11, 2), causal=True),
+    "nab": lambda: dict(evaluate_suite("nab", files="even").iloc[0]),
 }
 
 

@@ -97,9 +97,21 @@ def _direct(results: Results) -> Iterator[Target]:
 def _streams_and_files(results: Results) -> Iterator[Target]:
     products, peak = (results.value("scale.LargestStream", f, "cpu") for f in ("products", "bytes"))
     yield _at_most("`hankel` on 100,000 flows, matrix products a step", products, 4)
+    trackers = ("hankel", "grouse", "grasta", "petrels", "ewma")
+    ratios = [results.value("trackers.AgainstRelease", name, "cpu") for name in trackers]
+    yield _at_least("The slowest tracker, times as fast as at dd9346e", ratios, 8)
     yield _at_most("`hankel` on 100,000 flows, GB", peak / GIGABYTE, 2)
     for what, benchmark, figure, target in (
         ("A stream of 100,000 steps, growth of memory", "soak.Soak", "growth", FLAT_MEMORY),
+        ("A stream's step, times River's", "stream.AgainstRiver", "step", 2),
+        (
+            "`update(row).events()`, times River's step",
+            "stream.AgainstRiver",
+            "row_with_events",
+            20,
+        ),
+        ("Ten times the series of a stream, times the time", "stream.Width", "time", 12),
+        ("Ten times the series of a stream, times the state", "stream.Width", "state", 12),
         ("Ten times the flow records, memory", "flow_records.FlowRecords", "growth", FLAT_MEMORY),
         ("A million-row CSV, times as long as `read_csv`", "tables.LongCsv", "ratio", 2),
         ("`import gpuad`, times as long as its dependencies", "startup.Import", "ratio", 1.5),

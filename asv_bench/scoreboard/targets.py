@@ -80,7 +80,7 @@ TARGETS = (
     Target("auto", "tm-random", 0.75, "TPR"),
     Target("auto", "tm-structured", 0.98, "TPR"),
     Target("auto", "untouched Abilene", 20, "events a day in the worst window", "<="),
-    Target("auto-causal-two-days", "abilene", 0.82),
+    Target("auto-causal", "abilene", 0.85),
     Target("tbsca-aug", "abilene", 0.74),
     Target("tbsca-aug-tuned", "s2", 0.69),
     Target("tbsca-aug-tuned", "abilene", 0.77),

@@ -22,7 +22,7 @@ MAX_LEVEL_STEPS = 512
 # One fewer than in a batch, which also sees the blip that it judges.
 MIN_BLIPS = noise.MIN_BLIPS - 1
 # What noise a sharp habit keeps is added to every jump of the forecast, so it must stand out more.
-JITTER_FACTOR = 3.0  # fitted
+JITTER_FACTOR = 5.0  # fitted
 
 
 class Scales(NamedTuple):

@@ -19,9 +19,9 @@ MAX_NOISE_STEPS = 1024
 # The drift's shocks are read from the changes over this many steps, against those over one.
 DRIFT_LAG = 6
 MIN_SUDDEN_SHARE = 0.01
-MIN_SHOCK_SHARE = 0.01  # of the sudden noise; fitted
+MIN_SHOCK_SHARE = 0.01  # of the sudden noise
 # A value this many deviations from its forecast moves the drift half as much.
-OUTLYING_DEVIATIONS = 4.0  # fitted
+OUTLYING_DEVIATIONS = 5.0  # fitted
 # A deviation from n samples can be far too small, so it is raised by this over n.
 DOUBT_SAMPLES = 8
 GLITCH_DEVIATIONS = 100

@@ -14,9 +14,9 @@ from gpuad_kernels.recursion import rate_novelty
 # Closer to its forecast than this, a reading differs by rounding alone.
 STILL_DEVIATIONS = 1e-3
 # A link's worst error halves in 7,000 steps. One glitch raises it by no more than this factor.
-WORST_FADING = 0.9999
+WORST_FADING = 0.9999  # fitted
 WORST_GROWTH = 10.0
-LEAST_WORST_DEVIATIONS = 1.0
+LEAST_WORST_DEVIATIONS = 1.0  # fitted
 
 
 class Outlook(NamedTuple):
