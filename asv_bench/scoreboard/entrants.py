@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gpuad.api.registry import METHODS
-from gpuad.datasets.abilene import PERIOD
 
 from .peers import PEERS
 
@@ -57,11 +56,4 @@ FITTED = {
     **_tuned("tbsca-aug", {"abilene-events": 25, "s2": 60, "abilene": 50}),
 }
 
-ENTRANTS = {
-    **UNTUNED,
-    **FITTED,
-    # It has a target, but no row.
-    "auto-causal-two-days": Entrant(
-        "auto", "`auto`, causal, two days of warm-up", {"causal": True, "warm_up": 2 * PERIOD}
-    ),
-}
+ENTRANTS = UNTUNED | FITTED

@@ -16,6 +16,7 @@ from gpuad.events.lives.ledger import Ledger
 
 # Of a longer gap, the rest only moves the time of day.
 MAX_EMPTY_STEPS = 288
+MAX_GAPS_IN_A_ROW = 6
 
 
 class Engine(Protocol):
@@ -92,11 +93,17 @@ def join(parts: Sequence[tuple[slice, Estimate]], loads: Array, flows: int, old:
     return Estimate(**{name: array[old:] for name, array in arrays.items()}, info=info)
 
 
-def describe_drops(times: pd.Index, places: Sequence[Place]) -> list[str]:
-    """A notice, if rows were dropped."""
-    dropped = [str(times[place.row]) for place in places if place.dropped]
-    notice = (
-        f"Rows at {listing(dropped)} are dropped, since their times are far from the others'. "
-        "If later rows go on from such a time, the stream follows them."
-    )
-    return [notice] if dropped else []
+def describe_arrival(arrival: Arrival) -> list[str]:
+    """Notices, if rows were dropped or keep coming late."""
+    notices, timeline = [], arrival.timeline
+    if dropped := [str(arrival.times[place.row]) for place in arrival.places if place.dropped]:
+        notices.append(
+            f"Rows at {listing(dropped)} are dropped, since their times are far from the others'. "
+            "If later rows go on from such a time, the stream follows them."
+        )
+    if timeline and timeline.gaps >= MAX_GAPS_IN_A_ROW:
+        notices.append(
+            f"The rows keep coming further apart than the stream's step of {timeline.step / 1e9:g} "
+            "s, and the steps between count as missing. Start a stream or a model at their step."
+        )
+    return notices

@@ -30,7 +30,8 @@ def decode_lives(saved: Sequence[dict[str, Any]]) -> list[Life]:
         start, end = decode_index(each["start"])
         causes = {name: Cause(each[name]) for name in ("cause", "other")}
         own = {"start": start, "end": end, "members": dict(each["members"])}
-        lives.append(Life(**each | causes | own))
+        fields: dict[str, Any] = each | causes | own
+        lives.append(Life(**fields))
     return lives
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gpuad.api.columns import as_table, match_columns, read_new_routing
 from gpuad.api.detection import Detection
-from gpuad.api.feed import Arrival, Engine, describe_drops, feed, join
+from gpuad.api.feed import Arrival, Engine, describe_arrival, feed, join
 from gpuad.api.fitting import result_arrays
 from gpuad.api.registry import DEFAULT_METHOD, describe_settings, resolve_method
 from gpuad.api.topologies import as_topology
@@ -211,7 +211,7 @@ class Stream:
             self._named, self._graph, self._timeline = named, graph, arrival.timeline
             self._rewire(operator, labels)
             estimate = self._run(arrival, judge)
-        for notice in (notices := notices + describe_drops(arrival.times, arrival.places)):
+        for notice in (notices := notices + describe_arrival(arrival)):
             warnings.warn(notice, Notice, stacklevel=3)
         seen = Observation(
             values, observed, self._routing, (), labels.at(times), container, tuple(notices)

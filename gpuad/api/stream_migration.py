@@ -22,6 +22,8 @@ from gpuad.methods.online.saving import decode_engine
 # The old noise was that of one step. So much more of it lasts, with this memory, in real traffic.
 LASTING_FACTOR = 1.5
 PERSISTENCE = 0.95
+# Running means that differ by no more than this share are those of a constant series.
+ROUNDING = 1e-9
 
 
 def migrate(stream: Stream, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
@@ -55,7 +57,8 @@ def _draw_history(
     profile, visited = arrays["memory.profile"], arrays["memory.visits"] > 0
     level, cycle = arrays["memory.levels"][-1], len(profile)
     usual = np.where(visited, profile, level) if cycle > 1 else level[None]
-    length = max((CYCLES + 3) * cycle, MIN_WINDOW)
+    # With no cycle, little is known, so the stream is left young and soon learns again.
+    length = max((CYCLES + 3) * cycle, MIN_WINDOW) if cycle > 1 else causal.WARM_UP_BOUNDS[0]
     usual = usual[np.arange(steps - length, steps) % cycle] * arrays["links.gain"]
     units = arrays["units"]
 
@@ -65,6 +68,10 @@ def _draw_history(
     noise = noise @ routing.matrix.T
     spread = np.sqrt(routing.matrix.power(2) @ arrays["carried"])
     noise *= arrays["links.noise"] / np.where(spread > 0, spread, np.inf)
-    loads = (usual + arrays["links.offset"] + noise) * units
+    means = arrays["memory.levels"]
+    if cycle == 1:
+        noise += np.ptp(means, axis=0) * rng.standard_normal(noise.shape)
+    steady = np.ptp(means, axis=0) <= ROUNDING * np.abs(means).max(axis=0)
+    loads = (usual + arrays["links.offset"] + noise * ~steady) * units
     loads = np.where((usual + arrays["links.offset"] < 0).any(axis=0), loads, np.maximum(loads, 0))
     return np.where(arrays["links.samples"] > 0, loads, np.nan)

@@ -57,7 +57,7 @@ class Tracked:
             rows = slice(done, done + stride - steps % stride)
             if self.threshold is None or steps % stride == 0:
                 self.threshold = self.history.tail().threshold(self.rate)
-            self._follow(*(array[rows] for array in arrays), times[rows])
+            self._follow(times[rows], *(array[rows] for array in arrays))
             done = rows.stop
         return found
 
@@ -79,11 +79,11 @@ class Tracked:
 
     def _follow(
         self,
+        times: Sequence[Any],
         scores: np.ndarray,
         sizes: np.ndarray,
         loads: np.ndarray,
         expected: np.ndarray,
-        times: Sequence[Any],
     ) -> None:
         assert self.threshold is not None
 

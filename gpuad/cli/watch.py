@@ -72,7 +72,7 @@ def watch(
             Model(archive, place).stream() if is_model else restore_stream(archive, place)
         )
         if not model:
-            _require_alike(watcher.stream, stream, source, bool(history))
+            _require_alike(watcher.stream, stream, source)
         watcher.new_routing = network or table
         watcher.resume(archive.header.get("watch") if source == state else None)
     elif history:
@@ -88,11 +88,10 @@ def watch(
         print_message(f"Rows: {counts or 'none'}.")
 
 
-def _require_alike(saved: Stream, asked: Stream, path: Path, fitted: bool) -> None:
-    """A `fitted` stream took its period and its unit from the history, unless they were given."""
+def _require_alike(saved: Stream, asked: Stream, path: Path) -> None:
     found, wanted = saved._describe(), asked._describe()
     for name, value in wanted.items():
-        if value != found[name] and not (fitted and value is None):
+        if value not in (None, found[name]):
             raise InputError(
                 f"{path} was saved with {name} {found[name]}. Give the same, or choose another "
                 "--state."

@@ -1,7 +1,7 @@
 """Placing a stream's timestamped rows on its steps, through gaps, clock changes and stray times."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,9 @@ SUNDAY, LAST_CHANGE_HOUR = 6, 4
 class LateRow(InputError):
     """A row that is not a step later than the one before."""
 
-    def __init__(self, time: pd.Timestamp, steps: int) -> None:
-        super().__init__(f"rows: {time} is not a step later than the row before. Drop that row.")
+    def __init__(self, time: pd.Timestamp, steps: int, step: str = "") -> None:
+        message = f"rows: {time} is not a step later than the row before. Drop that row"
+        super().__init__(f"{message}, or resample to steps{step}." if step else f"{message}.")
         self.duplicate = steps == 0
 
 
@@ -46,6 +47,10 @@ class Timeline:
     stray: int | None = None  # of the last row, if that was dropped
     before_gap: int | None = None  # `last` before the last row, if that came after a long gap
     resumes: bool = False  # whether the next row may have any time
+    lone: bool = False  # whether the last row had any time, and no other has confirmed it
+    zoned: bool | None = None  # whether the last row had a zone
+    zone: str | None = None  # whose local time the habits keep, whichever the rows are given in
+    gaps: int = 0  # the rows in a row that came after one
 
     @classmethod
     def of(cls, times: pd.DatetimeIndex) -> "Timeline":
@@ -69,10 +74,9 @@ class Timeline:
         line, places, ticks = Timeline(**vars(self)), [], ticks_of(times)
         offsets: list[int | None] = [None] * len(ticks)
         if times.tz is not None:
-            offsets = [
-                local - tick
-                for local, tick in zip(ticks_of(times.tz_localize(None)), ticks, strict=True)
-            ]
+            line.zone = line.zone or _name_of(times.tz)
+            local = (times.tz_convert(line.zone) if line.zone else times).tz_localize(None)
+            offsets = [wall - tick for wall, tick in zip(ticks_of(local), ticks, strict=True)]
         for row, (tick, offset) in enumerate(zip(ticks, offsets, strict=True)):
             try:
                 place = line._advance(row, tick, offset, times)
@@ -90,9 +94,13 @@ class Timeline:
         if tick == NO_TIME:
             return Place(row, dropped=True)
         step, last = self.step, tick - self.step if self.last is None else self.last
+        if self.last is not None and self.zoned not in (None, offset is not None):
+            # Times with no zone are those on the wall where the zoned ones are.
+            last += (self.offset or 0) - (offset or 0)
         steps = (tick - last + step // 2) // step
         gap, turn = steps - 1, 0
-        if self.resumes or (gap and self._mends_the_last(tick, steps)):
+        anywhere = self.resumes or (self.lone and abs(steps) > FAR_STEPS)
+        if anywhere or (gap and self._mends_the_last(tick, steps)):
             gap, turn = 0, gap
         elif gap and abs(steps) > self.far:
             # One stray time is dropped alone. A second row near it means that time has moved on.
@@ -105,14 +113,15 @@ class Timeline:
         elif gap and offset is None and abs(gap * step) == HOUR and _may_change_clocks(times[row]):
             gap, turn = 0, gap
         elif steps <= 0:
-            raise LateRow(times[row], steps)
+            raise LateRow(times[row], steps, f" of {step / 1e9:g} s")
         if offset is not None and self.offset is not None:
             turn += round((offset - self.offset) / step)
         self.before_gap = last if gap > FAR_STEPS else None
         # Following the rows a little keeps a poller's drift from ever adding up to a step.
         on_grid = last + steps * step
         self.last, self.offset = on_grid + (tick - on_grid) // 4, offset
-        self.stray, self.resumes = None, False
+        self.stray, self.resumes, self.lone = None, False, anywhere
+        self.zoned, self.gaps = offset is not None, self.gaps + 1 if gap else 0
         return Place(row, gap, turn) if gap or turn else None
 
     def _mends_the_last(self, tick: int, steps: int) -> bool:
@@ -140,6 +149,12 @@ def ticks_of(times: pd.DatetimeIndex) -> list[int]:
     factor = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}[times.unit]
     ticks = (tick * factor for tick in times.asi8.tolist())
     return [tick if abs(tick) < -NO_TIME else NO_TIME for tick in ticks]
+
+
+def _name_of(zone: Any) -> str | None:
+    """None for a bare offset, since the next row may come with another."""
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    return "UTC" if str(zone) == "UTC" else name
 
 
 def _may_change_clocks(time: pd.Timestamp) -> bool:

@@ -126,9 +126,9 @@ class Watcher:
             self._report(result)
 
     def _update(self, rows: np.ndarray, times: pd.Index) -> Detection:
-        names = (self.header or [])[1:]
+        names, known = (self.header or [])[1:], self.stream._labels
         if isinstance(self.new_routing, Topology):
-            self.new_routing = self.new_routing.routing(names)
+            self.new_routing = self.new_routing.routing(names if known is None else known.links)
         result = self.stream.update(pd.DataFrame(rows, times, names), routing=self.new_routing)
         self.new_routing = None
         return result

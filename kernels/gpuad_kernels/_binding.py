@@ -1,21 +1,44 @@
 """Compiling plain functions that call each other, once for each device."""
 
+import inspect
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 Function = Callable[..., Any]
 
-_SOURCES = sorted(Path(__file__).parent.glob("*/*.py"))
-_VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
+def versioned(function: Function, files: Iterable[Path] = ()) -> Function:
+    """Name `function` after the source `files`: Numba's disk cache watches only its own file.
 
-def versioned(function: Function) -> Function:
-    """Name `function` after all the sources: Numba's disk cache watches only its own file."""
-    function.__qualname__ += f"_{_VERSION:x}"
+    By default they are all the kernels'.
+    """
+    version = 0
+    for path in sorted(files or Path(__file__).parent.glob("*/*.py")):
+        version = zlib.crc32(_source(path), version)
+    function.__qualname__ += f"_{version:x}"
     return function
+
+
+@cache
+def _source(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+@cache
+def _files_of(function: Any, model: Any = None) -> set[Path]:
+    """Those of `function`, and of all the functions and classes that it uses."""
+    files = {Path(function.__code__.co_filename)}
+    for name in function.__code__.co_names:
+        used = getattr(model, name, function.__globals__.get(name))
+        if isinstance(used, FunctionType):
+            files |= _files_of(used)
+        elif isinstance(used, type) and used.__module__.startswith(__package__):
+            files.add(Path(inspect.getfile(used)))
+    return {path for path in files if path.is_relative_to(Path(__file__).parent)}
 
 
 class Binder:
@@ -33,7 +56,7 @@ class Binder:
         copy = FunctionType(function.__code__, scope, function.__name__)
         if model is not None:
             copy.__qualname__ += "_" + model.__name__.rpartition(".")[2]
-        return versioned(copy)
+        return versioned(copy, _files_of(function, model))
 
     def _helper(self, function: Function) -> Function:
         if function not in self._compiled:

@@ -183,3 +183,18 @@ def test_changing_a_table_of_events_leaves_the_next_alone():
         events, ref = result.events(), result.events().copy(deep=True)
         events.loc[0, "cause"], events["mine"], events.columns.name = "other", 1, "mine"
         pd.testing.assert_frame_equal(result.events(), ref)
+
+
+@pytest.mark.parametrize("steps", [24, 96, 192])
+def test_an_outage_leaves_no_echo(steps):
+    times = pd.date_range("2026-03-02", periods=40 * DAY, freq="15min")
+    daily = 2 + np.sin(2 * np.pi * np.arange(len(times)) / DAY)[:, None]
+    data = pd.DataFrame(daily * np.random.default_rng(0).normal(1, 0.01, (len(times), 3)), times)
+    data.iloc[22 * DAY : 22 * DAY + steps, 0] = 0
+    assert gpuad.Stream().update(data).events()["start"].tolist() == [times[22 * DAY]]
+
+
+def test_an_idle_port_that_comes_alive_is_one_incident():
+    data = traffic(24)
+    data.iloc[: 10 * DAY, 0] = 0
+    assert gpuad.Stream().update(data).events()["status"].tolist() == ["new-normal"]

@@ -82,3 +82,27 @@ def test_too_short_a_history_and_other_series_are_refused(data):
         gpuad.fit(data).score(data.add_prefix("other "))
     with pytest.raises(gpuad.InputError, match=r"every 3600 s.*every 900 s"):
         gpuad.fit(data).score(data.iloc[::4])
+
+
+@pytest.mark.parametrize(
+    "zones", [("Asia/Tokyo", "UTC"), ("Asia/Tokyo", None), (None, "Asia/Tokyo")]
+)
+def test_habits_keep_the_historys_zone(data, zones):
+    def given(rows, zone):
+        return rows.tz_localize("Asia/Tokyo").tz_convert(zone) if zone else rows
+
+    history, new = given(data.iloc[:WEEK], zones[0]), given(data.iloc[2 * WEEK :], zones[1])
+    assert told(gpuad.fit(history).score(new)) == [[new.index[1], ["s3"]]]
+
+
+def test_a_wrong_first_time_does_not_blind_a_models_stream(data):
+    stream, new = gpuad.fit(data.iloc[:WEEK]).stream(), data.iloc[WEEK : WEEK + 100]
+    stream.update(new.iloc[:1].shift(freq="3650D"))
+    result = stream.update(new.iloc[1:])
+    assert result.scores.notna().all(axis=None)
+    assert result.events().empty
+
+
+def test_a_stream_says_when_its_rows_have_another_step(data):
+    with pytest.warns(gpuad.Notice, match="further apart than the stream's step of 900 s"):
+        gpuad.fit(data.iloc[:WEEK]).stream().update(data.iloc[WEEK : WEEK + 40 : 4])

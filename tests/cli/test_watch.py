@@ -149,6 +149,7 @@ def test_a_watch_that_starts_from_the_past_needs_no_warm_up(lines, start):
         CliRunner().invoke(app, command, input="".join([lines[0], *lines[116:n]]))
         for n in (123, 130)
     ]
+    assert CliRunner().invoke(app, command[:6], input=lines[0]).exit_code == 0
     told = [[(e["event"], e["start"][11:16]) for e in events(run.stdout)] for run in runs]
     assert told == [[("open", "10:00")], [("close", "10:00")]]
 

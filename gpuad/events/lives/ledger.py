@@ -161,7 +161,8 @@ class Ledger:
             return
         together = np.array([*(next(iter(life.members)) for life in young), *flows])
         peaks = np.append([life.rarity for life in young], strength[flows])
-        runs = Runs(together, *np.full((2, len(together)), step), peaks)
+        steps = np.full(len(together), step)
+        runs = Runs(together, steps, steps, peaks)
         for places in self._grouper.group(runs, step + 1, self.pause):
             if joining := [int(together[place]) for place in places if place >= len(young)]:
                 yield next((young[place] for place in places if place < len(young)), None), joining

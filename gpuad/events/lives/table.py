@@ -79,7 +79,7 @@ def tabulate(rows: Sequence[dict[str, Any]], times: pd.Index) -> pd.DataFrame:
 def _block(
     rows: Sequence[dict[str, Any]], names: tuple[str, ...], kind: type
 ) -> tuple[np.ndarray, np.ndarray]:
-    cells = np.fromiter((row[name] for name in names for row in rows), kind)
+    cells: np.ndarray = np.fromiter((row[name] for name in names for row in rows), kind)
     return cells.reshape(len(names), len(rows)), _places(*names)
 
 

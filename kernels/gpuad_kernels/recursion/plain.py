@@ -93,7 +93,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     faded = values, rng.uniform(0, 1, values.shape).astype(dtype)
     yield "accumulate", _accumulate_in_two, faded, accumulate(*faded)
     holed = np.where(rng.random(values.shape) < 0.2, np.nan, np.clip(values, -9, 9))
-    noisy = holed, *rng.uniform(0.3, 0.95, (2, 5)).astype(dtype), 4.0
+    noisy: Any = holed, *rng.uniform(0.3, 0.95, (2, 5)).astype(dtype), 4.0
     yield "filter_drift", _filter_in_two, noisy, filter_drift(*noisy)
     tails = values, *rng.uniform(0.1, 2, (2, 3, 2, 5)).astype(dtype)
     yield "rate_spans", _rate_in_two, tails, rate_spans(*tails)

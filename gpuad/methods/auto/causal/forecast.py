@@ -93,9 +93,7 @@ def forecast(memory: Memory, scales: Scales, steps: int, weekly: bool = True) ->
     weeks = min((len(memory.loads) + steps) // memory.week, WEEKS)
     if weekly and weeks > 1 and steps + margin <= memory.week:
         ends = [len(memory.loads) - back * memory.week for back in range(weeks)]
-        levels = [
-            _level(*scales.to_logs(_thin(memory.loads[:end][-memory.week :]))) for end in ends
-        ]
+        levels = [_level_beside(daily, memory.loads[:end][-memory.week :], scales) for end in ends]
         then = [
             last_steps(memory.loads[: max(end - memory.week + steps + margin, 0)], len(ahead))
             for end in ends
@@ -112,10 +110,17 @@ def _counting_unit(loads: Array) -> Array:
     return xp.concatenate([noise.counting_unit(part, ~xp.isnan(part), MIN_BLIPS) for part in parts])
 
 
+def _level_beside(daily: Array, loads: Array, scales: Scales) -> Array:
+    """Of `loads` that end with a cycle. Without the habit, an outage would move their median."""
+    logs, observed = scales.to_logs(_thin(loads, MAX_LEVEL_STEPS // 4))
+    phases = _thin(namespace(loads).arange(-len(loads), 0), MAX_LEVEL_STEPS // 4) % len(daily)
+    return masked_median(logs - daily[phases], observed)
+
+
 def _level(logs: Array, observed: Array) -> Array:
     return masked_median(_thin(logs), _thin(observed))
 
 
-def _thin(rows: Array) -> Array:
+def _thin(rows: Array, most: int = MAX_LEVEL_STEPS) -> Array:
     # An odd stride is less likely to keep to one phase of a short cycle.
-    return rows[:: len(rows) // MAX_LEVEL_STEPS | 1]
+    return rows[:: len(rows) // most | 1]

@@ -27,6 +27,8 @@ GROWTH_SHARE = 0.5
 MIN_READINGS = 3
 PRESENT_SHARE = 0.75
 YOUNG_LOTS = 4
+# In deviations: by how much a new normal may differ from the old one, shifted or scaled.
+MAX_MISFIT = 4
 
 
 @dataclass
@@ -126,14 +128,18 @@ class Learner:
         now, then = xp.where(seen, now, 0), xp.where(seen, then, 0)
         offset = masked_median(now - then, seen)
         gain = masked_median(now / xp.where(then > 0, then, 1), seen & (then > 0))
-        # A factor must fit clearly better, since it also scales every habit.
-        scales = robust_deviation(now - gain * then, seen) < robust_deviation(
-            now - then - offset, seen
+        by_gain, by_offset = (
+            robust_deviation(now - fit, seen) for fit in (gain * then, then + offset)
         )
-        scales = (scales | (offset < 0)) & (gain > 0)
+        scales = ((by_gain < by_offset) | (offset < 0)) & (gain > 0)
         gain, offset = xp.where(series & scales, gain, 1), offset * (series & ~scales)
+        # The past of a series that now does something else, such as an idle port's, only misleads.
+        noise = gain * self.reader.usual_noise * self.reader.scales.typical
+        unlike = series & (xp.where(scales, by_gain, by_offset) > MAX_MISFIT * noise)
+        unlike |= series & ~xp.any(then != 0, axis=0)
         for past, kept in ((memory.loads, raw), (memory.forecasts, 0)):
-            past[: len(past) - kept] = past[: len(past) - kept] * gain + offset
+            earlier = past[: len(past) - kept]
+            earlier[:] = xp.where(unlike, xp.nan, earlier * gain + offset)
         memory.loads[-age:-raw] = xp.where(series, xp.nan, memory.loads[-age:-raw])
         self.refit(noise=True)
         self.reader.drift[0] *= ~series

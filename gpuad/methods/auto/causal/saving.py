@@ -27,7 +27,12 @@ Arrays = dict[str, np.ndarray]
 
 ENGINE = ("patience", "budget", "week")
 LEARNER = ("warm_up", "shares_unit", "done", "steps", "noise_learned", "by_size")
-READER_TUPLES = {"scales": Scales, "noise": Noise, "lasting": Parts, "sudden": Parts}
+READER_TUPLES: dict[str, Any] = {
+    "scales": Scales,
+    "noise": Noise,
+    "lasting": Parts,
+    "sudden": Parts,
+}
 WATCH = ("runs", "previous", "retired")
 
 
@@ -83,7 +88,8 @@ def decode_engine(
         else:
             parts[name] = upload(f"reader.{name}")
     learner.reader, learner.baseline = kind(**parts), upload("baseline")
-    watch = Watch(_gather("limits", Limits, arrays), *(arrays[name].copy() for name in WATCH))
+    runs, previous, retired = (arrays[name].copy() for name in WATCH)
+    watch = Watch(_gather("limits", Limits, arrays), runs, previous, retired)
     watch.cases = [_decode_case(case, routing) for case in header["cases"]]
     watch.recent = [_gather("recent", Steps, arrays)] if "recent.loads" in arrays else []
     if move := header["move"]:
@@ -125,5 +131,7 @@ def _encode_matrix(matrix: sparse.csc_array) -> list[np.ndarray]:
 
 
 def _decode_matrix(saved: list[Any], routing: Routing) -> sparse.csc_array:
-    parts = tuple(np.array(part, kind) for part, kind in zip(saved, (float, int, int), strict=True))
+    parts: Any = tuple(
+        np.array(part, kind) for part, kind in zip(saved, (float, int, int), strict=True)
+    )
     return sparse.csc_array(parts, shape=routing.matrix.shape)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,10 +93,10 @@ class Watch:
 
         The first row is step `origin` of the stream. Measured series have no `network`.
         """
-        stirred: list[bool] = []
+        stirred: Any = ()
         if not self._passes_calmly(steps):
             runs, suspect = self._count(steps, known, network is not None)
-            stirred = suspect.any(axis=(1, 2)).tolist()
+            stirred = suspect.reshape(len(suspect), -1).any(axis=1)
         for row, stirs in enumerate(stirred):
             if not (stirs or self.cases):
                 continue
@@ -302,7 +302,7 @@ class Inquiry:
         """Links that rose together and alike have a flow in common, which saves weighing them."""
         rises = self.steps.loads[self.row] - self.steps.baseline[self.row]
         alike = (rises > SHARED_SHIFT * rises[link]) & (self.runs[HIGH] == self.runs[HIGH, link])
-        return np.count_nonzero(alike) < 2
+        return int(np.count_nonzero(alike)) < 2
 
     def _span(self, record: Record, first: int) -> tuple[int, int]:
         last = len(record.loads) - 1
