@@ -1,5 +1,7 @@
 """What the routes say about the flows of an event."""
 
+from collections import Counter
+
 import numpy as np
 
 from gpuad.core.routing import Routing
@@ -18,9 +20,8 @@ class Routes:
         """The links that the flows cross, the most shared first."""
         if self._direct:
             return []
-        crossed = np.concatenate([self._route(flow, seen)[0] for flow in flows])
-        links, counts = np.unique(crossed, return_counts=True)
-        return links[np.argsort(-counts, kind="stable")].tolist()
+        counts = Counter(link for flow in flows for link in self._route(flow, seen)[0].tolist())
+        return sorted(counts, key=lambda link: (-counts[link], link))
 
     def most_carried(self, flows: list[int], loads: np.ndarray) -> float:
         """What the flows' quietest links allow them, each or together."""
@@ -53,8 +54,7 @@ class Routes:
             return links
         starts, neighbours = self._by_link.indptr, self._by_link.indices
         crossing = np.concatenate([neighbours[starts[link] : starts[link + 1]] for link in links])
-        flows, crossings = np.unique(crossing, return_counts=True)
-        return flows[crossings == len(links)]
+        return (np.bincount(crossing) == len(links)).nonzero()[0]
 
     def _look_alikes(self, flow: int, seen: np.ndarray) -> list[int]:
         links, shares = self._route(flow, seen)

@@ -14,10 +14,11 @@ Function = Callable[..., Any]
 def versioned(function: Function, files: Iterable[Path] = ()) -> Function:
     """Name `function` after the source `files`: Numba's disk cache watches only its own file.
 
-    By default they are all the kernels'.
+    By default they are all the kernels'. Those that say how to compile always count.
     """
     version = 0
-    for path in sorted(files or Path(__file__).parent.glob("*/*.py")):
+    folder = Path(__file__).parent
+    for path in sorted({*(files or folder.glob("*/*.py")), *folder.glob("_[ce]*.py")}):
         version = zlib.crc32(_source(path), version)
     function.__qualname__ += f"_{version:x}"
     return function
@@ -28,13 +29,12 @@ def _source(path: Path) -> bytes:
     return path.read_bytes()
 
 
-@cache
 def _files_of(function: Any, model: Any = None) -> set[Path]:
     """Those of `function`, and of all the functions and classes that it uses."""
     files = {Path(function.__code__.co_filename)}
     for name in function.__code__.co_names:
         used = getattr(model, name, function.__globals__.get(name))
-        if isinstance(used, FunctionType):
+        if isinstance(used, FunctionType) and used is not function:
             files |= _files_of(used)
         elif isinstance(used, type) and used.__module__.startswith(__package__):
             files.add(Path(inspect.getfile(used)))

@@ -1,10 +1,11 @@
 """exp and log for CPU loops. Numba's own are library calls, which keep a loop from vectorising."""
 
 from math import factorial, log
+from typing import Any
 
 import numpy as np
 
-from gpuad_kernels._cpu import jit
+from gpuad_kernels._cpu import helper, jit
 
 _EXP_SERIES = tuple(1 / factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(17, 0, -2))
@@ -34,3 +35,47 @@ def vector_log(value: float) -> float:
     for coefficient in _ATANH_SERIES:
         series = series * (ratio * ratio) + coefficient
     return float(np.int32(exponent) * _LOG_TWO + ratio * series + value * 0)
+
+
+def _exp_in(real: Any, whole: Any, terms: int) -> Any:
+    """2^k exp(r), for the k that brings r nearest to 0. It is finite, and never subnormal."""
+    series = tuple(real(1 / factorial(power)) for power in range(terms, -1, -1))
+    form = np.finfo(real)
+    limit, bits, bias = real(-form.minexp * _LOG_TWO - 1), whole(form.nmant), whole(1 - form.minexp)
+    inverse, half = real(1 / _LOG_TWO), real(0.5)
+
+    def exp(value: float) -> float:
+        value = min(max(value, -limit), limit)
+        power = np.floor(value * inverse + half)
+        # In double precision, since the logarithm of 2 is multiplied by up to a thousand.
+        rest, result = real(np.float64(value) - np.float64(power) * _LOG_TWO), series[0]
+        for coefficient in series[1:]:
+            result = result * rest + coefficient
+        return result * whole(whole(np.int32(power) + bias) << bits).view(real)
+
+    return helper(exp, forceinline=True)
+
+
+def _log_in(real: Any, whole: Any, terms: int) -> Any:
+    """k log 2 + 2 atanh((m - 1) / (m + 1)), for a positive and normal 2^k m."""
+    series = tuple(real(2 / power) for power in range(2 * terms - 1, 0, -2))
+    bits, root_half = whole(np.finfo(real).nmant), real(0.5**0.5).view(whole)
+    one, log_two = real(1), real(_LOG_TWO)
+
+    def log(value: float) -> float:
+        pattern = real(value).view(whole)
+        power = whole(whole(pattern - root_half) >> bits)
+        mantissa = whole(pattern - whole(power << bits)).view(real)
+        ratio, total = (mantissa - one) / (mantissa + one), series[0]
+        for coefficient in series[1:]:
+            total = total * (ratio * ratio) + coefficient
+        return real(np.int32(power)) * log_two + ratio * total
+
+    return helper(log, forceinline=True)
+
+
+# exp and log in each precision, to its last digit or two, for loops that are inlined whole.
+VECTOR_FUNCTIONS: dict[type, tuple[Any, Any]] = {
+    np.float32: (_exp_in(np.float32, np.int32, 7), _log_in(np.float32, np.int32, 5)),
+    np.float64: (_exp_in(np.float64, np.int64, 13), _log_in(np.float64, np.int64, 10)),
+}

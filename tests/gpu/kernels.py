@@ -15,6 +15,8 @@ def signatures(family, precision):
 
 def defined_kernels(family):
     """Every `@cuda.jit` function of a kernel folder, other than device functions."""
+    if family == "fused":  # Its kernels are made from its equations, when first needed.
+        return {kernel for real in REALS for kernel, _ in signatures(family, real)}
     members = vars(import_module(f"gpuad_kernels.{family}.cuda")).values()
     return {member for member in members if isinstance(member, Kernel) and not _is_helper(member)}
 

@@ -31,7 +31,8 @@ def test_cases_match_their_twins(family, precision, device):
 @pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.parametrize("family", families())
 def test_kernels_are_launched_with_the_types_that_are_compiled(family, precision):
-    assert {kernel for kernel, _ in signatures(family, precision)} == defined_kernels(family)
+    kernels = {kernel for each in TOLERANCES for kernel, _ in signatures(family, each)}
+    assert kernels == defined_kernels(family)
     listed = [entry for other in families() for entry in signatures(other, precision)]
     launched = set()
 

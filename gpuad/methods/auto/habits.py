@@ -10,7 +10,8 @@ from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.period import DAY
 from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import robust_deviation
-from gpuad_kernels.median import masked_median, running_median
+from gpuad_kernels.fused.habits import count_beyond, pull_of
+from gpuad_kernels.median import masked_middles, running_median
 
 # A habit's smooth part is its mean over this share of a cycle on each side: an hour, for a day.
 SMOOTH_SHARE = 1 / 24
@@ -94,26 +95,21 @@ def estimate_habit(
 ) -> Array:
     """(phases, n): the habit in `values` (occurrences, phases, n), as in `fit_habit`."""
     xp = namespace(values)
-    counts = xp.sum(seen, axis=0).astype(values.dtype)
-    recurs = counts > 1
-    # A zero breaks ties towards no habit, so that half of the occurrences do not make one.
-    with_zero = (
-        xp.concatenate([values, 0 * values[:1]]),
-        xp.concatenate([seen, counts[None] % 2 == 0]),
-    )
-    habit = masked_median(*with_zero)
-    gaps = values - habit
-    tolerance = HALF_WEIGHT_DEVIATIONS * xp.clip(counts / TRUSTED_OCCURRENCES, 0.1, 1)
-    weights = xp.square(xp.minimum(xp.square(gaps / (tolerance * noise)), 1e9))
-    weights = seen / (1 + weights)
-    habit = (habit + (weights * gaps).sum(axis=0) / xp.maximum(weights.sum(axis=0), 1)) * recurs
+    lower, upper, counts = masked_middles(values, seen)
+    counts, shape = counts.astype(values.dtype), lower.shape
+    recurs, cells = counts > 1, (values.reshape(len(values), -1), seen.reshape(len(values), -1))
+    # Of the two medians the one nearer 0, so that half of the occurrences do not make a habit.
+    habit = xp.minimum(xp.maximum(lower, 0), upper)
+    tolerance = HALF_WEIGHT_DEVIATIONS * xp.clip(counts / TRUSTED_OCCURRENCES, 0.1, 1) * noise
+    habit = (habit + pull_of(*cells, habit.ravel(), tolerance.ravel()).reshape(shape)) * recurs
 
     smooth = _smooth_around(habit, recurs, reach, noise) if reach else habit
     fit = _shrink(smooth, noise, counts)
     if reach:
         sharp = (habit - smooth) * recurs
-        shown = (values - smooth) * xp.sign(sharp) > xp.abs(sharp) / 2 - SUPPORT_SLACK * noise
-        supported = xp.sum(shown & seen, axis=0) > MIN_SUPPORT * counts
+        limit = smooth + sharp / 2 - xp.copysign(SUPPORT_SLACK * noise, sharp)
+        shown = count_beyond(*cells, limit.ravel(), sharp.ravel()).reshape(shape)
+        supported = shown > MIN_SUPPORT * counts
         fit += _shrink(sharp, step_noise, counts) * supported
     return fit
 

@@ -1,9 +1,11 @@
 """The scale on which a baseline's parts add up."""
 
+import math
 from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import MIN_RELATIVE_NOISE
+from gpuad_kernels.fused.scales import from_logs, to_logs
 
 # The logarithm turns straight below this share of a series' typical size, so zero is in reach.
 KNEE = 0.1  # fitted
@@ -29,19 +31,11 @@ class LogScale(NamedTuple):
         return (MIN_RELATIVE_NOISE + self.counting_unit / 2) / (self.knee + 1)
 
     def forward(self, values: Array) -> Array:
-        xp = namespace(values)
-        # NumPy vectorises log, but not log1p. The second term gives back what the sum rounds off.
-        shares = xp.abs(values) / self.knee
-        sums = shares + 1
-        shares -= sums - 1
-        shares /= sums
-        shares += xp.log(sums, out=sums)
-        return xp.copysign(shares, values, out=shares)
+        return to_logs(values.reshape(-1, len(self.knee)), self.knee).reshape(values.shape)
 
     def back(self, logs: Array) -> Array:
-        xp = namespace(logs)
-        values = xp.sign(logs) * xp.expm1(xp.abs(logs)) * self.knee
-        return xp.where(self.negative, values, xp.maximum(values, 0))
+        floor = namespace(logs).where(self.negative, -math.inf, 0 * self.knee)
+        return from_logs(logs.reshape(-1, len(floor)), self.knee, floor).reshape(logs.shape)
 
     def levels(self, expected: Array) -> Array:
         """What the noise follows, which is never zero."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import MIN_RELATIVE_NOISE, masked_mean, robust_deviation
+from gpuad_kernels.fused.scales import power_law
 
 # Between counts (0.5) and noise in proportion (1). A level that hardly varies keeps it.
 FIRST_EXPONENT = 0.75
@@ -57,9 +58,5 @@ def fit_noise(residual: Array, observed: Array, levels: Array, unit: Array) -> N
             mean = masked_mean(magnitudes, observed)
             slope = xp.sum((magnitudes - mean) * logs * observed, axis=0) / leverage
             exponents = xp.clip(exponents + slope / (mean + MIN_RELATIVE_NOISE), 0, 1)
-    return Noise(with_counting(scale * shape, unit), scale / xp.exp(exponents * centre), exponents)
-
-
-def with_counting(deviations: Array, unit: Array) -> Array:
-    """These standard deviations, with those of counting in this `unit` added."""
-    return namespace(deviations).sqrt(deviations**2 + unit**2 / 2)
+    factors = scale / xp.exp(exponents * centre)
+    return Noise(power_law(levels, factors, exponents, unit), factors, exponents)

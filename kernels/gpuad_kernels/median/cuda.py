@@ -42,6 +42,8 @@ def _middles(ordered: Array, counts: Array, out: Array) -> None:
     for column in range(cuda.grid(1), len(counts), cuda.gridsize(1)):
         out[0, column] = ordered[max(counts[column] - 1, 0) // 2, column]
         out[1, column] = ordered[counts[column] // 2, column]
+        if counts[column] == 0:
+            out[0, column] = out[1, column] = 0
 
 
 def middle_values(values: Array, observed: Array) -> tuple[Array, Array, Array]:

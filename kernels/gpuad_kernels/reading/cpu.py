@@ -1,10 +1,10 @@
-"""One thread takes each step through all the stages."""
+"""Threads share the steps of a search, and the series of a recursion. A few steps take one call."""
 
 from functools import partial
 from typing import Any
 
 from gpuad_kernels._binding import Binder
-from gpuad_kernels._cpu import helper, jit
+from gpuad_kernels._cpu import MIN_OPERATIONS_PER_THREAD, helper, jit, run_split, thread_count
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 from gpuad_kernels.reading.stages import (
     Job,
@@ -17,31 +17,47 @@ from gpuad_kernels.reading.stages import (
     unflatten,
 )
 
+SEEK_CHANGES, FOLLOW, SEEK_FLOWS, JUDGE, ALL = range(5)
+OPERATIONS_A_CELL = 100
+
 # A call would copy the whole job, for each cell.
 _binder = Binder(partial(helper, forceinline=True), {pursue_step: helper(pursue_step)})
 
 
 def read(job: Job, capacity: int) -> None:
     """Fill `job.found`; see `read_flows`."""
-    scratch = make_scratch(job.found.sizes, 1, len(job.links.usual), capacity)
-    _read(flatten(job), scratch)
+    fields, (steps, flows), links = flatten(job), job.found.sizes.shape, len(job.links.usual)
+
+    def run(start: int, stop: int, stage: int) -> None:
+        _run(stage, start, stop, fields, make_scratch(job.found.sizes, 1, links, capacity))
+
+    work = OPERATIONS_A_CELL * steps * flows
+    if work < 2 * MIN_OPERATIONS_PER_THREAD or thread_count() == 1:
+        return run(0, max(steps, links, flows), ALL)
+    for stage, count in enumerate((steps, max(links, flows), steps, flows)):
+        run_split(run, count, work * (stage != FOLLOW), stage)
+    return None
 
 
-def _read_steps(fields: Any, scratches: Arrays) -> None:
+def _run_stage(stage: int, start: int, stop: int, fields: Any, scratches: Arrays) -> None:
     job, scratch = unflatten(fields), (scratches[0][0], scratches[1][0], scratches[2][0])
-    for t in range(len(job.steps.values)):
+    (steps, flows), links, whole = job.found.sizes.shape, len(job.links.usual), stage == ALL
+    for t in range(start, min(stop, steps) if whole or stage == SEEK_CHANGES else 0):
         seek_changes(t, job, scratch)
-        for link in range(len(job.links.usual)):
+    for t in range(steps if whole or stage == FOLLOW else 0):
+        for link in range(start, min(stop, links)):
             follow_drift(t, link, job)
-        for flow in range(len(job.flows.levels)):
+        for flow in range(start, min(stop, flows)):
             follow_odds(t, flow, job)
+    for t in range(start, min(stop, steps) if whole or stage == SEEK_FLOWS else 0):
         seek_flows(t, job, scratch)
-        for flow in range(len(job.flows.levels)):
+    for t in range(steps if whole or stage == JUDGE else 0):
+        for flow in range(start, min(stop, flows)):
             judge_flow(t, flow, job)
 
 
 @jit
 @_binder.bound
-def _read(fields: Any, scratches: Arrays) -> None:
+def _run(stage: int, start: int, stop: int, fields: Any, scratches: Arrays) -> None:
     # Helpers count no references, so none may return an array to a function that does.
-    _read_steps(fields, scratches)
+    _run_stage(stage, start, stop, fields, scratches)

@@ -39,7 +39,7 @@ class Memory:
     def reaches_back(self, cycles: int) -> Array:
         """(n,): True for the series that were first seen this many cycles ago, or earlier."""
         xp, early = namespace(self.loads), max(len(self.loads) - cycles * self.cycle + 1, 0)
-        return xp.any(~xp.isnan(self.loads[:early]), axis=0)
+        return xp.any(~xp.isnan(self.loads[:early][:: -(early // MIN_WINDOW | 1)]), axis=0)
 
     def note(self, loads: Array) -> None:
         self.fresh.append(as_single(loads))

@@ -10,12 +10,13 @@ from gpuad.core.statistics import in_units, robust_deviation
 from gpuad.events.significance import LENGTHS, fit_tails
 from gpuad.methods.auto.causal.forecast import Scales, forecast
 from gpuad.methods.auto.causal.memory import Memory, as_single
-from gpuad.methods.auto.noise import fit_noise, with_counting
+from gpuad.methods.auto.noise import fit_noise
+from gpuad_kernels.fused.scales import power_law
 from gpuad_kernels.recursion import Filtered, filter_drift
 
 # The drift follows longer spans, so they need no test of their own.
 SPAN_LENGTHS = LENGTHS[:4]
-MAX_NOISE_STEPS = 1024
+MAX_NOISE_STEPS = 672
 # The drift's shocks are read from the changes over this many steps, against those over one.
 DRIFT_LAG = 6
 MIN_SUDDEN_SHARE = 0.01
@@ -37,8 +38,9 @@ class Noise(NamedTuple):
 
     def at(self, expected: Array, scales: Scales) -> Array:
         """(T, n), like `expected` in units of the typical size."""
-        shape = scales.logs.levels(expected) ** self.exponents
-        return with_counting(self.factors * shape, scales.counting_unit)
+        levels = scales.logs.levels(expected).reshape(-1, len(self.factors))
+        spread = power_law(levels, self.factors, self.exponents, scales.counting_unit)
+        return spread.reshape(expected.shape)
 
     def filter(self, deviations: Array, state: Array) -> Filtered:
         """The drift that the steps before predict; NaN is missing."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuad.methods.auto.attribution import FALL_MARGIN, MIN_FLOWS
 from gpuad.methods.auto.faults.explanations import MAX_FLOWS, MAX_LINKS, Explanation
-from gpuad.methods.auto.faults.network import Network
+from gpuad.methods.auto.faults.network import Network, dense
 from gpuad.methods.auto.faults.record import Shift
 
 MAX_CHANGED_FLOWS = 12
@@ -35,10 +35,10 @@ def _fit(
     interest = np.max([np.abs(each.mean) for each in explanations], axis=0) + np.abs(shift.loads)
     links = np.flatnonzero(shift.known)
     links = links[np.argsort(-(interest / shift.noise)[links], kind="stable")[:MAX_LINKS]]
-    loads, noise, rows = shift.loads[links], shift.noise[links], network.by_link[links]
-    pulls = np.abs(rows.T @ (loads / noise**2)) / np.sqrt(rows.power(2).T @ noise**-2 + 1e-300)
+    loads, noise, rows = shift.loads[links], shift.noise[links], network.rows(links)
+    pulls = np.abs(rows.T @ (loads / noise**2)) / np.sqrt((rows**2).T @ noise**-2 + 1e-300)
     flows = np.argsort(-pulls, kind="stable")[: min(np.count_nonzero(pulls), MAX_FLOWS)]
-    routes = rows[:, flows].toarray()
+    routes = dense(rows[:, flows])
     # A flow can also lose a surge that it had outside the span.
     surges = np.where(routes > 0, shift.outside[links, None] / np.maximum(routes, 1e-9), np.inf)
     limits = -FALL_MARGIN * network.levels[flows] - 2 * surges.min(axis=0, initial=np.inf).clip(0)

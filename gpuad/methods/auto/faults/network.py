@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from gpuad.core.linkgraph import LinkGraph, recover_graph
 from gpuad.methods.auto.faults.detours import Detour, Detours
 
 MAX_NEIGHBOURS = 48
+MAX_DENSE_ENTRIES = 2**16
 PARTS_MOVED = np.linspace(0.1, 1, 10)
 # With no graph, more dead links than two fibres have are taken for a node's.
 MAX_LINKS_DOWN = 4
@@ -41,15 +43,24 @@ class Network:
     def graph(self) -> LinkGraph | None:
         return self.topology or recover_graph(self.by_link, self.labels)
 
+    def rows(self, links: np.ndarray) -> Any:
+        """The routing of these links. A small one is dense, which spares SciPy's checks."""
+        return self._by_link_or_dense[links]
+
+    @cached_property
+    def _by_link_or_dense(self) -> Any:
+        small = np.prod(self.matrix.shape) <= MAX_DENSE_ENTRIES
+        return self.matrix.toarray() if small else self.by_link
+
     def covariance(self, links: np.ndarray) -> np.ndarray:
         """S among these links."""
-        rows, common = self.by_link[links], self.common[links]
-        shared = (rows.multiply(self.variances[None]) @ rows.T).toarray()
+        rows, common = self.rows(links), self.common[links]
+        shared = dense((rows * self.variances) @ rows.T)
         return shared + np.diag(self.own[links]) + np.outer(common, common)
 
     def neighbours(self, link: int) -> np.ndarray:
         """The other links that share the most of their noise with this one."""
-        shared = self.matrix @ (self.by_link[[link]].toarray()[0] * self.variances)
+        shared = self.matrix @ (dense(self.rows(np.array([link])))[0] * self.variances)
         others = np.argsort(-shared / self.noise, kind="stable")[:MAX_NEIGHBOURS]
         return others[others != link]
 
@@ -103,3 +114,8 @@ class Network:
     def _detours(self) -> Detours:
         assert self.graph is not None
         return Detours(self.graph, self.matrix)
+
+
+def dense(matrix: Any) -> np.ndarray:
+    """Of a dense or a sparse one."""
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
