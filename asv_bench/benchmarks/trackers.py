@@ -39,7 +39,7 @@ def draw_loads(routing: sparse.csc_array) -> np.ndarray:
     return np.where(rng.random((steps, LINKS)) < 0.02, np.nan, traffic @ routing.T)
 
 
-def time_trackers(device: str, loads: np.ndarray, routing: sparse.csc_array) -> dict[str, Timed]:
+def run_trackers(device: str, loads: np.ndarray, routing: sparse.csc_array) -> dict[str, Timed]:
     """A whole call of `detect` with each tracker, after one that compiles."""
     loads, timed = array_library(device).asarray(loads), {}
     for method in TRACKERS:
@@ -66,8 +66,8 @@ class AgainstRelease(Benchmark):
         before, now = [], []
         with source_of(RELEASE) as source:
             for _ in range(TURNS):
-                before.append(with_source(source, time_trackers, *case))
-                now.append(time_trackers(*case))
+                before.append(with_source(source, run_trackers, *case))
+                now.append(run_trackers(*case))
         errors = {
             name: relative_error(now[0][name].answers, before[0][name].answers) for name in TRACKERS
         }

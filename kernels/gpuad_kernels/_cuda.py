@@ -23,7 +23,7 @@ def blocks_for(items: int) -> int:
     return -(-items // THREADS_PER_BLOCK)
 
 
-def launch(kernel: Any, blocks: int, *args: Any) -> None:
+def launch(kernel: Any, blocks: int, *args: Any, threads: int = THREADS_PER_BLOCK) -> None:
     """Run `kernel(*args)` on the device of its first argument, on CuPy's current stream."""
     if blocks == 0:
         return
@@ -31,4 +31,4 @@ def launch(kernel: Any, blocks: int, *args: Any) -> None:
     with args[0].device:
         pointer = cupy.cuda.get_current_stream().ptr
         stream = cuda.external_stream(pointer) if pointer else 0
-        kernel[min(blocks, MAX_BLOCKS), THREADS_PER_BLOCK, stream](*args)
+        kernel[min(blocks, MAX_BLOCKS), threads, stream](*args)

@@ -23,7 +23,7 @@ EACH_ITERATION = {
     "rpca": (47.6, 0, 0.2),
 }
 EACH_STEP = {
-    "auto": (243, 0, 2),
+    "auto": (10.3, 1.4, 1.5),
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
@@ -66,7 +66,7 @@ def test_an_iteration_waits_only_to_check_convergence(standin, method):
 
 
 @pytest.mark.parametrize("method", EACH_STEP)
-def test_a_step_uploads_nothing(standin, method):
+def test_a_step_asks_little(standin, method):
     settings = {"causal": True} if method == "auto" else {}
     count(standin, method, 2 * PERIOD, **settings)  # Constants are uploaded once a process.
     few, more = (count(standin, method, 2 * PERIOD + n, **settings) for n in (0, 10))

@@ -22,7 +22,7 @@ def run(cell: loops.Cell, in_order: bool, like: Array, args: tuple[Any, ...]) ->
 
 @cache
 def _compiled(cell: loops.Cell, in_order: bool, real: type[np.floating]) -> Any:
-    own = {loops.real: real, loops.exp: math.exp, loops.log: math.log}
+    own: dict[Any, Any] = {loops.real: real, loops.exp: math.exp, loops.log: math.log}
     equation = SimpleNamespace(_cell=cell, __name__=f"{cell.__name__}_{real.__name__}")
     binder = Binder(cuda.jit(device=True), own)
     return cuda.jit(binder.bound(_each_series if in_order else _each_cell, equation))
