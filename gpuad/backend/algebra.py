@@ -1,28 +1,74 @@
 """The operations that solvers are written against.
 
 Each runs our kernels on NumPy and CuPy arrays. `gpuad.learn` registers differentiable versions for
-torch tensors, so that training runs the solvers' own steps.
+torch tensors, so that training runs the solvers' own steps. The kernels are fastest on cells
+(T, n) in Fortran order, and give that order back.
 """
 
 from collections.abc import Sequence
 from functools import singledispatch
+from typing import Protocol
 
 from gpuad.backend import rows
-from gpuad.backend.arrays import Array
-from gpuad_kernels import layer, spd, tensor
+from gpuad.backend.arrays import Array, namespace
+from gpuad_kernels import descent, layer, tensor
+from gpuad_kernels._arrays import as_floats
+from gpuad_kernels.routes import Sparse
 
-reconstruct = singledispatch(rows.reconstruct)
-mttkrp = singledispatch(tensor.mttkrp)
-best_response = singledispatch(layer.best_response)
-bounded_exp = singledispatch(layer.bounded_exp)
-line_moments = singledispatch(layer.line_moments)
-line_peaks = singledispatch(layer.line_peaks)
+reconstruct = singledispatch(rows.reconstruct_by_series)
+sum_all_times = singledispatch(rows.sum_all_times)
+solve_ridge = singledispatch(descent.solve_ridge)
+blend = singledispatch(descent.blend)
+
+
+class Routes(Protocol):
+    """R' and R by rows."""
+
+    @property
+    def paths(self) -> Sparse: ...
+
+    @property
+    def crossings(self) -> Sparse: ...
 
 
 @singledispatch
-def solve_spd(grams: Array, rhs: Array) -> Array:
-    """See `gpuad_kernels.solve_spd`. A failed system gives NaN."""
-    return spd.solve_spd(grams, rhs, check=False)
+def by_series(cells: Array) -> Array:
+    """`cells` in the order that is fastest here."""
+    return namespace(cells).asfortranarray(cells)
+
+
+@singledispatch
+def flow_errors(residual: Array, weights: Array, routing: Routes) -> tuple[Array, Array]:
+    """See `gpuad_kernels.descent`."""
+    return descent.flow_errors(residual, weights, routing.paths)
+
+
+@singledispatch
+def move_anomalies(anomalies: Array, *cells: Array, routing: Routes) -> tuple[Array, Array]:
+    """See `gpuad_kernels.descent`."""
+    return descent.move_anomalies(
+        anomalies, *cells, paths=routing.paths, crossings=routing.crossings
+    )
+
+
+@singledispatch
+def bounded_exp(
+    by_step: Array, by_series: Array, bound: float, slope: Array = None, cells: Array = None
+) -> Array:
+    """See `gpuad_kernels.layer`."""
+    return layer.bounded_exp(by_series, by_step, bound, slope, None if cells is None else cells.T).T
+
+
+@singledispatch
+def line_moments(cells: Array) -> tuple[Array, ...]:
+    """See `gpuad_kernels.layer`."""
+    return layer.line_moments(cells.T)[::-1]
+
+
+@singledispatch
+def line_peaks(cells: Array, step_scales: Array, series_scales: Array) -> tuple[Array, ...]:
+    """See `gpuad_kernels.layer`."""
+    return layer.line_peaks(cells.T, series_scales, step_scales)[::-1]
 
 
 @singledispatch
@@ -30,5 +76,6 @@ def solve_rows(
     weights: Array, target: Array, factors: Sequence[Array], mode: int, ridge: Array | float
 ) -> Array:
     """The factor of one mode that fits `target` best; see `gpuad.backend.rows`."""
-    rhs = mttkrp(weights * target, factors, mode)
+    weights, target, *factors = as_floats(weights, target, *factors)
+    rhs = tensor.mttkrp(weights * target, factors, mode)
     return rows.RowSystems(weights, factors, mode, ridge).solve(rhs)

@@ -10,10 +10,11 @@ from operator import mul
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.arrays import Array, divide_or_zero
 from gpuad_kernels import spd, tensor
 from gpuad_kernels._arrays import on_gpu
 from gpuad_kernels._cpu import limit_threads, run_split
+from gpuad_kernels.descent.ridge import add_ridge
 
 # Above this rank, on a CPU, conjugate gradients cost less than forming each row's Gram matrix.
 MAX_DIRECT_RANK = 100
@@ -104,21 +105,30 @@ def reconstruct(*factors: Array) -> Array:
     return reduce(tensor.khatri_rao, factors[:-1]) @ factors[-1].T
 
 
+def reconstruct_by_series(*factors: Array) -> Array:
+    """`reconstruct`, in Fortran order."""
+    return (factors[-1] @ _components(factors[:-1])).T
+
+
+def sum_all_times(cells: Array, times: Sequence[Array]) -> Array:
+    """The MTTKRP of the last mode, for cells (steps, series): (series, R) in Fortran order."""
+    return (_components(times) @ cells).T
+
+
 def sum_other_times(by_step: Array, times: Sequence[Array], mode: int) -> Array:
-    """Finish the MTTKRP of a time mode, from the cells' product (steps, R) with the last factor."""
-    cells = by_step.reshape(*map(len, times), -1)
-    for axis in reversed(range(len(times))):
-        if axis != mode:
-            shape = (len(times[axis]), *[1] * (cells.ndim - axis - 2), -1)
-            cells = (cells * times[axis].reshape(shape)).sum(axis=axis)
-    return cells
+    """Finish the MTTKRP of a time mode, from the last factor times the cells: (R, steps)."""
+    rank, size = len(by_step), len(times[mode])
+    if after := times[mode + 1 :]:
+        faster = _components(after)
+        by_step = by_step.reshape(rank, -1, faster.shape[1]) @ faster[:, :, None]
+    if before := times[:mode]:
+        by_step = _components(before)[:, None, :] @ by_step.reshape(rank, -1, size)
+    return by_step.reshape(rank, size).T
 
 
-def add_ridge(grams: Array, ridge: Array | float) -> Array:
-    """Add `ridge` to the diagonals of (batch, n, n), in place."""
-    xp = namespace(grams)
-    diagonals = grams.reshape(len(grams), -1)[:, :: grams.shape[-1] + 1]
-    # Rounding can outweigh a small ridge when the rank is above the data's.
-    rounding = xp.sum(diagonals, axis=1, keepdims=True) * (4 * float(xp.finfo(grams.dtype).eps))
-    diagonals += ridge + rounding
-    return grams
+def _components(factors: Sequence[Array]) -> Array:
+    """The factors' Khatri-Rao product, transposed: (R, steps)."""
+    product = factors[0].T
+    for factor in factors[1:]:
+        product = (product[:, :, None] * factor.T[:, None, :]).reshape(len(product), -1)
+    return product

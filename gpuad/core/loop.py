@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.devices import to_host
 
 State = TypeVar("State")
 
@@ -41,14 +44,15 @@ class Outcome(Generic[State]):
 
 def relative_change(before: Sequence[Array], after: Sequence[Array]) -> Array:
     """The largest of ||after - before|| / max(||before||, ||after||) over the pairs."""
-    xp = namespace(after[0])
-    changes = [
-        divide_or_zero(
-            xp.linalg.norm(new - old), xp.maximum(xp.linalg.norm(old), xp.linalg.norm(new))
-        )
-        for old, new in zip(before, after, strict=True)
-    ]
-    return xp.max(xp.stack(changes))
+    squares = namespace(after[0]).empty((len(after), 3), after[0].dtype)
+    for pair, (old, new) in enumerate(zip(before, after, strict=True)):
+        order = "F" if new.flags.f_contiguous else "C"
+        old, new = old.ravel(order), new.ravel(order)
+        for part, cells in enumerate((new - old, old, new)):
+            cells.dot(cells, out=squares[pair, part, ...])
+    # The caller waits for the number anyway, and the rest would be launches on six numbers.
+    gaps, *sizes = np.sqrt(to_host(squares)).T
+    return np.max(divide_or_zero(gaps, np.maximum(*sizes)))
 
 
 def iterate(

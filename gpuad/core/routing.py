@@ -46,7 +46,7 @@ class Routing:
             return flows * self._diagonal
         if self.is_dense:
             return flows @ self.dense.T
-        return multiply_steps(self._crossings, flows)
+        return multiply_steps(self.crossings, flows)
 
     def to_flows(self, loads: Array) -> Array:
         """R' y for each step: (T, links) -> (T, flows)."""
@@ -86,6 +86,11 @@ class Routing:
         """R by columns on the device: where each flow starts, its links, and its shares."""
         return self._upload(self.matrix.T)
 
+    @cached_property
+    def crossings(self) -> Sparse:
+        """R by rows on the device: where each link starts, its flows, and their shares."""
+        return self._upload(self.matrix)
+
     def _with(self, matrix: sparse.sparray) -> "Routing":
         return Routing(sparse.csr_array(matrix, dtype=self.matrix.dtype), self.device, self.direct)
 
@@ -97,10 +102,6 @@ class Routing:
     @cached_property
     def _diagonal(self) -> Array:
         return to_device(self.matrix.diagonal(), self.device)
-
-    @cached_property
-    def _crossings(self) -> Sparse:
-        return self._upload(self.matrix)
 
     def _upload(self, matrix: sparse.sparray) -> Sparse:
         starts, indices, shares = (to_device(part, self.device) for part in by_rows(matrix))

@@ -14,13 +14,15 @@ from torch import Tensor
 from torch.library import custom_op
 
 import gpuad_kernels
-from gpuad.backend import algebra
+from gpuad.backend import algebra, rows
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.dlpack import from_torch, to_torch, torch_stream
 from gpuad.backend.rows import RowSystems, iterates, sum_other_times
 from gpuad.backend.threads import serial
 from gpuad_kernels import spd
-from gpuad_kernels.layer import plain
+from gpuad_kernels.descent import plain as descent
+from gpuad_kernels.descent.ridge import ridge_gram
+from gpuad_kernels.layer import plain as layer
 
 
 def _bridge(kernel: Callable[..., Sequence[Array]], *tensors: Tensor) -> Any:
@@ -41,7 +43,7 @@ def _without(factors: Sequence[Any], mode: int) -> list[Any]:
 def _contract_each(cells: Tensor, factors: Sequence[Tensor], skip: int = -1) -> list[Tensor]:
     """The gradient of <cells, the factors' tensor> by each factor but one."""
     *times, series = factors
-    by_step = cells.reshape(-1, len(series)) @ series
+    by_step = series.T @ cells.reshape(-1, len(series)).T
     gradients = [sum_other_times(by_step, times, m) for m in range(len(times)) if m != skip]
     return gradients if skip == len(times) else [*gradients, mttkrp(cells, times, len(times))]
 
@@ -49,7 +51,7 @@ def _contract_each(cells: Tensor, factors: Sequence[Tensor], skip: int = -1) -> 
 @custom_op("gpuad::reconstruct", mutates_args=())
 def reconstruct(factors: list[Tensor]) -> Tensor:
     """The CP tensor of (size, rank) factors, unfolded to (all modes but the last, the last)."""
-    return _bridge(lambda *arrays: [algebra.reconstruct(*arrays)], *factors)[0]
+    return _bridge(lambda *arrays: [rows.reconstruct(*arrays)], *factors)[0]
 
 
 @reconstruct.register_fake
@@ -74,7 +76,7 @@ def mttkrp(cells: Tensor, others: list[Tensor], mode: int) -> Tensor:
     """`gpuad_kernels.mttkrp`, given the factors of all modes but `mode`."""
 
     def kernel(cells: Array, *others: Array) -> list[Array]:
-        return [algebra.mttkrp(cells, _with(others, mode, None), mode)]
+        return [gpuad_kernels.mttkrp(cells, _with(others, mode, None), mode)]
 
     return _bridge(kernel, cells, *others)[0]
 
@@ -153,7 +155,7 @@ def solve_rows(
         systems = RowSystems(weights, factors, mode, ridge)
         factorised = systems.factorise()
         return systems.solve(
-            algebra.mttkrp(weights * target, factors, mode), factorised
+            gpuad_kernels.mttkrp(weights * target, factors, mode), factorised
         ), factorised
 
     return _bridge(kernel, weights, target, ridge, *others)
@@ -163,9 +165,9 @@ def solve_rows(
 def _(
     weights: Tensor, target: Tensor, ridge: Tensor, others: list[Tensor], mode: int
 ) -> tuple[Tensor, Tensor]:
-    rows, rank = weights.shape[mode], others[0].shape[1]
-    systems = 1 if iterates(rank, weights.is_cuda) else rows
-    return weights.new_empty(rows, rank), weights.new_empty(systems, rank, rank)
+    size, rank = weights.shape[mode], others[0].shape[1]
+    systems = 1 if iterates(rank, weights.is_cuda) else size
+    return weights.new_empty(size, rank), weights.new_empty(systems, rank, rank)
 
 
 @custom_op("gpuad::solve_rows_again", mutates_args=())
@@ -253,14 +255,14 @@ def _(*factors: Tensor) -> Tensor:
     return reconstruct(list(factors))
 
 
-@algebra.mttkrp.register(Tensor)
-def _(cells: Tensor, factors: Sequence[Tensor], mode: int) -> Tensor:
-    return mttkrp(cells, _without(factors, mode), mode)
+@algebra.sum_all_times.register(Tensor)
+def _(cells: Tensor, times: Sequence[Tensor]) -> Tensor:
+    return mttkrp(cells.reshape(*map(len, times), -1), list(times), len(times))
 
 
-@algebra.solve_spd.register(Tensor)
-def _(grams: Tensor, rhs: Tensor) -> Tensor:
-    return solve_spd(grams, rhs)[0]
+@algebra.solve_ridge.register(Tensor)
+def _(rhs: Tensor, others: Sequence[Tensor], ridge: Any) -> Tensor:
+    return solve_spd(ridge_gram(others, ridge), rhs.T[None])[0][0].T
 
 
 @algebra.solve_rows.register(Tensor)
@@ -269,5 +271,10 @@ def _(weights: Tensor, target: Tensor, factors: Sequence[Tensor], mode: int, rid
     return solve_rows(weights, target, ridge, _without(factors, mode), mode)[0]
 
 
-for _name in ("best_response", "bounded_exp", "line_moments", "line_peaks"):
-    getattr(algebra, _name).register(Tensor, partial(getattr(plain, _name), xp=torch))
+algebra.by_series.register(Tensor, Tensor.contiguous)
+for _twins, _names in (
+    (descent, ("blend", "flow_errors", "move_anomalies")),
+    (layer, ("bounded_exp", "line_moments", "line_peaks")),
+):
+    for _name in _names:
+        getattr(algebra, _name).register(Tensor, partial(getattr(_twins, _name), xp=torch))

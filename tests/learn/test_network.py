@@ -103,7 +103,8 @@ def test_thresholds_equal_a_cell_by_cell_feature_vector():
     rng = np.random.default_rng(0)
     pull, anomalies = rng.normal(0, [[[[2]]], [[[0.15]]]], (2, 3, 4, 5))
     curvature, coefficients = rng.uniform(1, 2, pull.shape), rng.normal(0, 0.3, 14)
-    comp = features.thresholds(coefficients, pull, curvature, anomalies).reshape(pull.shape)
+    error = pull / curvature
+    comp = features.thresholds(coefficients, error, curvature, anomalies).reshape(pull.shape)
     cells = list(np.ndindex(pull.shape))
 
     def relative_peak(values, mode, index):
@@ -116,7 +117,6 @@ def test_thresholds_equal_a_cell_by_cell_feature_vector():
             if c[mode] == index
         )
 
-    error = pull / curvature
     for cell in cells:
         slices = list(enumerate(cell))
         values = [np.abs(error.take(index, mode)).max() for mode, index in slices]

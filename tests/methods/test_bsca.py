@@ -47,14 +47,15 @@ def test_reproduces_the_authors_iterates(data_dir, device, algorithm, variant):
         np.where(ref["observed"], ref["loads"], 0),
         ref["routing"],
         ref["observed"] * (ref["W"] ** 2 if weighted else 1.0),
-        ref["M"] if weighted else ref["mu"],
+        ref["M"] if weighted else np.full_like(ref["M"], ref["mu"]),
         float(ref["lam"]),
         float(ref["nu"]),
         device,
     )
     factors = tuple(to_device(ref[name], device) for name in ("Q2_0", "Q1_0", "P0"))
     model = cp.reconstruct(factors)
-    state = steps.State(factors, model, model, to_device(np.zeros_like(ref["M"]), device))
+    anomalies, routed = (to_device(np.zeros_like(ref[name]), device) for name in ("M", "loads"))
+    state = steps.State(factors, model, model, anomalies, routed)
     for iteration in range(4):
         augmented = algorithm == "alg2" and iteration > 0
         state = (steps.augmented_step if augmented else steps.weighted_step)(state, problem)

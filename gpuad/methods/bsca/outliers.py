@@ -4,7 +4,10 @@ Started from no anomalies, the low-rank model spends a component on each very la
 iterations never take it back.
 """
 
+import numpy as np
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.devices import to_host
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import MAD_TO_DEVIATION, rough_fit
 from gpuad.methods.bsca.steps import Problem
@@ -23,10 +26,18 @@ def gross_anomalies(problem: Problem, least: float = GROSS_DEVIATIONS) -> Array:
     residual = problem.loads - rough_fit(problem.loads, observed)
     # The loads are in units of their noise, so no spread is below 1.
     spread = xp.maximum(MAD_TO_DEVIATION * masked_median(xp.abs(residual), observed), 1)
-    gross = xp.any(observed & (xp.abs(residual) > least * spread), axis=1, keepdims=True)
-    if not bool(xp.any(gross)):
-        return xp.zeros_like(problem.curvature)
-    weights = problem.weights * gross / spread**2
+    beyond = observed & (xp.abs(residual) > least * spread)
+    gross = np.flatnonzero(to_host(xp.any(beyond, axis=1)))
+    anomalies = xp.zeros_like(problem.curvature)
+    if len(gross):
+        gross = xp.asarray(gross)
+        weights = problem.weights[gross] / spread**2
+        anomalies[gross] = _explain(residual[gross], weights, routing, least)
+    return anomalies
+
+
+def _explain(residual: Array, weights: Array, routing: Routing, least: float) -> Array:
+    xp = namespace(residual)
     deviations = xp.sqrt(routing.squared.to_flows(weights))
     evidence = divide_or_zero(xp.abs(routing.to_flows(weights * residual)), deviations)
 

@@ -31,12 +31,13 @@ def scale_problem(observation: Observation, folding: Folding, balance: bool = Tr
     shape = (*folding.shape, routing.links)
     # The unit of the ridge is the value that removes components as weak as the noise.
     noise_norm = sum(sqrt(size) for size in shape)
+    curvature = routing.squared.to_flows(weights)
     problem = Problem(
         loads=folding.pad(values / link_units),
         routing=routing,
         weights=weights,
-        curvature=routing.squared.to_flows(weights),
-        thresholds=1.0,
+        curvature=curvature,
+        thresholds=xp.broadcast_to(xp.ones((), values.dtype), curvature.shape),
         ridge=noise_norm ** (2 - 2 / len(shape)),
         nonnegative=bool(xp.min(values) >= 0),
     )

@@ -96,7 +96,10 @@ class TensorBSCA(Method):
 
         start = steps.start(problem, scaled.shape, rank, run.seed)
         if self.robust_start:
-            start = replace(start, anomalies=gross_anomalies(problem))
+            gross = gross_anomalies(problem)
+            start = replace(start, anomalies=gross, routed=problem.routing.to_links(gross))
+        if self.algorithm != "coordinate":  # whose lasso goes step by step
+            problem = problem.by_series()
         outcome = iterate(
             step,
             start,
@@ -150,9 +153,8 @@ class TensorBSCA(Method):
         if self.weights is not None:
             given = _per_cell(self.weights, "weights", routing.links, observation)
             problem = problem.reweighted(folding.pad(given) ** 2)
-        thresholds = xp.asarray(self.sparsity, dtype=problem.loads.dtype)
-        if self.balance:
-            thresholds = thresholds * xp.sqrt(problem.curvature)
+        units = xp.sqrt(problem.curvature) if self.balance else problem.thresholds
+        thresholds = float(self.sparsity) * units
         if self.thresholds is not None:
             factors = _per_cell(self.thresholds, "thresholds", routing.flows, observation)
             thresholds = thresholds * folding.pad(factors)

@@ -8,12 +8,12 @@ With loads Y, routing R, anomalies A, the CP model C and squared data weights w:
 """
 
 from dataclasses import dataclass, replace
-from math import prod, sqrt
+from math import inf, prod, sqrt
 
 import numpy as np
 
 from gpuad.backend import algebra
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.arrays import Array, namespace
 from gpuad.core.routing import Routing
 from gpuad.methods import cp
 from gpuad_kernels.lasso import sweep_lasso
@@ -29,7 +29,7 @@ class Problem:
     routing: Routing
     weights: Array  # w, (T, links), 0 where not observed
     curvature: Array  # (R * R)' w, (T, flows)
-    thresholds: Array | float  # M, a number or (T, flows)
+    thresholds: Array  # M, (T, flows)
     ridge: Array | float  # lambda
     coupling: Array | float = 1.0  # nu
     nonnegative: bool = True  # whether X is clamped at 0
@@ -38,6 +38,11 @@ class Problem:
         """The problem with w multiplied by `factors`."""
         weights = self.weights * factors
         return replace(self, weights=weights, curvature=self.routing.squared.to_flows(weights))
+
+    def by_series(self) -> "Problem":
+        """The same, with its cells in the order in which the steps are fastest."""
+        names = "loads", "weights", "curvature", "thresholds"
+        return replace(self, **{name: algebra.by_series(getattr(self, name)) for name in names})
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class State:
     model: Array  # C, (T, links)
     normal: Array  # X, (T, links); C itself in Algorithm 1
     anomalies: Array  # A, (T, flows)
+    routed: Array  # R A, (T, links)
 
 
 def start(problem: Problem, shape: tuple[int, ...], rank: int, seed: int) -> State:
@@ -62,59 +68,56 @@ def start(problem: Problem, shape: tuple[int, ...], rank: int, seed: int) -> Sta
     draws = [norm / sqrt(size) * rng.normal(1, START_NOISE, (size, rank)) for size in shape]
     factors = tuple(xp.asarray(draw, dtype=loads.dtype) for draw in draws)
     model = cp.reconstruct(factors)
-    return State(factors, model, model, xp.zeros((len(loads), flows), dtype=loads.dtype))
+    anomalies = xp.zeros((len(loads), flows), dtype=loads.dtype, order="F")
+    return State(factors, model, model, anomalies, xp.zeros_like(model))
 
 
 def weighted_step(state: State, problem: Problem) -> State:
     """One iteration of Algorithm 1."""
-    factors, model, residual = _refit_weighted(state, problem)
-    return State(factors, model, model, update_anomalies(state.anomalies, residual, problem))
+    return _update_anomalies(_refit_weighted(state, problem), problem)
 
 
 def augmented_step(state: State, problem: Problem, update_twice: bool = True) -> State:
     """One iteration of Algorithm 2. Its first iteration should be `weighted_step`."""
-    cleaned = problem.loads - problem.routing.to_links(state.anomalies)
-    normal = _blend(cleaned, state.model, problem)
+
+    def blend(model: Array) -> Array:
+        floor = 0.0 if problem.nonnegative else -inf
+        cells = problem.loads, state.routed, model, problem.weights
+        return algebra.blend(*cells, problem.coupling, floor)
+
+    normal = blend(state.model)
     factors = cp.fit_unweighted(state.factors, normal, problem.ridge / problem.coupling)
     model = cp.reconstruct(factors)
     if update_twice:
-        normal = _blend(cleaned, model, problem)
-    anomalies = update_anomalies(state.anomalies, cleaned - normal, problem)
-    return State(factors, model, normal, anomalies)
+        normal = blend(model)
+    return _update_anomalies(State(factors, model, normal, state.anomalies, state.routed), problem)
 
 
 def coordinate_step(state: State, problem: Problem) -> State:
     """One iteration of BBCD: Algorithm 1's factors, then each flow's anomalies in turn."""
-    factors, model, residual = _refit_weighted(state, problem)
-    thresholds = namespace(model).broadcast_to(problem.thresholds, state.anomalies.shape)
+    state, routing = _refit_weighted(state, problem), problem.routing
+    residual = problem.loads - state.routed - state.model
     anomalies = sweep_lasso(
-        residual, problem.weights, state.anomalies, thresholds, *problem.routing.paths
+        residual, problem.weights, state.anomalies, problem.thresholds, *routing.paths
     )
-    return State(factors, model, model, anomalies)
+    return replace(state, anomalies=anomalies, routed=routing.to_links(anomalies))
 
 
-def update_anomalies(anomalies: Array, residual: Array, problem: Problem) -> Array:
-    """Move A towards every flow's own best response, by the step that minimises a bound."""
-    xp = namespace(anomalies)
-    weighted = problem.weights * residual
-    direction, penalty_change = algebra.best_response(
-        anomalies, problem.routing.to_flows(weighted), problem.curvature, problem.thresholds
+def _update_anomalies(state: State, problem: Problem) -> State:
+    anomalies, routed = algebra.move_anomalies(
+        state.anomalies,
+        state.routed,
+        problem.loads - state.normal,
+        problem.weights,
+        problem.curvature,
+        problem.thresholds,
+        routing=problem.routing,
     )
-    shift = problem.routing.to_links(direction)
-    slope = xp.sum(weighted * shift) - penalty_change
-    length = divide_or_zero(slope, xp.sum(problem.weights * shift * shift))
-    return anomalies + xp.clip(length, 0, 1) * direction
+    return State(state.factors, state.model, state.normal, anomalies, routed)
 
 
-def _refit_weighted(state: State, problem: Problem) -> tuple[cp.Factors, Array, Array]:
-    cleaned = problem.loads - problem.routing.to_links(state.anomalies)
+def _refit_weighted(state: State, problem: Problem) -> State:
+    cleaned = problem.loads - state.routed
     factors = cp.fit_weighted(state.factors, cleaned, problem.weights, problem.ridge)
     model = cp.reconstruct(factors)
-    return factors, model, cleaned - model
-
-
-def _blend(cleaned: Array, model: Array, problem: Problem) -> Array:
-    """X = (w D + nu C) / (w + nu)."""
-    weights, coupling = problem.weights, problem.coupling
-    normal = (weights * cleaned + coupling * model) / (weights + coupling)
-    return namespace(normal).clip(normal, 0, None) if problem.nonnegative else normal
+    return State(factors, model, model, state.anomalies, state.routed)

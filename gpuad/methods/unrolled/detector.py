@@ -50,6 +50,10 @@ class Unrolled(Method):
         xp, dtype = namespace(observation.values), observation.values.dtype
         inputs = prepare(observation, architecture, run.seed, self.robust_start)
         parameters = Parameters(*(xp.asarray(array, dtype=dtype) for array in weights.parameters))
+        ridge, coupling, *_ = weights.parameters
+        parameters = parameters._replace(
+            log_ridge=ridge.astype(dtype), log_coupling=coupling.astype(dtype)
+        )
         for done, state in enumerate(run_layers(inputs, architecture, parameters), start=1):  # noqa: B007
             run.on_progress(done, architecture.layers)
         anomalies = inputs.anomalies(state)

@@ -13,7 +13,6 @@ WEIGHT_FEATURES = 7
 THRESHOLD_FEATURES = 13
 EPSILON = 1e-4
 LOG_BOUND = 6.0
-MIN_CURVATURE = 1e-15
 # Subtracting each feature's usual logarithm changes only the offset, and makes training far faster.
 # Saved weights depend on these values.
 LOAD_VARIANCE, ERROR_VARIANCE, FLOWS_ON_LINK = 3.5, -1.5, 2.0
@@ -72,12 +71,9 @@ def data_weights(
 
 
 def thresholds(
-    coefficients: Array, pull: Array, curvature: Array, anomalies: Array | None
+    coefficients: Array, error: Array, curvature: Array, anomalies: Array | None
 ) -> Array:
-    """M (steps, flows), from `pull` = R' w (Y - X). The first layer has no `anomalies`."""
-    xp = namespace(pull)
-    # The pull is 0 wherever the curvature is.
-    error = pull / xp.clip(curvature, MIN_CURVATURE, None)
+    """M (steps, flows), from the `flow_errors` of Y - X. The first layer has no `anomalies`."""
     peaks, relative_peaks = slice_peaks(error, slice_variances(error))
     features = [(peaks, ERROR_PEAK), (relative_peaks, RELATIVE_ERROR_PEAK)]
     if anomalies is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from gpuad.backend import algebra
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device
 from gpuad.core.folding import Folding
@@ -66,10 +67,11 @@ def prepare(
 def run_layers(
     inputs: Inputs, architecture: Architecture, parameters: Parameters
 ) -> Iterator[steps.State]:
-    """The state after each layer."""
-    base, state = inputs.problem, inputs.start
-    xp = namespace(base.loads)
-    ridges, couplings = xp.exp(parameters.log_ridge) * base.ridge, xp.exp(parameters.log_coupling)
+    """The state after each layer. Kernels take the ridges and couplings from the host."""
+    base, state = inputs.problem.by_series(), inputs.start
+    inputs = replace(inputs, problem=base)
+    xp, exp = namespace(base.loads), namespace(parameters.log_ridge).exp
+    ridges, couplings = exp(parameters.log_ridge) * base.ridge, exp(parameters.log_coupling)
     counts = features.slice_counts(_fold(base.weights, inputs))
     load_variances = features.slice_variances(_fold(base.loads, inputs), counts)
     for layer in range(architecture.layers):
@@ -99,20 +101,21 @@ def _adapt(
     first: bool,
 ) -> steps.Problem:
     """The problem with W, and then M, computed from the previous layer's X and A."""
-    base, routing = inputs.problem, inputs.problem.routing
+    base = inputs.problem
     unexplained = base.loads - state.normal
-    error = _fold((unexplained - routing.to_links(state.anomalies)) * base.weights, inputs)
+    error = _fold((unexplained - state.routed) * base.weights, inputs)
     weights = features.data_weights(
         weight_map, load_variances, features.slice_variances(error, counts), inputs.flows_on_link
     )
-    problem = base.reweighted(weights * weights)
+    weights = weights * weights * base.weights
+    errors, curvature = algebra.flow_errors(unexplained, weights, base.routing)
     thresholds = features.thresholds(
         threshold_map,
-        _fold(routing.to_flows(problem.weights * unexplained), inputs),
-        _fold(problem.curvature, inputs),
+        _fold(errors, inputs),
+        _fold(curvature, inputs),
         None if first else _fold(state.anomalies, inputs),
     )
-    return replace(problem, thresholds=thresholds)
+    return replace(base, weights=weights, curvature=curvature, thresholds=thresholds)
 
 
 def _fold(cells: Array, inputs: Inputs) -> Array:

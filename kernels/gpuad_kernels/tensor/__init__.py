@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace, on_gpu
+from gpuad_kernels.tensor import tiles
 
 __all__ = ["khatri_rao", "mttkrp", "weighted_grams"]
 
@@ -179,24 +180,30 @@ def _contract(
 ) -> Array:
     """MTTKRP with the matrices `columns_of(factor, 0, column_count)`, a few columns at a time.
 
-    A matrix product removes the longest of the other modes, which is nearly all of the work and
-    leaves the least behind. One kernel then sums over the modes that remain.
+    Products with one factor remove its mode, which is nearly all of the work. The sum over the
+    modes that remain follows at once on a CPU, and else after a matrix product.
     """
     xp, engine, shape = namespace(tensor), engine_for(tensor, __name__), tensor.shape
     if tensor.size == 0 or column_count == 0:
         return xp.zeros((shape[mode], column_count), dtype=tensor.dtype)
 
+    in_tiles = not on_gpu(tensor) and tiles.suit(tensor)
     longest = max(factors, key=lambda axis: shape[axis])
-    fibres = _fibres(tensor, longest)
-    width = max(1, engine.BLOCK_ELEMENTS // max(tensor.size // shape[longest], shape[longest]))
+    inner = tiles.inner_axis(shape, mode, longest) if in_tiles else longest
+    width = max(1, engine.BLOCK_ELEMENTS // max(tensor.size // shape[inner], shape[inner]))
     if tensor.ndim == 2 and width >= column_count:
-        return fibres @ columns_of(factors[longest], 0, column_count)
+        return _fibres(tensor, inner) @ columns_of(factors[inner], 0, column_count)
 
     out = _empty((shape[mode], column_count), like=tensor)
     for start in range(0, column_count, width):
         stop = min(start + width, column_count)
         block = {axis: columns_of(factor, start, stop) for axis, factor in factors.items()}
-        partial = xp.ascontiguousarray(fibres @ block.pop(longest))
+        factor = block.pop(inner)
+        if in_tiles:
+            sides = _chain(list(block.values()))
+            out[:, start:stop] = tiles.contract(tensor, mode, inner, factor, sides)
+            continue
+        partial = xp.ascontiguousarray(_fibres(tensor, inner) @ factor)
         ones = xp.ones((1, stop - start), dtype=tensor.dtype)
         left = _chain([block[axis] for axis in block if axis < mode] or [ones])
         right = _chain([block[axis] for axis in block if axis > mode] or [ones])

@@ -1,0 +1,93 @@
+"""The updates of a block coordinate descent on loads Y = X + R A, each in a pass or two.
+
+Cells are (T, n), and are worked on series by series: arrays in Fortran order go in without a copy,
+and results are in that order. A product with R then adds whole rows, and needs no shuffling.
+`plain.py` has the same as array formulas, which torch differentiates.
+"""
+
+from collections.abc import Sequence
+
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
+from gpuad_kernels.routes import Sparse
+
+
+def blend(
+    loads: Array, routed: Array, model: Array, weights: Array, coupling: float, floor: float
+) -> Array:
+    """X = max((w (Y - R A) + nu C) / (w + nu), floor), from R A, the model C and nu."""
+    cells = _by_series(loads, routed, model, weights)
+    normal = namespace(loads).empty_like(cells[0])
+    real = normal.dtype.type
+    flat = (array.reshape(-1) for array in (*cells, normal))
+    engine_for(normal, __name__).blend(*flat, real(coupling), real(floor))
+    return normal.T
+
+
+def flow_errors(residual: Array, weights: Array, paths: Sparse) -> tuple[Array, Array]:
+    """Each flow's own least-squares size R' (w r) / c, and the curvature c = (R * R)' w.
+
+    `residual` and `weights` are (T, links), and `paths` is R' by rows. See `cell.flow_error`.
+    """
+    residual, weights = _by_series(residual, weights)
+    xp, shape = namespace(residual), (len(paths[0]) - 1, residual.shape[1])
+    errors, curvature = xp.empty(shape, residual.dtype), xp.empty(shape, residual.dtype)
+    engine_for(residual, __name__).flow_errors(residual, weights, *paths, errors, curvature)
+    return errors.T, curvature.T
+
+
+def move_anomalies(
+    anomalies: Array,
+    routed: Array,
+    excess: Array,
+    weights: Array,
+    curvature: Array,
+    thresholds: Array,
+    paths: Sparse,
+    crossings: Sparse,
+) -> tuple[Array, Array]:
+    """Move A towards every flow's own best response, by the step that minimises a bound.
+
+    With the residual r = Y - X - R A, and B = soft(c A + R' (w r), M) / c, it gives A + g (B - A):
+
+        g = clip((<w r, R (B - A)> - sum M (|B| - |A|)) / <w, (R (B - A))^2>, 0, 1)
+
+    Parameters
+    ----------
+    anomalies, curvature, thresholds : (T, flows)
+        A, c = (R * R)' w, and M.
+    routed, excess, weights : (T, links)
+        R A, Y - X, and w.
+    paths, crossings
+        R' and R by rows.
+
+    Returns
+    -------
+    The new A and R A.
+    """
+    anomalies, curvature, thresholds = _by_series(anomalies, curvature, thresholds)
+    routed, excess, weights = _by_series(routed, excess, weights)
+    if anomalies.shape != (len(paths[0]) - 1, excess.shape[1]) or len(excess) + 1 != len(
+        crossings[0]
+    ):
+        raise ValueError("The cells do not fit the routing.")
+    moved, rerouted = engine_for(excess, __name__).move_anomalies(
+        anomalies, curvature, thresholds, routed, excess, weights, paths, crossings
+    )
+    return moved.T, rerouted.T
+
+
+def solve_ridge(rhs: Array, others: Sequence[Array], ridge: float) -> Array:
+    """rhs (K' K + ridge I)^-1, for the Khatri-Rao product K of the `others`. NaN if that fails.
+
+    All are (rows, R), of one type. See `ridge.add_ridge` for what is added against rounding.
+    """
+    (columns,) = as_floats(rhs.T)
+    if any(other.shape[1:] != rhs.shape[1:] or other.dtype != rhs.dtype for other in others):
+        raise ValueError("Expected factors of one rank and type.")
+    return engine_for(columns, __name__).solve_ridge(columns, others, float(ridge)).T
+
+
+def _by_series(*cells: Array) -> list[Array]:
+    if len({array.shape for array in cells}) > 1 or cells[0].ndim != 2:
+        raise ValueError(f"Expected cells of one shape, got {[array.shape for array in cells]}.")
+    return as_floats(*(array.T for array in cells))

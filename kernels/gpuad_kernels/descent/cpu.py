@@ -1,0 +1,180 @@
+"""Threads take blocks of steps, and the inner loops run along a block's steps, in vectors.
+
+Arrays are (n, T). Indices are unsigned, since a test for counting from the end prevents vectors.
+"""
+
+import numpy as np
+from numba import uint64
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._binding import versioned
+from gpuad_kernels._cpu import helper, jit, run_split
+from gpuad_kernels.descent import cell
+from gpuad_kernels.descent.cpu_ridge import solve_ridge
+from gpuad_kernels.layer.cell import respond
+from gpuad_kernels.routes import Sparse
+
+__all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]
+
+# The links' rows of a block stay in cache. Sums are kept by block, so no thread count changes them.
+BLOCK_STEPS = 384
+
+_blend_cell, _flow_error, _respond = (
+    helper(function, forceinline=True) for function in (cell.blend, cell.flow_error, respond)
+)
+
+
+@jit
+@versioned
+def blend(
+    loads: Array,
+    routed: Array,
+    model: Array,
+    weights: Array,
+    normal: Array,
+    coupling: float,
+    floor: float,
+) -> None:
+    for i in range(len(loads)):
+        normal[i] = _blend_cell(loads[i] - routed[i], model[i], weights[i], coupling, floor)
+
+
+def flow_errors(
+    residual: Array,
+    weights: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    errors: Array,
+    curvature: Array,
+) -> None:
+    least = errors.dtype.type(cell.MIN_CURVATURE)
+    operations = 4 * (len(links) + len(errors)) * errors.shape[1]
+    arrays = residual, weights, starts, links, shares, errors, curvature
+    run_split(_flow_errors, len(errors), operations, *arrays, least)
+
+
+def move_anomalies(
+    anomalies: Array,
+    curvature: Array,
+    thresholds: Array,
+    routed: Array,
+    excess: Array,
+    weights: Array,
+    paths: Sparse,
+    crossings: Sparse,
+) -> tuple[Array, Array]:
+    flows, steps = anomalies.shape
+    blocks = -(-steps // BLOCK_STEPS)
+    moved, shift, sums = np.empty_like(anomalies), np.zeros_like(routed), np.zeros((blocks, 2))
+    weighted = excess - routed
+    weighted *= weights
+    operations = steps * (2 * len(paths[1]) + 4 * flows)
+    cells = anomalies, curvature, thresholds, weighted, weights
+    run_split(_search, blocks, 3 * operations, *cells, *paths, moved, shift, sums)
+    length = moved.dtype.type(cell.step_length(*sums.sum(axis=0).tolist()))
+    shift.fill(0)
+    run_split(_advance, steps, operations, anomalies, length, *paths, moved, shift)
+    return moved, shift
+
+
+def _add_row(
+    target: Array, row: int, share: float, source: Array, source_row: int, first: int, last: int
+) -> None:
+    for t in range(uint64(first), uint64(last)):
+        target[row, t] += share * source[source_row, t]
+
+
+_add = helper(_add_row)
+
+
+@jit
+@versioned
+def _flow_errors(
+    start: int,
+    stop: int,
+    residual: Array,
+    weights: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    errors: Array,
+    curvature: Array,
+    least: float,
+) -> None:
+    steps = errors.shape[1]
+    for flow in range(start, stop):
+        for t in range(steps):
+            errors[flow, t] = curvature[flow, t] = 0
+        for entry in range(starts[flow], starts[flow + 1]):
+            link, share = links[entry], shares[entry]
+            for t in range(steps):
+                weight = share * weights[link, t]
+                errors[flow, t] += weight * residual[link, t]
+                curvature[flow, t] += weight * share
+        for t in range(steps):
+            errors[flow, t] = _flow_error(errors[flow, t], curvature[flow, t], least)
+
+
+@jit
+@versioned
+def _search(
+    start: int,
+    stop: int,
+    anomalies: Array,
+    curvature: Array,
+    thresholds: Array,
+    weighted: Array,
+    weights: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    direction: Array,
+    shift: Array,
+    sums: Array,
+) -> None:
+    """Fill `direction` with B - A, `shift` with its loads, and `sums` with the slope and bend."""
+    (flows, steps), zero = anomalies.shape, anomalies.dtype.type(0)
+    for block in range(start, stop):
+        first, last = steps * block // len(sums), steps * (block + 1) // len(sums)
+        for flow in range(flows):
+            for t in range(uint64(first), uint64(last)):
+                direction[flow, t] = zero
+            for entry in range(starts[flow], starts[flow + 1]):
+                _add(direction, flow, shares[entry], weighted, links[entry], first, last)
+            penalty = zero
+            for t in range(uint64(first), uint64(last)):
+                direction[flow, t], change = _respond(
+                    anomalies[flow, t], direction[flow, t], curvature[flow, t], thresholds[flow, t]
+                )
+                penalty += change
+            sums[block, 0] -= penalty
+            for entry in range(starts[flow], starts[flow + 1]):
+                _add(shift, links[entry], shares[entry], direction, flow, first, last)
+        for link in range(len(shift)):
+            slope = bend = zero
+            for t in range(uint64(first), uint64(last)):
+                slope += weighted[link, t] * shift[link, t]
+                bend += weights[link, t] * shift[link, t] * shift[link, t]
+            sums[block, 0] += slope
+            sums[block, 1] += bend
+
+
+@jit
+def _advance(
+    start: int,
+    stop: int,
+    anomalies: Array,
+    length: float,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    moved: Array,
+    routed: Array,
+) -> None:
+    """Turn the direction in `moved` into the new A, and add its loads to `routed`."""
+    for flow in range(len(moved)):
+        for t in range(uint64(start), uint64(stop)):
+            moved[flow, t] = anomalies[flow, t] + length * moved[flow, t]
+        for entry in range(starts[flow], starts[flow + 1]):
+            _add(routed, links[entry], shares[entry], moved, flow, start, stop)

@@ -1,0 +1,73 @@
+"""One small ridge system on the CPU, with its right-hand sides in the vector lanes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import uint64
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._cpu import jit
+from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, repeated
+from gpuad_kernels.descent.ridge import TRACE_SHARES, gram_of, ridge_gram
+from gpuad_kernels.spd import solve_spd
+
+# Above this rank LAPACK's blocked factorisation outweighs the cost of calling it.
+MAX_RANK = 100
+
+
+def solve_ridge(columns: Array, others: Sequence[Array], ridge: float) -> Array:
+    """The solutions for `columns` (R, rows)."""
+    rank, size = len(columns), columns.itemsize
+    if rank > MAX_RANK:
+        return solve_spd(ridge_gram(others, ridge), columns[None], check=False)[0]
+    solution, lanes = np.empty_like(columns), VECTOR_BYTES // size
+    scratch = np.zeros((2 * rank + 1) * lanes, columns.dtype)
+    if not _solve(gram_of(others), ridge, TRACE_SHARES[size], columns, solution, scratch):
+        solution.fill(np.nan)
+    return solution
+
+
+@jit
+def _solve(
+    lower: Array, ridge: float, trace_share: float, columns: Array, out: Array, scratch: Array
+) -> bool:
+    """Add the ridge to `lower`, factor it in place, and substitute. False if a pivot fails."""
+    (rank, rows), real = columns.shape, lower.dtype.type
+    for j in range(rank):
+        ridge += trace_share * lower[j, j]
+    for j in range(rank):
+        lower[j, j] += ridge
+        for i in range(j, rank):
+            total = lower[i, j]
+            for term in range(uint64(j)):
+                total -= lower[i, term] * lower[j, term]
+            if i > j:
+                lower[i, j] = lower[j, i] = total * lower[j, j]
+            elif 0 < total < np.inf:
+                lower[j, j] = real(1) / np.sqrt(total)
+            else:
+                return False
+
+    # Now L is below the diagonal, L' above it, and the pivots' inverses on it. Two vectors of
+    # right-hand sides at a time hide the latency of a multiply-add.
+    width = 2 * VECTOR_BYTES // out.itemsize
+    aligned = scratch[-np.int64(scratch.ctypes.data) % VECTOR_BYTES // out.itemsize :]
+    work = as_vectors(aligned)
+    for first in range(0, rows, width):
+        count = uint64(min(width, rows - first))
+        for i in range(rank):
+            for lane in range(count):
+                aligned[uint64(i * width) + lane] = columns[i, uint64(first) + lane]
+        for step in range(2 * rank):
+            i = step if step < rank else 2 * rank - 1 - step
+            start, stop = (0, i) if step < rank else (i + 1, rank)
+            left, right = work[2 * i], work[2 * i + 1]
+            for term in range(start, stop):
+                weight = repeated(lower[i, uint64(term)])
+                left, right = left - weight * work[2 * term], right - weight * work[2 * term + 1]
+            weight = repeated(lower[i, i])
+            work[2 * i], work[2 * i + 1] = left * weight, right * weight
+        for i in range(rank):
+            for lane in range(count):
+                out[i, uint64(first) + lane] = aligned[uint64(i * width) + lane]
+    return True
