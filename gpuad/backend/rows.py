@@ -10,7 +10,7 @@ from operator import mul
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, divide_or_zero
+from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad_kernels import spd, tensor
 from gpuad_kernels._arrays import on_gpu
 from gpuad_kernels._cpu import limit_threads, run_split
@@ -130,5 +130,5 @@ def _components(factors: Sequence[Array]) -> Array:
     """The factors' Khatri-Rao product, transposed: (R, steps)."""
     product = factors[0].T
     for factor in factors[1:]:
-        product = (product[:, :, None] * factor.T[:, None, :]).reshape(len(product), -1)
+        product = namespace(factor).einsum("ri,jr->rij", product, factor).reshape(len(product), -1)
     return product

@@ -4,25 +4,15 @@ from math import factorial, log
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from gpuad_kernels._cpu import helper, jit
 
-_EXP_SERIES = tuple(1 / factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(17, 0, -2))
 _MANTISSA_BITS = 52
 _ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 _LOG_TWO = log(2)
-
-
-@jit
-def vector_exp(value: float) -> float:
-    """For |value| <= 38, to 1e-13."""
-    small, result = value * (1 / 128), 0.0
-    for coefficient in _EXP_SERIES:
-        result = result * small + coefficient
-    for _ in range(7):
-        result *= result
-    return result
 
 
 @jit
@@ -79,3 +69,21 @@ VECTOR_FUNCTIONS: dict[type, tuple[Any, Any]] = {
     np.float32: (_exp_in(np.float32, np.int32, 7), _log_in(np.float32, np.int32, 5)),
     np.float64: (_exp_in(np.float64, np.int64, 13), _log_in(np.float64, np.int64, 10)),
 }
+
+
+def _extreme(name: str) -> Any:
+    """LLVM finds a loop's minimum in vectors only if it is told that there is no NaN."""
+
+    def extreme(_: Any, first: Any, second: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            number = args[0].type
+            form = ir.FunctionType(number, [number, number])
+            function = builder.module.declare_intrinsic(name, [number], form)
+            return builder.call(function, args, fastmath=("nnan", "nsz"))
+
+        return first(first, first), emit
+
+    return intrinsic(extreme)
+
+
+vector_min, vector_max = _extreme("llvm.minnum"), _extreme("llvm.maxnum")

@@ -17,7 +17,7 @@ from gpuad_kernels.routes import Sparse
 __all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]
 
 # The links' rows of a block stay in cache. Sums are kept by block, so no thread count changes them.
-BLOCK_STEPS = 384
+BLOCK_STEPS = 768
 
 _blend_cell, _flow_error, _respond = (
     helper(function, forceinline=True) for function in (cell.blend, cell.flow_error, respond)

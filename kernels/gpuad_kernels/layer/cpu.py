@@ -1,39 +1,72 @@
-"""Loops that the compiler vectorises. They are bound by memory, so threads would not pay."""
+"""Loops that the compiler vectorises. Only `bounded_exp` does enough arithmetic for threads."""
+
+from functools import cache
 
 import numpy as np
+from numba import int32, uint64
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit
-from gpuad_kernels._elementary import vector_exp, vector_log
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._elementary import vector_log, vector_max
 from gpuad_kernels.layer.cell import respond
 
 # tanh is 1 in float64 beyond this.
-MAX_TANH_ARGUMENT = 19.0
+MAX_TANH_ARGUMENT = 19
+# With this many quartics to a unit of tanh's argument, the error is below 1e-12.
+PIECES_A_UNIT = 256
 
 _respond = jit(respond)
 
 
-@jit
 def bounded_exp(
     by_row: Array, by_column: Array, slope: Array, cells: Array, bound: float, out: Array
 ) -> None:
-    # A loop for each function, because shorter chains of dependent operations overlap better.
-    line = np.zeros(len(by_column))
-    for i in range(len(by_row)):
-        offset, target = by_row[i], out[i]
-        if len(slope):
-            factor, row = slope[0], cells[i]
-            for j in range(len(line)):
-                line[j] = factor * vector_log(row[j])
-        else:
-            line[:] = 0
+    terms = by_row, by_column, slope, cells
+    run_split(_bounded_exp, len(out), 40 * out.size, *terms, bound, _quartics(float(bound)), out)
+
+
+@cache
+def _quartics(bound: float) -> Array:
+    """exp(bound tanh(u)) piece by piece, which costs a third of two exponentials and a division.
+
+    A row has the coefficients of the polynomial in [0, 1] through a piece's Chebyshev points.
+    """
+    points = (1 + np.polynomial.chebyshev.chebpts1(5)) / 2
+    reach = MAX_TANH_ARGUMENT * PIECES_A_UNIT
+    arguments = (np.arange(-reach, reach + 1)[:, None] + points) / PIECES_A_UNIT
+    values = np.exp(bound * np.tanh(arguments))
+    return np.linalg.solve(np.vander(points, increasing=True), values.T).T.copy()
+
+
+@jit
+def _bounded_exp(
+    start: int,
+    stop: int,
+    by_row: Array,
+    by_column: Array,
+    slope: Array,
+    cells: Array,
+    bound: float,
+    quartics: Array,
+    out: Array,
+) -> None:
+    # The look-up cannot be vectorised, so it has a loop of its own.
+    line, pieces = np.zeros(len(by_column)), np.empty(len(by_column), np.int32)
+    scale, last = PIECES_A_UNIT / bound, float(len(quartics) - 1)
+    for i in range(start, stop):
         for j in range(len(line)):
-            argument = (line[j] + offset + by_column[j]) / bound
-            argument = MAX_TANH_ARGUMENT if argument > MAX_TANH_ARGUMENT else argument
-            argument = -MAX_TANH_ARGUMENT if argument < -MAX_TANH_ARGUMENT else argument
-            line[j] = bound - 2 * bound / (vector_exp(2 * argument) + 1)
+            line[j] = slope[0] * vector_log(cells[i, j]) if len(slope) else 0.0
         for j in range(len(line)):
-            target[j] = vector_exp(line[j])
+            place = (line[j] + by_row[i] + by_column[j]) * scale + last / 2
+            place = last if place > last else 0.0 if place < 0 else place
+            pieces[j] = int32(place if place > 0 else 0.0)  # NaN stays in `line`.
+            line[j] = place - pieces[j]
+        for j in range(len(line)):
+            piece, x = uint64(pieces[j]), line[j]
+            total = quartics[piece, 4]
+            for power in range(3, -1, -1):
+                total = total * x + quartics[piece, power]
+            out[i, j] = total
 
 
 @jit
@@ -62,35 +95,19 @@ def line_moments(cells: Array, by_row: Array, by_column: Array) -> None:
         by_row[0, i], by_row[1, i] = total, square
 
 
-def line_peaks(cells: Array, *others: Array) -> None:
-    sizes = np.empty((2, cells.shape[1]), dtype=cells.dtype)
-    row_scales, column_scales, by_row, by_column = others
-    # Magnitudes order as their bits do, and only an integer maximum is vectorised.
-    bits = np.dtype(f"i{cells.itemsize}")
-    _peaks(cells, row_scales, column_scales, by_row.view(bits), by_column, sizes, sizes.view(bits))
-
-
 @jit
-def _peaks(
-    cells: Array,
-    row_scales: Array,
-    column_scales: Array,
-    row_bits: Array,
-    by_column: Array,
-    sizes: Array,
-    size_bits: Array,
+def line_peaks(
+    cells: Array, row_scales: Array, column_scales: Array, by_row: Array, by_column: Array
 ) -> None:
-    plain, scaled, column_plain, column_scaled = sizes[0], sizes[1], by_column[0], by_column[1]
+    column_plain, column_scaled = by_column[0], by_column[1]
     for i in range(len(cells)):
-        row, row_scale = cells[i], row_scales[i]
+        row, row_scale, plain, scaled = cells[i], abs(row_scales[i]), by_row[0, i], by_row[1, i]
         for j in range(len(row)):
-            plain[j] = abs(row[j])
-            scaled[j] = abs(row[j] * column_scales[j])
-        for j in range(len(row)):
-            column_plain[j] = max(column_plain[j], plain[j])
-            column_scaled[j] = max(column_scaled[j], plain[j] * row_scale)
-        for kind in range(2):
-            line, top = size_bits[kind], row_bits[kind, i]
-            for j in range(len(row)):
-                top = max(top, line[j])
-            row_bits[kind, i] = top
+            size = abs(row[j])
+            plain, scaled = (
+                vector_max(plain, size),
+                vector_max(scaled, abs(size * column_scales[j])),
+            )
+            column_plain[j] = vector_max(column_plain[j], size)
+            column_scaled[j] = vector_max(column_scaled[j], size * row_scale)
+        by_row[0, i], by_row[1, i] = plain, scaled
