@@ -11,7 +11,7 @@ from typing import Protocol
 
 from gpuad.backend import rows
 from gpuad.backend.arrays import Array, namespace
-from gpuad_kernels import descent, layer, tensor
+from gpuad_kernels import descent, layer, slices, tensor
 from gpuad_kernels._arrays import as_floats
 from gpuad_kernels.routes import Sparse
 
@@ -19,6 +19,8 @@ reconstruct = singledispatch(rows.reconstruct_by_series)
 sum_all_times = singledispatch(rows.sum_all_times)
 solve_ridge = singledispatch(descent.solve_ridge)
 blend = singledispatch(descent.blend)
+slice_variances = singledispatch(slices.slice_variances)
+slice_peaks = singledispatch(slices.slice_peaks)
 
 
 class Routes(Protocol):
@@ -57,18 +59,6 @@ def bounded_exp(
 ) -> Array:
     """See `gpuad_kernels.layer`."""
     return layer.bounded_exp(by_series, by_step, bound, slope, None if cells is None else cells.T).T
-
-
-@singledispatch
-def line_moments(cells: Array) -> tuple[Array, ...]:
-    """See `gpuad_kernels.layer`."""
-    return layer.line_moments(cells.T)[::-1]
-
-
-@singledispatch
-def line_peaks(cells: Array, step_scales: Array, series_scales: Array) -> tuple[Array, ...]:
-    """See `gpuad_kernels.layer`."""
-    return layer.line_peaks(cells.T, series_scales, step_scales)[::-1]
 
 
 @singledispatch

@@ -23,6 +23,7 @@ from gpuad_kernels import spd
 from gpuad_kernels.descent import plain as descent
 from gpuad_kernels.descent.ridge import ridge_gram
 from gpuad_kernels.layer import plain as layer
+from gpuad_kernels.slices import plain as slices
 
 
 def _bridge(kernel: Callable[..., Sequence[Array]], *tensors: Tensor) -> Any:
@@ -274,7 +275,8 @@ def _(weights: Tensor, target: Tensor, factors: Sequence[Tensor], mode: int, rid
 algebra.by_series.register(Tensor, Tensor.contiguous)
 for _twins, _names in (
     (descent, ("blend", "flow_errors", "move_anomalies")),
-    (layer, ("bounded_exp", "line_moments", "line_peaks")),
+    (layer, ("bounded_exp",)),
+    (slices, ("slice_variances", "slice_peaks")),
 ):
     for _name in _names:
         getattr(algebra, _name).register(Tensor, partial(getattr(_twins, _name), xp=torch))

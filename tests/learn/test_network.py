@@ -12,6 +12,7 @@ from gpuad.evaluation.metrics import auc
 from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.learn import Network
 from gpuad.methods.unrolled import features
+from gpuad_kernels.slices import slice_variances
 from tests.gpu.processes import run_python
 
 SMALL = replace(S1, nodes=5, links=12, period=6, cycles=4, anomaly_rate=0.05, min_scale=0.3)
@@ -104,7 +105,8 @@ def test_thresholds_equal_a_cell_by_cell_feature_vector():
     pull, anomalies = rng.normal(0, [[[[2]]], [[[0.15]]]], (2, 3, 4, 5))
     curvature, coefficients = rng.uniform(1, 2, pull.shape), rng.normal(0, 0.3, 14)
     error = pull / curvature
-    comp = features.thresholds(coefficients, error, curvature, anomalies).reshape(pull.shape)
+    sizes = features.slice_counts(np.ones(pull.shape))
+    comp = features.thresholds(coefficients, error, curvature, anomalies, sizes).reshape(pull.shape)
     cells = list(np.ndindex(pull.shape))
 
     def relative_peak(values, mode, index):
@@ -131,9 +133,8 @@ def test_thresholds_equal_a_cell_by_cell_feature_vector():
 def test_slice_variances_leave_out_missing_cells():
     rng = np.random.default_rng(0)
     cells, mask = rng.normal(3, 1, (3, 4, 5)), rng.random((3, 4, 5)) < 0.7
-    for mode, comp in enumerate(
-        features.slice_variances(cells * mask, features.slice_counts(mask))
-    ):
+    variances = slice_variances(cells * mask, features.slice_counts(mask))
+    for mode, comp in enumerate(np.split(variances, [3, 7])):
         others = tuple({0, 1, 2} - {mode})
         np.testing.assert_allclose(comp, np.var(cells, axis=others, where=mask))
 

@@ -1,13 +1,13 @@
 """The statistics from which an adaptive layer makes its weights W and thresholds M.
 
 Cells are (cycles, phases, series). Nearly every feature has one value for each slice of one mode,
-so the affine map of the features is a sum of three vectors and no feature tensor is built.
+so the affine map of the features is a sum of three vectors and no feature tensor is built. A
+feature is held as one vector: the cycles' values, then the phases', then the series'.
 """
-
-from math import prod
 
 from gpuad.backend import algebra
 from gpuad.backend.arrays import Array, namespace
+from gpuad_kernels.slices.plain import slice_sums
 
 WEIGHT_FEATURES = 7
 THRESHOLD_FEATURES = 13
@@ -21,77 +21,55 @@ ERROR_PEAK, RELATIVE_ERROR_PEAK, ANOMALY_VARIANCE, RELATIVE_ANOMALY_PEAK = 1.5, 
 # they would raise the thresholds until A is all zero.
 MAX_EXCESS = 1.0
 
-BySlice = tuple[Array, Array, Array]
-"""A vector for each mode."""
 
-
-def slice_variances(cells: Array, counts: BySlice | None = None) -> BySlice:
-    """The variance of each slice. With `counts` of the observed cells, the others must be 0."""
-    xp = namespace(cells)
-    sizes = counts or [prod(cells.shape) // size for size in cells.shape]
-    means = (moments / size for moments, size in zip(_slice_moments(cells), sizes, strict=True))
-    cycle, phase, series = (xp.clip(mean[1] - mean[0] ** 2, 0, None) for mean in means)
-    return cycle, phase, series
-
-
-def slice_counts(mask: Array) -> BySlice:
+def slice_counts(mask: Array) -> Array:
     """The ones in each slice, and at least one."""
-    cycle, phase, series = (namespace(mask).clip(m[0], 1, None) for m in _slice_moments(mask))
-    return cycle, phase, series
-
-
-def slice_peaks(cells: Array, variances: BySlice) -> tuple[BySlice, BySlice]:
-    """Each slice's largest magnitude: plain, and in deviations of the cell's two other slices."""
-    xp = namespace(cells)
-    cycle, phase, series = ((variance + EPSILON) ** -0.5 for variance in variances)
-    by_step, by_series = algebra.line_peaks(
-        cells.reshape(-1, len(series)), (cycle[:, None] * phase).reshape(-1), series
-    )
-    plain, scaled = by_step.reshape(2, *cells.shape[:2])
-    return (
-        (xp.amax(plain, axis=1), xp.amax(plain, axis=0), by_series[0]),
-        (xp.amax(scaled * phase, axis=1), xp.amax(scaled * cycle[:, None], axis=0), by_series[1]),
-    )
-
-
-def _slice_moments(cells: Array) -> BySlice:
-    by_step, by_series = algebra.line_moments(cells.reshape(-1, cells.shape[2]))
-    by_step = by_step.reshape(2, *cells.shape[:2])
-    return by_step.sum(axis=2), by_step.sum(axis=1), by_series
+    xp = namespace(mask)
+    return xp.clip(slice_sums(mask, xp), 1, None)
 
 
 def data_weights(
-    coefficients: Array, load_variances: BySlice, error_variances: BySlice, flows_on_link: Array
+    coefficients: Array, error: Array, counts: Array, load_variances: Array, flows_on_link: Array
 ) -> Array:
-    """W (steps, links)."""
+    """W (steps, links), from the `error` in the observed loads, of which slices have `counts`."""
+    error_variances = algebra.slice_variances(error, counts)
     features = [(load_variances, LOAD_VARIANCE), (error_variances, ERROR_VARIANCE)]
-    by_step, by_link = _affine(coefficients, features)
+    by_step, by_link = _affine(coefficients, features, error.shape)
     crowding = coefficients[-2] * (_log(flows_on_link) - FLOWS_ON_LINK)
     return algebra.bounded_exp(by_step, by_link + crowding, LOG_BOUND)
 
 
 def thresholds(
-    coefficients: Array, error: Array, curvature: Array, anomalies: Array | None
+    coefficients: Array, error: Array, curvature: Array, anomalies: Array | None, sizes: Array
 ) -> Array:
-    """M (steps, flows), from the `flow_errors` of Y - X. The first layer has no `anomalies`."""
-    peaks, relative_peaks = slice_peaks(error, slice_variances(error))
+    """M (steps, flows), from the `flow_errors` of Y - X. The first layer has no `anomalies`.
+
+    `sizes` are the numbers of cells in the slices.
+    """
+    _, (peaks, relative_peaks) = _variances_and_peaks(error, sizes)
     features = [(peaks, ERROR_PEAK), (relative_peaks, RELATIVE_ERROR_PEAK)]
     if anomalies is not None:
-        variances = slice_variances(anomalies)
-        _, relative_peaks = slice_peaks(anomalies, variances)
+        variances, (_, relative_peaks) = _variances_and_peaks(anomalies, sizes)
         features += [(variances, ANOMALY_VARIANCE), (relative_peaks, RELATIVE_ANOMALY_PEAK)]
-    by_step, by_flow = _affine(coefficients, features)
+    by_step, by_flow = _affine(coefficients, features, error.shape)
     cells = curvature.reshape(len(by_step), -1) + EPSILON
     return algebra.bounded_exp(by_step, by_flow, LOG_BOUND, coefficients[-2], cells)
 
 
-def _affine(coefficients: Array, features: list[tuple[BySlice, float]]) -> tuple[Array, Array]:
+def _variances_and_peaks(cells: Array, sizes: Array) -> tuple[Array, Array]:
+    """The largest magnitudes are plain, and in deviations of the cell's two other slices."""
+    variances = algebra.slice_variances(cells, sizes)
+    return variances, algebra.slice_peaks(cells, (variances + EPSILON) ** -0.5)
+
+
+def _affine(
+    coefficients: Array, features: list[tuple[Array, float]], shape: tuple[int, ...]
+) -> tuple[Array, Array]:
     """The map of the per-slice features, as a part (steps,) and a part (series,)."""
-    xp = namespace(coefficients)
+    xp, (cycles, phases, _) = namespace(coefficients), shape
     by_mode = coefficients[: 3 * len(features)].reshape(-1, 3)
-    cycles, phases, _ = map(len, features[0][0])
-    centred = xp.stack([_log(xp.concatenate(values)) - centre for values, centre in features])
-    mapped = by_mode.T @ xp.clip(centred, None, MAX_EXCESS)
+    centred = xp.concatenate([_log(values) - centre for values, centre in features])
+    mapped = by_mode.T @ centred.clip(None, MAX_EXCESS).reshape(len(features), -1)
     by_step = mapped[0, :cycles, None] + mapped[1, cycles : cycles + phases] + coefficients[-1]
     return by_step.reshape(-1), mapped[2, cycles + phases :]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gpuad.backend import algebra
 from gpuad.backend.arrays import Array, namespace
@@ -35,6 +36,14 @@ class Inputs:
     def anomalies(self, state: steps.State) -> Array:
         """(T, flows), in units of `flow_unit`."""
         return (state.anomalies + self.gross)[: self.length]
+
+
+class _Constants(NamedTuple):
+    """What the features of all layers share, with a value for each slice."""
+
+    counts: Array  # of the observed loads
+    load_variances: Array
+    flow_sizes: Array  # the number of the flows' cells
 
 
 def prepare(
@@ -73,12 +82,16 @@ def run_layers(
     xp, exp = namespace(base.loads), namespace(parameters.log_ridge).exp
     ridges, couplings = exp(parameters.log_ridge) * base.ridge, exp(parameters.log_coupling)
     counts = features.slice_counts(_fold(base.weights, inputs))
-    load_variances = features.slice_variances(_fold(base.loads, inputs), counts)
+    constants = _Constants(
+        counts,
+        algebra.slice_variances(_fold(base.loads, inputs), counts),
+        features.slice_counts(_fold(xp.ones_like(base.curvature), inputs)),
+    )
     for layer in range(architecture.layers):
         if architecture.adaptive:
             row = 0 if architecture.coupled else layer
             maps = parameters.weight_maps[row], parameters.threshold_maps[row]
-            problem = _adapt(inputs, state, *maps, load_variances, counts, first=layer == 0)
+            problem = _adapt(inputs, state, *maps, constants, first=layer == 0)
         else:
             sparsity = xp.exp(parameters.log_sparsity[layer])
             problem = replace(base, thresholds=sparsity * xp.sqrt(base.curvature))
@@ -96,8 +109,7 @@ def _adapt(
     state: steps.State,
     weight_map: Array,
     threshold_map: Array,
-    load_variances: features.BySlice,
-    counts: features.BySlice,
+    constants: _Constants,
     first: bool,
 ) -> steps.Problem:
     """The problem with W, and then M, computed from the previous layer's X and A."""
@@ -105,7 +117,7 @@ def _adapt(
     unexplained = base.loads - state.normal
     error = _fold((unexplained - state.routed) * base.weights, inputs)
     weights = features.data_weights(
-        weight_map, load_variances, features.slice_variances(error, counts), inputs.flows_on_link
+        weight_map, error, constants.counts, constants.load_variances, inputs.flows_on_link
     )
     weights = weights * weights * base.weights
     errors, curvature = algebra.flow_errors(unexplained, weights, base.routing)
@@ -114,6 +126,7 @@ def _adapt(
         _fold(errors, inputs),
         _fold(curvature, inputs),
         None if first else _fold(state.anomalies, inputs),
+        constants.flow_sizes,
     )
     return replace(base, weights=weights, curvature=curvature, thresholds=thresholds)
 

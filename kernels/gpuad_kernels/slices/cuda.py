@@ -1,0 +1,79 @@
+"""A block of threads for each slice of the cells (series, cycles, phases)."""
+
+from typing import Any
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda, launch
+
+
+def slice_variances(cells: Array, counts: Array, variances: Array) -> None:
+    launch(_variances, len(counts), cells, counts, variances)
+
+
+def slice_peaks(cells: Array, scales: Array, peaks: Array) -> None:
+    launch(_peaks, len(scales), cells, scales, peaks)
+
+
+def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
+    """Each kernel with its argument types."""
+    cells, vector = real[:, :, ::1], real[::1]
+    return [(_variances, (cells, vector, vector)), (_peaks, (cells, vector, real[:, ::1]))]
+
+
+@cuda.jit(device=True)
+def _size(cells: Array, k: int) -> int:
+    """The number of cells in slice `k`."""
+    series, cycles, phases = cells.shape
+    return cells.size // (cycles if k < cycles else phases if k < cycles + phases else series)
+
+
+@cuda.jit(device=True)
+def _cell(cells: Array, k: int, place: int) -> tuple[float, int, int]:
+    """A cell of slice `k`, and its two other slices."""
+    _, cycles, phases = cells.shape
+    if k < cycles:
+        i, phase = divmod(place, phases)
+        return cells[i, k, phase], cycles + phase, cycles + phases + i
+    if k < cycles + phases:
+        i, cycle = divmod(place, cycles)
+        return cells[i, cycle, k - cycles], cycle, cycles + phases + i
+    cycle, phase = divmod(place, phases)
+    return cells[k - cycles - phases, cycle, phase], cycle, cycles + phase
+
+
+@cuda.jit
+def _variances(cells: Array, counts: Array, variances: Array) -> None:
+    shared = cuda.shared.array((THREADS_PER_BLOCK, 2), cells.dtype)
+    worker, zero = cuda.threadIdx.x, cells.dtype.type(0)
+    for k in range(cuda.blockIdx.x, len(counts), cuda.gridDim.x):
+        total = square = zero
+        for place in range(worker, _size(cells, k), cuda.blockDim.x):
+            x = _cell(cells, k, place)[0]
+            total, square = total + x, square + x * x
+        shared[worker, 0], shared[worker, 1] = total, square
+        cuda.syncthreads()
+        if worker == 0:
+            for other in range(1, cuda.blockDim.x):
+                total, square = total + shared[other, 0], square + shared[other, 1]
+            mean = total / counts[k]
+            variance = square / counts[k] - mean * mean
+            variances[k] = zero if variance < zero else variance
+        cuda.syncthreads()
+
+
+@cuda.jit
+def _peaks(cells: Array, scales: Array, peaks: Array) -> None:
+    shared = cuda.shared.array((THREADS_PER_BLOCK, 2), cells.dtype)
+    worker = cuda.threadIdx.x
+    for k in range(cuda.blockIdx.x, len(scales), cuda.gridDim.x):
+        plain = scaled = cells.dtype.type(0)
+        for place in range(worker, _size(cells, k), cuda.blockDim.x):
+            x, first, second = _cell(cells, k, place)
+            plain, scaled = max(plain, abs(x)), max(scaled, abs(x) * scales[first] * scales[second])
+        shared[worker, 0], shared[worker, 1] = plain, scaled
+        cuda.syncthreads()
+        if worker == 0:
+            for other in range(1, cuda.blockDim.x):
+                plain, scaled = max(plain, shared[other, 0]), max(scaled, shared[other, 1])
+            peaks[0, k], peaks[1, k] = plain, scaled
+        cuda.syncthreads()
