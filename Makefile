@@ -30,11 +30,15 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@
 
+$(VENV)/.bench: $(VENV)/.dev
+	$(BIN)/pip install -q -e ".[dev,bench]"
+	touch $@
+
 # Everything but the soak, unless BENCH selects otherwise.
 BENCH ?= -b '^(?!soak)'
 
 # The two variables pin OpenBLAS to an older kernel, which would slow the peers.
-bench: $(VENV)/.dev
+bench: $(VENV)/.bench
 	(cd asv_bench && $(ASV) machine --yes && env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE \
 		$(ASV) run --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD) $(BENCH)); \
 		status=$$?; $(BIN)/python -m asv_bench.scoreboard.speed && exit $$status

@@ -1,4 +1,4 @@
-"""The unrolled network on one S2 scenario, against the time of its authors' program."""
+"""The unrolled network on one S2 scenario."""
 
 from typing import ClassVar
 
@@ -10,12 +10,10 @@ from .harness.devices import DEVICES, PRECISIONS, array_library, torch_reaches
 from .harness.figures import Benchmark
 from .harness.memory import process_peak
 from .harness.processes import in_new_process
-from .harness.timing import best_time, in_products
+from .harness.timing import best_time
 
-# In matrix products, for 8 adaptive layers at rank 300 in float64.
-AUTHORS_INFERENCE = 5.4
-AUTHORS_TRAINING_STEP = 19
-AUTHORS_SIZE = {"layers": 8, "rank": 300}
+# The size that the paper trains.
+LARGE = {"layers": 8, "rank": 300}
 
 
 def training_step(device, precision):
@@ -24,35 +22,32 @@ def training_step(device, precision):
     from gpuad.learn import Network, soft_auc_loss
 
     scenario = PROTOCOLS["s2"].scenario(0, seed=0)
-    network = Network(**AUTHORS_SIZE).to(device, getattr(torch, precision))
+    network = Network(**LARGE).to(device, getattr(torch, precision))
     labels = torch.tensor(scenario.labels, device=device)
     loads = scenario.data.astype(precision)
 
     def step():
         soft_auc_loss(network(loads, scenario.routing, 30), labels).backward()
 
-    best_time(step, device)
-    peak = process_peak(device)  # before the matrix products add theirs
-    return {"speed_up": AUTHORS_TRAINING_STEP / in_products(step, device), "bytes": peak}
+    return {"seconds": best_time(step, device), "bytes": process_peak(device)}
 
 
 class Inference(Benchmark):
-    params = (DEVICES, PRECISIONS, ["authors", "shipped"])
+    params = (DEVICES, PRECISIONS, ["rank 300", "shipped"])
     param_names = ("device", "precision", "size")
-    units: ClassVar = {"speed_up": "times as fast as the authors' program"}
+    units: ClassVar = {"seconds": "seconds"}
 
     def measure(self, device, precision, size):
-        scenario, architecture = PROTOCOLS["s2"].scenario(0, seed=0), Architecture(**AUTHORS_SIZE)
+        scenario, architecture = PROTOCOLS["s2"].scenario(0, seed=0), Architecture(**LARGE)
         untrained = Weights(architecture, Parameters.classical(architecture))
-        method = gpuad.Unrolled(untrained if size == "authors" else None)
+        method = gpuad.Unrolled(untrained if size == "rank 300" else None)
         loads = array_library(device).asarray(scenario.data, precision)
         call = {"routing": scenario.routing, "period": 30, "method": method}
-        products = in_products(lambda: gpuad.detect(loads, **call), device)
-        return {"speed_up": AUTHORS_INFERENCE / products}
+        return {"seconds": best_time(lambda: gpuad.detect(loads, **call), device)}
 
 
 class TrainingStep(Benchmark):
-    units: ClassVar = {"speed_up": "times as fast as the authors' program", "bytes": "bytes"}
+    units: ClassVar = {"seconds": "seconds", "bytes": "bytes"}
 
     def measure(self, device, precision):
         if not torch_reaches(device):

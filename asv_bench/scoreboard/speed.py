@@ -8,7 +8,7 @@ from typing import Any
 
 from .asv_results import FOLDER, Results
 from .markdown import markdown_table
-from .speed_targets import GIGABYTE, PRECISIONS, Target, all_targets
+from .speed_targets import GIGABYTE, PRECISIONS, SOLVER_CASES, Target, all_targets
 from .targets import Verdict
 
 DEVICE_NAMES = {"cpu": "CPU", "cuda": "CUDA"}
@@ -20,14 +20,19 @@ WHOLE_RUNS: list[tuple[Any, ...]] = [
     ("`auto`, an `abilene` window", "auto.Detect", "products", "abilene"),
     ("`auto`, an `s2` scenario", "auto.Detect", "products", "s2"),
     ("`detect_many`, 32 small scenarios", "auto.DetectMany", "speed_up"),
-    ("`unrolled` inference, the authors' size", "unrolled.Inference", "speed_up", "authors"),
-    ("`unrolled` inference, shipped weights", "unrolled.Inference", "speed_up", "shipped"),
-    ("`unrolled` training step, the authors' size", "unrolled.TrainingStep", "speed_up"),
-    ("`unrolled` training step, the authors' size", "unrolled.TrainingStep", "bytes"),
+    ("`unrolled` inference, rank 300", "unrolled.Inference", "seconds", "rank 300"),
+    ("`unrolled` inference, shipped weights", "unrolled.Inference", "seconds", "shipped"),
+    ("`unrolled` training step, rank 300", "unrolled.TrainingStep", "seconds"),
+    ("`unrolled` training step, rank 300", "unrolled.TrainingStep", "bytes"),
     ("`tensordet`'s factorisation", "direct.Truncation", "speed_up"),
 ]
 # The same in one precision, so with the parameters after the device.
 SINGLE_RUNS: list[tuple[Any, ...]] = [
+    *(
+        (f"`{method}` on `{protocol}`, float64", "solvers.AgainstRelease", figure, method, protocol)
+        for method, protocol in SOLVER_CASES
+        for figure in ("seconds", "speed_up")
+    ),
     ("`horpca` on the taxi tensor", "direct.Horpca", "speed_up"),
     ("`lightcae` inference", "direct.LightCAE", "speed_up"),
     *(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ PRECISIONS = ("float32", "float64")
 GIGABYTE = 1e9
 FLAT_MEMORY = 1.1
 TEN_TIMES_THE_STEPS = 12
-TIMES_THE_AUTHORS = 10
+SOLVER_CASES = list(product(("tbsca-aug", "unrolled"), ("s2", "abilene")))
 
 
 def all_targets(results: Results) -> list[Target]:
     """A target that names no precision shows the worse of the two."""
-    groups = _kernels, _auto, _unrolled, _direct, _streams_and_files, _growth
+    groups = _kernels, _public_kernels, _auto, _solvers, _direct, _streams_and_files, _growth
     return [target for group in groups for target in group(results)]
 
 
@@ -51,6 +52,24 @@ def _kernels(results: Results) -> Iterator[Target]:
         yield _at_least(f"{what} ({'; '.join(sizes)}), times as fast", ratios, target)
 
 
+def _public_kernels(results: Results) -> Iterator[Target]:
+    tensor = "144 x 288 x 28, rank 32"
+    for what, figure, target in (
+        ("times as fast as JAX", "speed_up", 1),
+        ("share of the peak", "share_of_peak", 0.5),
+    ):
+        measured = results.value("kernels.public.Mttkrp", figure, "cpu", "float64", tensor)
+        yield _at_least(f"`mttkrp` ({tensor}, float64), {what}", measured, target)
+    for name, benchmark, size in (
+        ("khatri_rao", "KhatriRao", "144 x 288, rank 32"),
+        ("solve_spd", "SolveSpd", "4,096 of n = 16"),
+        ("auc", "Auc", "10,000 positive of 1,000,000"),
+        ("soft_auc", "SoftAuc", "315 positive of 63,000"),
+    ):
+        ratios = _both(results, f"kernels.public.{benchmark}", "speed_up", size)
+        yield _at_least(f"`{name}` against its best peer ({size}), times as fast", ratios, 1)
+
+
 def _auto(results: Results) -> Iterator[Target]:
     for protocol, target in (("abilene", 10), ("s2", 3)):
         products = _both(results, "auto.Detect", "products", protocol)
@@ -66,20 +85,12 @@ def _auto(results: Results) -> Iterator[Target]:
         yield _at_most(f"`auto` on {links:,} links, GB", peak / GIGABYTE, gigabytes)
 
 
-def _unrolled(results: Results) -> Iterator[Target]:
-    def inference(size: str) -> float:
-        return results.value("unrolled.Inference", "speed_up", "cpu", "float64", size)
-
-    def training(figure: str) -> float:
-        return results.value("unrolled.TrainingStep", figure, "cpu", "float64")
-
-    for what, ratio, target in (
-        ("inference at the authors' size", inference("authors"), TIMES_THE_AUTHORS),
-        ("training step at the authors' size", training("speed_up"), TIMES_THE_AUTHORS),
-        ("inference with the shipped weights", inference("shipped"), 20),
-    ):
-        yield _at_least(f"`unrolled` {what}, times as fast as their program", ratio, target)
-    yield _at_most("`unrolled` training step, GB", training("bytes") / GIGABYTE, 1)
+def _solvers(results: Results) -> Iterator[Target]:
+    for method, protocol in SOLVER_CASES:
+        ratio = results.value("solvers.AgainstRelease", "speed_up", "cpu", method, protocol)
+        yield _at_least(f"`{method}` on {protocol}, times as fast as at dd9346e", ratio, 2)
+    peak = results.value("unrolled.TrainingStep", "bytes", "cpu", "float64")
+    yield _at_most("`unrolled` training step, GB", peak / GIGABYTE, 1)
 
 
 def _direct(results: Results) -> Iterator[Target]:
