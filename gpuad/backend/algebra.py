@@ -36,7 +36,7 @@ class Routes(Protocol):
 @singledispatch
 def by_series(cells: Array) -> Array:
     """`cells` in the order that is fastest here."""
-    return namespace(cells).asfortranarray(cells)
+    return namespace(cells).asarray(cells, order="F")
 
 
 @singledispatch

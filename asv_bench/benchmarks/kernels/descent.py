@@ -27,10 +27,10 @@ class MoveAnomalies(Kernel):
         xp, matrix = array_library(device), full_mesh_routing(nodes, links, precision)
         routing = plain.dense_routing(xp.asarray(matrix.toarray()))
         anomalies, thresholds = by_series(device, precision, 2, steps, matrix.shape[1])
-        excess, weights = by_series(device, precision, 2, steps, matrix.shape[0])
+        loads, normal, weights = by_series(device, precision, 3, steps, matrix.shape[0])
         routed, curvature = routing.to_links(anomalies), routing.squared.to_flows(weights)
-        cells = anomalies, routed, excess, weights, curvature, thresholds
-        ordered = [xp.asfortranarray(each) for each in cells]
+        cells = anomalies, routed, loads, normal, weights, curvature, thresholds
+        ordered = [xp.asarray(each, order="F") for each in cells]
         rows = [tuple(map(xp.asarray, by_rows(each))) for each in (matrix.T, matrix)]
         return Work(
             lambda: descent.move_anomalies(*ordered, *rows),

@@ -107,7 +107,8 @@ def _update_anomalies(state: State, problem: Problem) -> State:
     anomalies, routed = algebra.move_anomalies(
         state.anomalies,
         state.routed,
-        problem.loads - state.normal,
+        problem.loads,
+        state.normal,
         problem.weights,
         problem.curvature,
         problem.thresholds,

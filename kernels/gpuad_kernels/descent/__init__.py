@@ -6,9 +6,19 @@ and results are in that order. A product with R then adds whole rows, and needs 
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
 from gpuad_kernels.routes import Sparse
+
+
+class Loads(NamedTuple):
+    """The links' side of a step, each (links, T)."""
+
+    routed: Array  # R A
+    loads: Array  # Y
+    normal: Array  # X
+    weights: Array  # w
 
 
 def blend(
@@ -38,7 +48,8 @@ def flow_errors(residual: Array, weights: Array, paths: Sparse) -> tuple[Array, 
 def move_anomalies(
     anomalies: Array,
     routed: Array,
-    excess: Array,
+    loads: Array,
+    normal: Array,
     weights: Array,
     curvature: Array,
     thresholds: Array,
@@ -55,8 +66,8 @@ def move_anomalies(
     ----------
     anomalies, curvature, thresholds : (T, flows)
         A, c = (R * R)' w, and M.
-    routed, excess, weights : (T, links)
-        R A, Y - X, and w.
+    routed, loads, normal, weights : (T, links)
+        R A, Y, X and w.
     paths, crossings
         R' and R by rows.
 
@@ -65,13 +76,12 @@ def move_anomalies(
     The new A and R A.
     """
     anomalies, curvature, thresholds = _by_series(anomalies, curvature, thresholds)
-    routed, excess, weights = _by_series(routed, excess, weights)
-    if anomalies.shape != (len(paths[0]) - 1, excess.shape[1]) or len(excess) + 1 != len(
-        crossings[0]
-    ):
+    by_link = Loads(*_by_series(routed, loads, normal, weights))
+    (links, steps), flows = by_link.loads.shape, len(paths[0]) - 1
+    if anomalies.shape != (flows, steps) or links != len(crossings[0]) - 1:
         raise ValueError("The cells do not fit the routing.")
-    moved, rerouted = engine_for(excess, __name__).move_anomalies(
-        anomalies, curvature, thresholds, routed, excess, weights, paths, crossings
+    moved, rerouted = engine_for(anomalies, __name__).move_anomalies(
+        anomalies, curvature, thresholds, by_link, paths, crossings
     )
     return moved.T, rerouted.T
 

@@ -2,6 +2,8 @@
 
 from numpy import float32
 
+from gpuad_kernels.descent import Loads
+
 MIN_CURVATURE = 1e-15
 
 
@@ -13,6 +15,12 @@ def blend(cleaned: float, model: float, weight: float, coupling: float, floor: f
 def flow_error(pull: float, curvature: float, least: float) -> float:
     """The pull is 0 wherever the curvature is, which `least` keeps from being divided by."""
     return pull / max(curvature, least)
+
+
+def weighted_residual(by_link: Loads, link: int, t: int) -> float:
+    """w (Y - R A - X)."""
+    cleaned = by_link.loads[link, t] - by_link.routed[link, t]
+    return by_link.weights[link, t] * (cleaned - by_link.normal[link, t])
 
 
 def step_length(slope: float, bend: float) -> float:

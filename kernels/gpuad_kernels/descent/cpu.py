@@ -9,7 +9,7 @@ from numba import uint64
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import versioned
 from gpuad_kernels._cpu import helper, jit, run_split
-from gpuad_kernels.descent import cell
+from gpuad_kernels.descent import Loads, cell
 from gpuad_kernels.descent.cpu_ridge import solve_ridge
 from gpuad_kernels.layer.cell import respond
 from gpuad_kernels.routes import Sparse
@@ -19,8 +19,9 @@ __all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]
 # The links' rows of a block stay in cache. Sums are kept by block, so no thread count changes them.
 BLOCK_STEPS = 768
 
-_blend_cell, _flow_error, _respond = (
-    helper(function, forceinline=True) for function in (cell.blend, cell.flow_error, respond)
+_blend_cell, _flow_error, _weighted, _respond = (
+    helper(function, forceinline=True)
+    for function in (cell.blend, cell.flow_error, cell.weighted_residual, respond)
 )
 
 
@@ -49,7 +50,7 @@ def flow_errors(
     curvature: Array,
 ) -> None:
     least = errors.dtype.type(cell.MIN_CURVATURE)
-    operations = 4 * (len(links) + len(errors)) * errors.shape[1]
+    operations = 12 * (len(links) + len(errors)) * errors.shape[1]
     arrays = residual, weights, starts, links, shares, errors, curvature
     run_split(_flow_errors, len(errors), operations, *arrays, least)
 
@@ -58,34 +59,29 @@ def move_anomalies(
     anomalies: Array,
     curvature: Array,
     thresholds: Array,
-    routed: Array,
-    excess: Array,
-    weights: Array,
+    by_link: Loads,
     paths: Sparse,
     crossings: Sparse,
 ) -> tuple[Array, Array]:
     flows, steps = anomalies.shape
-    blocks = -(-steps // BLOCK_STEPS)
-    moved, shift, sums = np.empty_like(anomalies), np.zeros_like(routed), np.zeros((blocks, 2))
-    weighted = excess - routed
-    weighted *= weights
-    operations = steps * (2 * len(paths[1]) + 4 * flows)
-    cells = anomalies, curvature, thresholds, weighted, weights
-    run_split(_search, blocks, 3 * operations, *cells, *paths, moved, shift, sums)
+    blocks = 2 * -(-steps // (2 * BLOCK_STEPS))
+    moved, sums = np.empty_like(anomalies), np.zeros((blocks, 2))
+    weighted, shift = np.empty((2, *by_link.loads.shape), moved.dtype)
+    operations = 2 * steps * (2 * len(paths[1]) + 4 * flows)
+    cells = anomalies, curvature, thresholds, by_link
+    run_split(_search, blocks, 3 * operations, *cells, *paths, weighted, moved, shift, sums)
     length = moved.dtype.type(cell.step_length(*sums.sum(axis=0).tolist()))
-    shift.fill(0)
-    run_split(_advance, steps, operations, anomalies, length, *paths, moved, shift)
-    return moved, shift
+    routed = np.zeros_like(shift)
+    run_split(_advance, steps, operations, anomalies, length, *paths, moved, routed)
+    return moved, routed
 
 
-def _add_row(
+@helper
+def _add(
     target: Array, row: int, share: float, source: Array, source_row: int, first: int, last: int
 ) -> None:
     for t in range(uint64(first), uint64(last)):
         target[row, t] += share * source[source_row, t]
-
-
-_add = helper(_add_row)
 
 
 @jit
@@ -124,11 +120,11 @@ def _search(
     anomalies: Array,
     curvature: Array,
     thresholds: Array,
-    weighted: Array,
-    weights: Array,
+    by_link: Loads,
     starts: Array,
     links: Array,
     shares: Array,
+    weighted: Array,
     direction: Array,
     shift: Array,
     sums: Array,
@@ -137,6 +133,11 @@ def _search(
     (flows, steps), zero = anomalies.shape, anomalies.dtype.type(0)
     for block in range(start, stop):
         first, last = steps * block // len(sums), steps * (block + 1) // len(sums)
+        for link in range(len(shift)):
+            for t in range(uint64(first), uint64(last)):
+                weighted[link, t] = _weighted(by_link, link, t)
+            for t in range(uint64(first), uint64(last)):
+                shift[link, t] = zero
         for flow in range(flows):
             for t in range(uint64(first), uint64(last)):
                 direction[flow, t] = zero
@@ -155,7 +156,7 @@ def _search(
             slope = bend = zero
             for t in range(uint64(first), uint64(last)):
                 slope += weighted[link, t] * shift[link, t]
-                bend += weights[link, t] * shift[link, t] * shift[link, t]
+                bend += by_link.weights[link, t] * shift[link, t] * shift[link, t]
             sums[block, 0] += slope
             sums[block, 1] += bend
 

@@ -7,11 +7,11 @@ With no atomics, the sums are the same on every run.
 from collections.abc import Sequence
 from typing import Any
 
-from numba import int64
+from numba import int64, types
 
 from gpuad_kernels._arrays import Array, as_floats, namespace
 from gpuad_kernels._cuda import THREADS_PER_BLOCK, blocks_for, cuda, launch
-from gpuad_kernels.descent import cell, ridge
+from gpuad_kernels.descent import Loads, cell, ridge
 from gpuad_kernels.layer.cell import respond
 from gpuad_kernels.routes import Sparse
 from gpuad_kernels.spd import solve_spd
@@ -22,8 +22,8 @@ MAX_SUMMING_BLOCKS = 1024
 MAX_GRAM_ROWS = 2048
 
 _device = cuda.jit(device=True, inline="always")
-_blend_cell, _flow_error, _step_length, _respond = map(
-    _device, (cell.blend, cell.flow_error, cell.step_length, respond)
+_blend_cell, _flow_error, _step_length, _weighted, _respond = map(
+    _device, (cell.blend, cell.flow_error, cell.step_length, cell.weighted_residual, respond)
 )
 
 
@@ -48,18 +48,16 @@ def move_anomalies(
     anomalies: Array,
     curvature: Array,
     thresholds: Array,
-    routed: Array,
-    excess: Array,
-    weights: Array,
+    by_link: Loads,
     paths: Sparse,
     crossings: Sparse,
 ) -> tuple[Array, Array]:
-    xp = namespace(anomalies)
+    xp, routed = namespace(anomalies), by_link.routed
     blocks = min(blocks_for(max(anomalies.size, routed.size)), MAX_SUMMING_BLOCKS)
     direction, moved, rerouted = map(xp.empty_like, (anomalies, anomalies, routed))
-    sums, loads = xp.empty((2, blocks), anomalies.dtype), (routed, excess, weights)
-    launch(_respond_all, blocks, anomalies, curvature, thresholds, *loads, *paths, direction, sums)
-    launch(_measure_shift, blocks, direction, *loads, *crossings, sums)
+    sums = xp.empty((2, blocks), anomalies.dtype)
+    launch(_respond_all, blocks, anomalies, curvature, thresholds, by_link, *paths, direction, sums)
+    launch(_measure_shift, blocks, direction, by_link, *crossings, sums)
     launch(_advance, blocks, anomalies, direction, sums, *crossings, moved, rerouted)
     return moved, rerouted
 
@@ -83,11 +81,12 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel with its argument types."""
     vector, matrix = real[::1], real[:, ::1]
     sparse = int64[::1], int64[::1], vector
+    by_link = types.NamedUniTuple(matrix, len(Loads._fields), Loads)
     return [
         (_blend, (*[vector] * 5, real, real)),
         (_flow_errors, (matrix, matrix, *sparse, matrix, matrix, real)),
-        (_respond_all, (*[matrix] * 6, *sparse, matrix, matrix)),
-        (_measure_shift, (*[matrix] * 4, *sparse, matrix)),
+        (_respond_all, (*[matrix] * 3, by_link, *sparse, matrix, matrix)),
+        (_measure_shift, (matrix, by_link, *sparse, matrix)),
         (_advance, (*[matrix] * 3, *sparse, matrix, matrix)),
         (_ridge_gram, (matrix, matrix, int64, real, real, matrix)),
     ]
@@ -148,9 +147,7 @@ def _respond_all(
     anomalies: Array,
     curvature: Array,
     thresholds: Array,
-    routed: Array,
-    excess: Array,
-    weights: Array,
+    by_link: Loads,
     starts: Array,
     links: Array,
     shares: Array,
@@ -165,7 +162,7 @@ def _respond_all(
         pull = sums.dtype.type(0)
         for entry in range(starts[flow], starts[flow + 1]):
             link = links[entry]
-            pull += shares[entry] * weights[link, t] * (excess[link, t] - routed[link, t])
+            pull += shares[entry] * _weighted(by_link, link, t)
         direction[flow, t], change = _respond(
             anomalies[flow, t], pull, curvature[flow, t], thresholds[flow, t]
         )
@@ -178,9 +175,7 @@ def _respond_all(
 @cuda.jit
 def _measure_shift(
     direction: Array,
-    routed: Array,
-    excess: Array,
-    weights: Array,
+    by_link: Loads,
     starts: Array,
     flows: Array,
     shares: Array,
@@ -189,13 +184,13 @@ def _measure_shift(
     """Finish the slopes in `sums[0]`, and put the bends in `sums[1]`."""
     shared = cuda.shared.array(THREADS_PER_BLOCK, sums.dtype)
     slope = bend = sums.dtype.type(0)
-    for place in range(cuda.grid(1), routed.size, cuda.gridsize(1)):
-        link, t = divmod(place, routed.shape[1])
+    for place in range(cuda.grid(1), by_link.loads.size, cuda.gridsize(1)):
+        link, t = divmod(place, direction.shape[1])
         shift = sums.dtype.type(0)
         for entry in range(starts[link], starts[link + 1]):
             shift += shares[entry] * direction[flows[entry], t]
-        slope += weights[link, t] * shift * (excess[link, t] - routed[link, t])
-        bend += weights[link, t] * shift * shift
+        slope += _weighted(by_link, link, t) * shift
+        bend += by_link.weights[link, t] * shift * shift
     slope, bend = _block_sum(slope, shared), _block_sum(bend, shared)
     if cuda.threadIdx.x == 0:
         sums[0, cuda.blockIdx.x] += slope

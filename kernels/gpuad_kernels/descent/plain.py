@@ -37,14 +37,15 @@ def flow_errors(residual: Array, weights: Array, routing: Any, xp: Any = np) -> 
 def move_anomalies(
     anomalies: Array,
     routed: Array,
-    excess: Array,
+    loads: Array,
+    normal: Array,
     weights: Array,
     curvature: Array,
     thresholds: Array,
     routing: Any,
     xp: Any = np,
 ) -> tuple[Array, Array]:
-    weighted = weights * (excess - routed)
+    weighted = weights * (loads - routed - normal)
     pull = routing.to_flows(weighted)
     direction, penalty_change = best_response(anomalies, pull, curvature, thresholds, xp)
     shift = routing.to_links(direction)
@@ -82,7 +83,15 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     errors = flow_errors(loads, weights, routing)
     yield "flow_errors", descent.flow_errors, (loads, weights, paths), errors
     for label, seen in (("", weights), (", nothing seen", 0 * weights)):
-        args = anomalies, routed, loads, seen, routing.squared.to_flows(seen), abs(thresholds)
+        args = (
+            anomalies,
+            routed,
+            loads,
+            model,
+            seen,
+            routing.squared.to_flows(seen),
+            abs(thresholds),
+        )
         moved = move_anomalies(*args, routing)
         yield f"move_anomalies{label}", descent.move_anomalies, (*args, paths, crossings), moved
     for count in (1, 2, 3):

@@ -1,6 +1,7 @@
 """AUC kernels for the CPU. Scores and labels are flat, and sums are kept in float64."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +16,8 @@ OPERATIONS_PER_PAIR = 8
 
 # Below this, the exponential is subnormal and slow.
 MIN_EXPONENT = -700.0
+# Odds over this span of exponents can be multiplied in any order without overflow.
+MAX_ODDS_SPAN = 340.0
 
 
 def half_wins(scores: Array, labels: Array, positive_count: int) -> int:
@@ -36,10 +39,19 @@ def pair_sums(positives: Array, negatives: Array, beta: float) -> tuple[float, A
         return total, positive_slopes, negative_slopes
     negative_slopes = np.zeros(negatives.size)
     operations = OPERATIONS_PER_PAIR * positives.size * negatives.size
-    arguments = positives.astype(np.float64), negatives.astype(np.float64), beta, negative_slopes
-    totals, slopes = zip(
-        *run_split(_sum_tiles, negatives.size, operations, *arguments), strict=True
+    arguments: tuple[Array, ...] = (
+        positives.astype(np.float64),
+        negatives.astype(np.float64),
+        beta,
+        negative_slopes,
     )
+    low, high = (float(f([f(positives), f(negatives)])) for f in (np.min, np.max))
+    kernel: Callable[..., tuple[float, Array]] = _sum_tiles
+    if beta * (high - low) < MAX_ODDS_SPAN:
+        # No pair's odds can overflow, so one exponential for each score serves all its pairs.
+        odds = (np.exp(beta * (scores - low)) for scores in arguments[:2])
+        kernel, arguments = _sum_odds, (*odds, negative_slopes)
+    totals, slopes = zip(*run_split(kernel, negatives.size, operations, *arguments), strict=True)
     return sum(totals), sum(slopes), negative_slopes
 
 
@@ -94,6 +106,26 @@ def _count_half_wins(positives: Array, negatives: Array) -> int:
             not_above += 1
         total += below + not_above
     return total
+
+
+@jit
+def _sum_odds(
+    start: int, stop: int, positives: Array, negatives: Array, negative_slopes: Array
+) -> tuple[float, Array]:
+    """`_sum_tiles` from exp(beta score), for which the logistic is p / (p + n)."""
+    total, positive_slopes = 0.0, np.zeros(positives.size)
+    for left in range(start, stop, TILE_COLUMNS):
+        for i in range(positives.size):
+            positive, row_total, row_slope = positives[i], 0.0, 0.0
+            for j in range(np.uint64(left), np.uint64(min(left + TILE_COLUMNS, stop))):
+                inverse = 1 / (positive + negatives[j])
+                share = positive * inverse
+                slope = share * (negatives[j] * inverse)
+                row_total, row_slope = row_total + share, row_slope + slope
+                negative_slopes[j] += slope
+            total += row_total
+            positive_slopes[i] += row_slope
+    return total, positive_slopes
 
 
 def _sum_tiles(

@@ -113,9 +113,8 @@ def _contract_rows(
                     s3 = s3 + weight * repeated(cells[uint64(tile[0, 3] + at)])
                     s4 = s4 + weight * repeated(cells[uint64(tile[0, 4] + at)])
                     s5 = s5 + weight * repeated(cells[uint64(tile[0, 5] + at)])
-                products = s0, s1, s2, s3, s4, s5
-                for n in range(FIBRES):
+                rows, others = panel * out.shape[1], panel * before * after
+                for n, product in enumerate((s0, s1, s2, s3, s4, s5)):
                     if first + n < fibres:
-                        target = panel * out.shape[1] + tile[2, n]
-                        scale = scales[panel * before * after + tile[1, n]]
-                        sums[target] = sums[target] + products[n] * scale
+                        row_at = rows + tile[2, n]
+                        sums[row_at] = sums[row_at] + product * scales[others + tile[1, n]]
