@@ -190,7 +190,10 @@ def _contract(
     in_tiles = not on_gpu(tensor) and tiles.suit(tensor)
     longest = max(factors, key=lambda axis: shape[axis])
     inner = tiles.inner_axis(shape, mode, longest) if in_tiles else longest
-    width = max(1, engine.BLOCK_ELEMENTS // max(tensor.size // shape[inner], shape[inner]))
+    rows = max(tensor.size // shape[inner], shape[inner])  # of the largest temporary
+    if in_tiles:  # which hold two copies of each factor, and nothing for each fibre
+        rows = 2 * (tensor.size // shape[inner] // shape[mode] + shape[inner] + shape[mode])
+    width = max(1, engine.BLOCK_ELEMENTS // rows)
     if tensor.ndim == 2 and width >= column_count:
         return _fibres(tensor, inner) @ columns_of(factors[inner], 0, column_count)
 

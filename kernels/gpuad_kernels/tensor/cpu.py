@@ -1,15 +1,24 @@
 """Tensor kernels for the CPU. Arrays are C-ordered, and innermost loops run along their rows."""
 
+import numpy as np
+from numba import uint64
+
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._caches import LINE_BYTES, finish_streams, stream_line
 from gpuad_kernels._cpu import jit, run_split
 
 # Elements in each temporary of a blocked contraction: a few megabytes, to stay in cache.
 BLOCK_ELEMENTS = 1 << 20
+# A larger product is written around the caches, through a stage that is within them.
+MAX_CACHED_BYTES = 1 << 22
+MAX_STAGED_BYTES = 1 << 18
 
 
 def khatri_rao(a: Array, b: Array, out: Array) -> None:
     """`out[n, i, j, r] = a[n, i, r] * b[n, j, r]`."""
-    run_split(_khatri_rao, a.shape[0] * a.shape[1], out.size, a, b, out)
+    streams = out.nbytes > MAX_CACHED_BYTES and b[0].nbytes <= MAX_STAGED_BYTES
+    kernel = _khatri_rao_streamed if streams else _khatri_rao
+    run_split(kernel, a.shape[0] * a.shape[1], out.nbytes // 2, a, b, out)
 
 
 def pair_products(factor: Array, first_pair: int, out: Array) -> None:
@@ -35,6 +44,26 @@ def _khatri_rao(start: int, stop: int, a: Array, b: Array, out: Array) -> None:
         for j in range(b.shape[1]):
             for r in range(b.shape[2]):
                 out_rows[j, r] = a_row[r] * b_rows[j, r]
+
+
+@jit
+def _khatri_rao_streamed(start: int, stop: int, a: Array, b: Array, out: Array) -> None:
+    (_, rows, rank), line = b.shape, LINE_BYTES // out.itemsize
+    stage, flat = np.empty(rows * rank, out.dtype), out.reshape(-1)
+    for row in range(start, stop):
+        n, i = divmod(row, a.shape[1])
+        for j in range(rows):
+            for r in range(rank):
+                stage[uint64(j * rank + r)] = a[n, i, r] * b[n, j, r]
+        target = flat[row * len(stage) :]
+        head = min(-np.int64(target.ctypes.data) % LINE_BYTES // out.itemsize, len(stage))
+        tail = head + (len(stage) - head) // line * line
+        for k in range(head, tail, line):
+            stream_line(target, k, stage, k)
+        for first, last in ((0, head), (tail, len(stage))):
+            for k in range(first, last):
+                target[k] = stage[k]
+    finish_streams()
 
 
 @jit

@@ -11,6 +11,7 @@ import numpy as np
 from numba import uint64
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._caches import prefetch
 from gpuad_kernels._cpu import jit, read_only, run_split, thread_count
 from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, empty_vectors, repeated, zero_like
 
@@ -103,10 +104,15 @@ def _contract_rows(
                         row, right = row + 1, 0
                         if row == stop:
                             left, row = left + 1, start
+            # The tensor is used up a slab at a time, in an order that the processor cannot foresee.
+            slab, within = divmod(tile[0, 0], length * stride)
+            ahead = (slab * stride + within + max(stride, 2 * FIBRES)) * length
+            ahead = min(ahead, len(cells) - FIBRES * length)  # Unmapped pages are slow to ignore.
             for panel in range(first_panel, min(first_panel + together, panels)):
                 s0 = s1 = s2 = s3 = s4 = s5 = zero_like(weights)
                 for k in range(length):
                     weight, at = weights[panel * length + k], k * stride
+                    prefetch(cells, ahead + FIBRES * k)
                     s0 = s0 + weight * repeated(cells[uint64(tile[0, 0] + at)])
                     s1 = s1 + weight * repeated(cells[uint64(tile[0, 1] + at)])
                     s2 = s2 + weight * repeated(cells[uint64(tile[0, 2] + at)])
