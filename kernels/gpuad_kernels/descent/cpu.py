@@ -4,7 +4,7 @@ Arrays are (n, T). Indices are unsigned, since a test for counting from the end 
 """
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import versioned
@@ -51,8 +51,8 @@ def flow_errors(
 ) -> None:
     least = errors.dtype.type(cell.MIN_CURVATURE)
     operations = 12 * (len(links) + len(errors)) * errors.shape[1]
-    arrays = residual, weights, starts, links, shares, errors, curvature
-    run_split(_flow_errors, len(errors), operations, *arrays, least)
+    arrays = weights * residual, weights, starts, links, shares, shares * shares
+    run_split(_flow_errors, len(errors), operations, *arrays, errors, curvature, least)
 
 
 def move_anomalies(
@@ -84,30 +84,50 @@ def _add(
         target[row, t] += share * source[source_row, t]
 
 
+@helper
+def _combine(
+    target: Array,
+    flow: int,
+    by_link: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    first: int,
+    last: int,
+) -> None:
+    """Set a flow's row to the sum over its path. Two links at a time halve the stores."""
+    start, stop = starts[flow], starts[flow + 1]
+    if start == stop:
+        for t in range(uint64(first), uint64(last)):
+            target[flow, t] = 0
+    for entry in range(start, stop, 2):
+        other = min(entry + 1, stop - 1)
+        link, share, other_link = links[entry], shares[entry], links[other]
+        other_share = shares[other] if other > entry else share - share
+        for t in range(uint64(first), uint64(last)):
+            pair = share * by_link[link, t] + other_share * by_link[other_link, t]
+            target[flow, t] = pair if entry == start else target[flow, t] + pair
+
+
 @jit
 @versioned
 def _flow_errors(
     start: int,
     stop: int,
-    residual: Array,
+    weighted: Array,
     weights: Array,
     starts: Array,
     links: Array,
     shares: Array,
+    squares: Array,
     errors: Array,
     curvature: Array,
     least: float,
 ) -> None:
     steps = errors.shape[1]
     for flow in range(start, stop):
-        for t in range(steps):
-            errors[flow, t] = curvature[flow, t] = 0
-        for entry in range(starts[flow], starts[flow + 1]):
-            link, share = links[entry], shares[entry]
-            for t in range(steps):
-                weight = share * weights[link, t]
-                errors[flow, t] += weight * residual[link, t]
-                curvature[flow, t] += weight * share
+        _combine(errors, flow, weighted, starts, links, shares, int64(0), steps)
+        _combine(curvature, flow, weights, starts, links, squares, int64(0), steps)
         for t in range(steps):
             errors[flow, t] = _flow_error(errors[flow, t], curvature[flow, t], least)
 
@@ -139,10 +159,7 @@ def _search(
             for t in range(uint64(first), uint64(last)):
                 shift[link, t] = zero
         for flow in range(flows):
-            for t in range(uint64(first), uint64(last)):
-                direction[flow, t] = zero
-            for entry in range(starts[flow], starts[flow + 1]):
-                _add(direction, flow, shares[entry], weighted, links[entry], first, last)
+            _combine(direction, flow, weighted, starts, links, shares, first, last)
             penalty = zero
             for t in range(uint64(first), uint64(last)):
                 direction[flow, t], change = _respond(
