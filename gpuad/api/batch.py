@@ -96,7 +96,7 @@ def detect(
     with progress_bar(name, progress) as advance:
         run = Run(seed, advance)
         if client is None and chunk is None:
-            result = job.run(observe(data, **given), run)
+            result = job.run(observe(data, **given, order=chosen.order), run)
         else:
             result = job.run_in_windows(open_history(data, given), chunk, run, client)
     if network is not None:

@@ -15,7 +15,8 @@ from gpuad.core.observation import Observation
 
 def fit_observation(name: str, method: Method, observation: Observation, run: Run) -> Detection:
     """Run the method where the observation lives. Its notices are in `info`, and not yet raised."""
-    with using(observation.device), share_cores(observation.cells):
+    shared = 0 if method.splits_products else observation.cells
+    with using(observation.device), share_cores(shared):
         places = localtime.local_places(observation)
         if places is None:
             estimate = method.fit(observation, run)
@@ -23,9 +24,8 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
             spread = localtime.spread_out(observation, places)
             estimate = localtime.gather(method.fit(spread, run), places)
         arrays = result_arrays(estimate, observation)
-        xp = namespace(observation.values)
-        ever_seen = xp.any(observation.observed, axis=0)
-        arrays["expected"] = xp.where(ever_seen, arrays["expected"], xp.nan)
+        ever_seen = namespace(observation.values).any(observation.observed, axis=0)
+        arrays["expected"] = _blanked(arrays["expected"], ever_seen)
     info: dict[str, Any] = {
         "method": name,
         "settings": describe_settings(method) | estimate.chosen,
@@ -40,22 +40,30 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
 
 
 def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Array]:
-    """The estimate's arrays, with NaN wherever there was nothing to judge by."""
+    """The estimate's arrays, with NaN written wherever there was nothing to judge by."""
     xp = namespace(estimate.scores)
     visible = observation.routing.visible(observation.observed)
     step_scores = estimate.step_scores
     if step_scores is None:
         step_scores = xp.sum(xp.where(visible, estimate.scores, 0), axis=1)
     arrays = {
-        "scores": xp.where(visible, estimate.scores, xp.nan),
-        "anomalies": xp.where(visible, estimate.anomalies, xp.nan),
+        "scores": _blanked(estimate.scores, visible),
+        "anomalies": _blanked(estimate.anomalies, visible),
         "step_scores": xp.where(xp.any(observation.observed, axis=1), step_scores, xp.nan),
         "expected": estimate.expected,
-        "observed": xp.where(observation.observed, observation.values, xp.nan),
+        "observed": _blanked(observation.values.copy("K"), observation.observed),
     }
     if estimate.significance is not None:
-        arrays["significance"] = xp.where(visible, estimate.significance, xp.nan)
+        arrays["significance"] = _blanked(estimate.significance, visible)
         arrays["crowd_significance"] = estimate.crowd_significance
     if estimate.faults is not None:
         arrays["faults"] = estimate.faults
     return arrays
+
+
+def _blanked(cells: Array, kept: Array) -> Array:
+    """With NaN where not `kept`: in place, unless they cannot be written."""
+    if not getattr(cells.flags, "writeable", True) or 0 in cells.strides:
+        cells = cells.copy()
+    namespace(cells).copyto(cells, float("nan"), where=~kept)
+    return cells

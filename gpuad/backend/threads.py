@@ -6,16 +6,19 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from gpuad.backend.arrays import Array
 from gpuad.backend.memory import reuse_freed_memory
-from gpuad_kernels._cpu import limit_threads, thread_count
+from gpuad_kernels._cpu import limit_threads, run_split, thread_count
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # Below this many cells, waking BLAS threads costs more than the products that they share.
 MIN_CELLS_FOR_THREADED_BLAS = 2_000_000
+MIN_SPLIT_PRODUCT = 8_000_000  # multiplications
 
 
 @cache
@@ -44,6 +47,19 @@ def serial() -> Iterator[None]:
     """Keep BLAS and the kernels on the calling thread."""
     with share_cores(0), limit_threads(1):
         yield
+
+
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`, with the rows shared among the kernels' threads."""
+    if type(left) is not np.ndarray or left.size * right.shape[1] < MIN_SPLIT_PRODUCT:
+        return left @ right
+    out = np.empty((len(left), right.shape[1]), np.result_type(left, right))
+
+    def multiply(start: int, stop: int) -> None:
+        np.matmul(left[start:stop], right, out=out[start:stop])
+
+    run_split(multiply, len(left), left.size * right.shape[1])
+    return out
 
 
 def cores_allowed() -> int:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gpuad.backend import dlpack
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import device_of, to_device, to_host
+from gpuad.backend.devices import device_of, to_device, to_host, using
 from gpuad.core.errors import InputError
 
 
@@ -45,6 +45,8 @@ class Container:
             coords = [(name, axis.rename(None)) for name, axis in zip(names, axes, strict=True)]
             return import_module("xarray").DataArray(to_host(array), coords)
         array = to_device(array, self.device)
+        with using(self.device):
+            array = namespace(array).ascontiguousarray(array)
         return dlpack.to_torch(array) if self.kind == "torch" else array
 
 

@@ -11,7 +11,7 @@ from gpuad.core.observation import Observation
 
 @dataclass(frozen=True)
 class Estimate:
-    """A method's answer as plain arrays, on the device that it ran on."""
+    """A method's answer as arrays that nothing else holds, on the device that it ran on."""
 
     scores: Array  # (T, flows)
     anomalies: Array  # (T, flows), in the input's units
@@ -35,10 +35,16 @@ class Method(ABC):
     # At most about this many arrays of (T, flows) and of (T, links) are held at once.
     arrays_held: ClassVar[tuple[int, int]] = (12, 8)
     has_own_threads: ClassVar[bool] = False  # as torch has, so that fits must take turns
+    splits_products: ClassVar[bool] = False  # over the kernels' threads, so that BLAS needs none
 
     @abstractmethod
     def fit(self, observation: Observation, run: Run) -> Estimate:
         """Separate the observation into normal traffic and anomalies."""
+
+    @property
+    def order(self) -> str:
+        """Of the observation's arrays: "F" keeps each series' steps together."""
+        return "C"
 
     def values_per_step(self, observation: Observation) -> float:
         """At most about how many numbers a fit holds at once, for each of its steps."""

@@ -1,5 +1,6 @@
 """Names of steps, links and flows, and matching them between tables."""
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -12,6 +13,7 @@ from gpuad.core.errors import InputError, listing
 
 NAMES_IN_A_MESSAGE = 5
 ARROWS = ("->", "→", ">")
+_ARROW = re.compile("|".join(ARROWS))
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Labels:
         if self.flows.nlevels == 2:
             return not set(self.flows.levels[0]).isdisjoint(self.flows.levels[1])
         # Most, so that one stray column does not change how all the others are judged.
-        return 2 * sum(any(a in str(name) for a in ARROWS) for name in self.flows) > len(self.flows)
+        names = map(str, self.flow_names)
+        return 2 * sum(map(bool, map(_ARROW.search, names))) > len(self.flows)
 
 
 def numbered(shape: tuple[int, ...]) -> pd.Index:

@@ -82,8 +82,9 @@ def observe(
     graph: Any = None,
     unit: str | None = None,
     device: str | None = None,
+    order: str = "C",
 ) -> Observation:
-    """Build an `Observation` from the arguments of `gpuad.detect`."""
+    """Build an `Observation` from the arguments of `gpuad.detect`, with arrays in this `order`."""
     if unit is None and isinstance(data, pd.DataFrame | pd.Series):
         unit = data.attrs.get("unit") if isinstance(data.attrs.get("unit"), str) else None
     require_unit(unit)
@@ -133,8 +134,10 @@ def observe(
 
     with using(device):
         xp = namespace(values)
-        observed = xp.ascontiguousarray(~xp.isnan(values))
-        values = xp.ascontiguousarray(xp.where(observed, values, 0))
+        values = values.copy(order)
+        missing = xp.isnan(values)
+        xp.copyto(values, 0, where=missing)
+        observed = xp.logical_not(missing, out=missing)
         cycles = choose_period(period, times, values, observed, notices)
     if labelled is not None:
         shape = tuple(labelled.shape[1:])

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device, to_host
+from gpuad.backend.threads import product
 from gpuad_kernels.routes import Sparse, by_rows, multiply_steps
 
 # A dense product is this much faster per entry than a sparse one.
@@ -45,7 +46,7 @@ class Routing:
         if self.direct:
             return flows * self._diagonal
         if self.is_dense:
-            return flows @ self.dense.T
+            return product(flows, self.dense.T)
         return multiply_steps(self._crossings, flows)
 
     def to_flows(self, loads: Array) -> Array:
@@ -53,7 +54,7 @@ class Routing:
         if self.direct:
             return loads * self._diagonal
         if self.is_dense:
-            return loads @ self.dense
+            return product(loads, self.dense)
         return multiply_steps(self.paths, loads)
 
     def visible(self, observed: Array) -> Array:

@@ -1,9 +1,10 @@
 """Statistics over the observed entries of each series, without leaving the device."""
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad_kernels._arrays import on_gpu
 from gpuad_kernels.median import masked_median
+from gpuad_kernels.series.order import MAD_TO_DEVIATION
 
-MAD_TO_DEVIATION = 1.4826
 # A series is never taken to be steadier than this share of its level.
 MIN_RELATIVE_NOISE = 0.01
 MIN_SERIES_FOR_COMMON_LEVEL = 8
@@ -19,9 +20,14 @@ def masked_mean(values: Array, observed: Array) -> Array:
     return divide_or_zero(xp.sum(xp.where(observed, values, 0), axis=0), counts)
 
 
+def column_median(values: Array) -> Array:
+    """Of every step: (T, n) -> (n,)."""
+    return masked_median(values, namespace(values).ones_like(values, dtype=bool))
+
+
 def robust_deviation(residual: Array, observed: Array) -> Array:
     """Each series' standard deviation about 0, from its median magnitude: (T, n) -> (n,)."""
-    return MAD_TO_DEVIATION * masked_median(namespace(residual).abs(residual), observed)
+    return MAD_TO_DEVIATION * masked_median(residual, observed, magnitudes=True)
 
 
 def step_noise(values: Array, observed: Array) -> Array:
@@ -32,7 +38,9 @@ def step_noise(values: Array, observed: Array) -> Array:
 def typical_size(values: Array, observed: Array) -> Array:
     """Each series' median magnitude, or its mean magnitude if it is mostly idle: (T, n) -> (n,)."""
     xp = namespace(values)
-    median = masked_median(xp.abs(values), observed)
+    median = masked_median(values, observed, magnitudes=True)
+    if not on_gpu(median) and median.all():
+        return median
     return xp.where(median > 0, median, masked_mean(xp.abs(values), observed))
 
 
@@ -43,7 +51,9 @@ def rough_fit(values: Array, observed: Array) -> Array:
     if values.shape[1] < MIN_SERIES_FOR_COMMON_LEVEL:
         return xp.broadcast_to(median, values.shape)
     common = masked_median(divide_or_zero(values, median).T, (observed & (median > 0)).T)
-    return xp.where(median > 0, common[:, None] * median, median)
+    rough = xp.multiply(common[:, None], xp.maximum(median, 0), out=xp.empty_like(values))
+    rough += xp.minimum(median, 0)
+    return rough
 
 
 def noise_scale(values: Array, observed: Array) -> Array:
@@ -52,14 +62,15 @@ def noise_scale(values: Array, observed: Array) -> Array:
     It is the smaller of two robust errors: that of the step before, and that of `rough_fit`.
     """
     xp = namespace(values)
-    error = masked_median(xp.abs(values - rough_fit(values, observed)), observed)
-    noise = xp.minimum(step_noise(values, observed), MAD_TO_DEVIATION * error)
+    error = robust_deviation(values - rough_fit(values, observed), observed)
+    noise = xp.minimum(step_noise(values, observed), error)
     return fill_zeros(xp.maximum(noise, MIN_RELATIVE_NOISE * typical_size(values, observed)))
 
 
 def in_units(values: Array, units: Array) -> Array:
     """`values` over their noise, kept small enough to square in float32."""
-    return namespace(values).clip(values / units, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+    scaled = values / units
+    return namespace(values).clip(scaled, -MAX_DEVIATIONS, MAX_DEVIATIONS, out=scaled)
 
 
 def fill_zeros(scales: Array) -> Array:

@@ -23,26 +23,25 @@ def even_out(scores: np.ndarray) -> np.ndarray:
     evened = np.clip(np.nan_to_num(scores), 0, 1e15)
     active = evened.max(axis=0) > DUST
     if len(scores) >= MIN_STEPS:
-        counts = tails.count_observed(visible, scores.dtype)
-        heights = tails.usual_peaks(evened, counts).heights[0]
+        heights = tails.fit_tails(evened, visible, (1,)).peaks[0, 0]
         if (heights > DUST).any():
-            _match_typical(evened, counts, heights)
+            _match_typical(evened, visible, heights)
     # Idle series would use none of their false alarms, and leave them to the others.
     return np.where(visible & (active | ~active.any()), evened, np.nan)
 
 
-def _match_typical(scores: np.ndarray, counts: np.ndarray, heights: np.ndarray) -> None:
+def _match_typical(scores: np.ndarray, visible: np.ndarray, heights: np.ndarray) -> None:
     varied = heights > DUST
     typical = np.median(heights[varied])
     heights = np.where(varied, heights, typical)
-    peaks = tails.usual_peaks(scores / heights, counts)
-    dense = peaks.spread > MIN_DENSITY
+    peaks = tails.fit_tails(scores / heights, visible, (1,), least_spread=DUST)
+    dense = peaks.spread[0, 0] > MIN_DENSITY
     scores *= typical / np.where(dense, heights, np.maximum(heights, typical))
 
-    heaviness = tails.measure_heaviness(peaks, np.maximum(peaks.spread, DUST))[0]
+    heaviness = peaks.measured_heaviness[0, 0]
     excess = heaviness - np.median(heaviness[varied]) - HEAVINESS_ERROR
     for flow in np.flatnonzero(varied & (excess > 0)):
-        bend = np.expm1(min(excess[flow], MAX_HEAVINESS) * peaks.normal_height**2)
+        bend = np.expm1(min(excess[flow], MAX_HEAVINESS) * tails.normal_peak(len(scores)) ** 2)
         above = np.flatnonzero(scores[:, flow] > typical)
         squares = (scores[above, flow].astype(float) / typical) ** 2
         scores[above, flow] = typical * np.sqrt(1 + np.log1p(bend * (squares - 1)) / bend)

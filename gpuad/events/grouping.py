@@ -115,8 +115,8 @@ def _endpoints(labels: Labels) -> list[tuple[Hashable, ...]] | None:
     if labels.flows.nlevels == 2:
         return list(labels.flows)
     for separator in ENDPOINT_SEPARATORS:
-        ends = [tuple(part.strip() for part in str(name).split(separator)) for name in labels.flows]
-        if all(len(pair) == 2 for pair in ends):
+        if all(str(name).count(separator) == 1 for name in labels.flow_names):
+            ends = [tuple(map(str.strip, str(name).split(separator))) for name in labels.flow_names]
             sources, destinations = map(set, zip(*ends, strict=True))
             # An arrow is explicit. "cpu_user" is not a flow, which shows in having no node on
             # both sides.

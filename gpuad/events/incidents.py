@@ -1,6 +1,7 @@
 """The incidents that matter, within a budget of false alarms for the whole network."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,8 @@ def rate_scores(cells: Cells) -> Significance:
     significance = rate_rarity(deviations, visible)
     if cells.shares_unit and cells.never_negative:
         levels = usual_flows(cells)
-        raise_large(significance, sizes, deviations, np.abs(levels), network_total(levels))
+        usual = np.broadcast_to(levels, sizes.shape)
+        raise_large(significance, sizes, deviations, usual, network_total(levels))
     crowd = rate_crowd(cells.deviations, ~np.isnan(cells.observed - cells.expected))
     return Significance(np.where(visible, significance, np.nan), crowd)
 
@@ -66,7 +68,8 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
         for span in _spans_of(flow, sign, significance.cells, threshold, total, cells)
     }
     apart = {span for span in spans if _stands_alone(span, total, cells)}
-    incidents = [each for span in sorted(apart) for each in _merge([span], 1, total, cells)]
+    merge = partial(_merge, total=total, cells=cells, grouper=Grouper(cells.routing, cells.labels))
+    incidents = [each for span in sorted(apart) for each in merge([span], 1)]
     crowds = list(find_crowds(significance.crowd, crowd_threshold, spans, cells))
     cores = {span: _core(span, significance.cells, threshold) for span in spans if crowds}
     for crowd in crowds:
@@ -82,9 +85,7 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
             score = max([_score_crowd(crowd, total, cells), *(part.score for part in parts)])
             incidents.append(Incident(crowd.first, crowd.flows, crowd.sizes, score))
     for sign in (1, -1):
-        incidents += _merge(
-            sorted(s for s in spans - apart if sign * s.size > 0), sign, total, cells
-        )
+        incidents += merge(sorted(s for s in spans - apart if sign * s.size > 0), sign)
     return incidents
 
 
@@ -156,13 +157,15 @@ def usual_flows(cells: Cells) -> np.ndarray:
     return estimate_flows(levels[None], known.any(axis=0)[None], cells.routing)[0]
 
 
-def _merge(spans: list[Span], sign: int, total: float, cells: Cells) -> Iterator[Incident]:
+def _merge(
+    spans: list[Span], sign: int, total: float, cells: Cells, grouper: Grouper
+) -> Iterator[Incident]:
     """Spans that start and end together are one incident, if they have a cause in common."""
     if not spans:
         return
     first, last, flow, _, score = map(np.array, zip(*spans, strict=True))
     runs = Runs(flow, first, last, score)
-    for members in Grouper(cells.routing, cells.labels).group(runs, len(cells.scores), cells.pause):
+    for members in grouper.group(runs, len(cells.scores), cells.pause):
         start = first[members].min()
         sizes = np.zeros(last[members].max() + 1 - start)
         for span in (spans[member] for member in members):

@@ -50,3 +50,22 @@ def as_floats(*arrays: Array) -> list[Array]:
     single = all(array.dtype == np.float32 for array in arrays)
     dtype = np.float32 if single else np.float64
     return [xp.asarray(array, dtype=dtype, order="C") for array in arrays]
+
+
+def by_columns(cells: Array) -> bool:
+    """Whether each column of `cells` (T, n) lies together in memory, and no row does."""
+    return bool(cells.flags.f_contiguous and not cells.flags.c_contiguous)
+
+
+def as_cells(first: Array, *others: Array) -> list[Array]:
+    """Arrays (T, n) in the order of the `first` and, but for booleans, of its type.
+
+    They are writable, or Numba would compile anew for each mixture.
+    """
+    xp, order = namespace(first), "F" if by_columns(first) else "C"
+    real = np.float32 if first.dtype == np.float32 else np.float64
+    cells = (
+        xp.asarray(array, None if array.dtype == bool else real, order=order)
+        for array in (first, *others)
+    )
+    return [part if getattr(part.flags, "writeable", True) else part.copy(order) for part in cells]

@@ -18,7 +18,7 @@ def versioned(function: Function, files: Iterable[Path] = ()) -> Function:
     """
     version = 0
     folder = Path(__file__).parent
-    for path in sorted({*(files or folder.glob("*/*.py")), *folder.glob("_[ce]*.py")}):
+    for path in sorted({*(files or folder.glob("*/*.py")), *folder.glob("_[ces]*.py")}):
         version = zlib.crc32(_source(path), version)
     function.__qualname__ += f"_{version:x}"
     return function

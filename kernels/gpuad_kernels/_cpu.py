@@ -38,16 +38,6 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(inline="always")(function)
 
 
-def helper(function: Callable[..., Any], forceinline: bool = False) -> Callable[..., Any]:
-    """Compile a function that allocates nothing, and that only compiled code calls.
-
-    It need not count references, which would cost more than its arithmetic, nor have wrappers.
-    """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    options["forceinline"] = forceinline
-    return numba.njit(fastmath=FAST_MATH, error_model="numpy", **options)(function)
-
-
 def read_only(array: Any) -> Any:
     """A view for a kernel, since Numba compiles anew for each mixture of writable and read-only."""
     view = array.view()

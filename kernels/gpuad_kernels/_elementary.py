@@ -1,11 +1,14 @@
-"""exp and log for CPU loops. Numba's own are library calls, which keep a loop from vectorising."""
+"""Arithmetic for CPU loops. Numba's own can keep a loop from vectorising."""
 
 from math import factorial, log
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
-from gpuad_kernels._cpu import helper, jit
+from gpuad_kernels._cpu import jit
+from gpuad_kernels._subroutines import subroutine
 
 _EXP_SERIES = tuple(1 / factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(17, 0, -2))
@@ -53,7 +56,7 @@ def _exp_in(real: Any, whole: Any, terms: int) -> Any:
             result = result * rest + coefficient
         return result * whole(whole(np.int32(power) + bias) << bits).view(real)
 
-    return helper(exp, forceinline=True)
+    return subroutine(exp, forceinline=True)
 
 
 def _log_in(real: Any, whole: Any, terms: int) -> Any:
@@ -71,7 +74,7 @@ def _log_in(real: Any, whole: Any, terms: int) -> Any:
             total = total * (ratio * ratio) + coefficient
         return real(np.int32(power)) * log_two + ratio * total
 
-    return helper(log, forceinline=True)
+    return subroutine(log, forceinline=True)
 
 
 # exp and log in each precision, to its last digit or two, for loops that are inlined whole.
@@ -79,3 +82,27 @@ VECTOR_FUNCTIONS: dict[type, tuple[Any, Any]] = {
     np.float32: (_exp_in(np.float32, np.int32, 7), _log_in(np.float32, np.int32, 5)),
     np.float64: (_exp_in(np.float64, np.int64, 13), _log_in(np.float64, np.int64, 10)),
 }
+
+
+def _extreme(name: str) -> Any:
+    """LLVM finds a loop's minimum in vectors only if it is told that there is no NaN."""
+
+    def extreme(_: Any, first: Any, second: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            number = args[0].type
+            form = ir.FunctionType(number, [number, number])
+            function = builder.module.declare_intrinsic(name, [number], form)
+            return builder.call(function, args, fastmath=("nnan", "nsz"))
+
+        return first(first, first), emit
+
+    return intrinsic(extreme)
+
+
+vector_min, vector_max = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
+
+
+@intrinsic
+def vector_pick(_: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, as one instruction."""
+    return first(condition, first, first), lambda _, builder, __, args: builder.select(*args)

@@ -76,6 +76,8 @@ def relative_error(actual: Any, expected: Any) -> float:
 
 
 def _moved(value: Any, move: Callable[[Array], Array]) -> Any:
+    if hasattr(value, "_make"):
+        return value._make(_moved(item, move) for item in value)
     if isinstance(value, tuple | list):
         return type(value)(_moved(item, move) for item in value)
     return move(value) if isinstance(value, np.ndarray) else value

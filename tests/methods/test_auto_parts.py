@@ -9,9 +9,9 @@ from scipy.signal import lfilter
 from gpuad.core.routing import Routing
 from gpuad.methods.auto.common import fit_common
 from gpuad.methods.auto.covariance import learn_covariance
-from gpuad.methods.auto.drift import fit_drift, sums_nearby
+from gpuad.methods.auto.drift import fit_drift
 from gpuad.methods.auto.habits import Calendar, fit_habit, read_calendar
-from gpuad.methods.auto.level import fit_level
+from gpuad.methods.auto.level import refit_level
 from gpuad.methods.auto.noise import counting_unit, fit_noise
 from tests.traffic import small_network
 
@@ -35,7 +35,9 @@ def test_the_level_follows_growth_and_not_a_third_of_the_record(first):
     truth = np.linspace(0, 30, 1500)[:, None]
     values = truth + np.random.default_rng(0).normal(size=truth.shape)
     values[first : first + 500] += 100
-    assert np.abs(fit_level(values, everywhere(values), 100, np.ones(1)) - truth).max() < 1.5
+    fit, level, ones = np.zeros_like(values), np.zeros_like(values), np.ones(1)
+    refit_level(values, everywhere(values), 100, ones, fit=fit, level=level, noise=ones.copy())
+    assert np.abs(level - truth).max() < 1.5
 
 
 def test_a_shared_wander_is_common_and_a_lone_spike_is_not():
@@ -44,13 +46,13 @@ def test_a_shared_wander_is_common_and_a_lone_spike_is_not():
     residual = shared + rng.normal(size=shared.shape)
     noise, observed = residual.std(axis=0), everywhere(shared)
     residual[100, 5] += 50
-    fit, rank = fit_common(residual, observed, noise, Calendar([], None), None, 8, 0)
-    assert rank == 2
+    common = fit_common(residual.copy(), observed, noise, Calendar([], None), None, 8, 0)
+    fit = common.cells()
+    assert common.rank == 2
     assert np.std(fit - shared) < 0.15 * np.std(shared)
     assert (residual - fit)[100, 5] == pytest.approx(50, abs=4)
-    assert fit_common(
-        rng.normal(size=shared.shape), observed, np.ones(40), Calendar([], None), None, 8, 0
-    ) == (0, 0)
+    independent = rng.normal(size=shared.shape)
+    assert fit_common(independent, observed, np.ones(40), Calendar([], None), None, 8, 0) is None
 
 
 @pytest.mark.parametrize("exponent", [0, 0.5, 1])
@@ -58,8 +60,8 @@ def test_noise_follows_the_level_by_its_planted_power(exponent):
     levels = np.exp(np.sin(np.arange(5000.0)))[:, None]
     truth = 0.1 * levels**exponent
     residual = truth * np.random.default_rng(0).normal(size=truth.shape)
-    noise = fit_noise(residual, everywhere(truth), levels, np.zeros(1))
-    np.testing.assert_allclose(noise.deviations, truth, rtol=0.12)
+    noise = fit_noise(residual, everywhere(truth), levels)
+    np.testing.assert_allclose(noise.deviations(levels, np.zeros(1)), truth, rtol=0.12)
 
 
 def test_a_counting_unit_must_recur():
@@ -73,15 +75,6 @@ def test_drift_predicts_only_where_steps_are_related(memory, least, most):
     values = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(960, 10)), axis=0)
     values /= values.std()
     assert least < np.std(values - fit_drift(values, everywhere(values), 24).fit) < most
-
-
-def test_nearby_sums_equal_a_plain_loop():
-    values = np.random.default_rng(0).normal(size=(30, 2))
-    distance = np.abs(np.subtract.outer(np.arange(30), np.arange(30)))
-    for reach, comp in zip((1, 7, 40), sums_nearby(values, (1, 7, 40)), strict=True):
-        np.testing.assert_allclose(
-            comp, ((distance > 0) & (distance <= reach)) @ values, atol=1e-12
-        )
 
 
 def test_the_learned_covariance_standardises_readings_and_fills_gaps():

@@ -8,9 +8,10 @@ from math import log
 from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import MAX_DEVIATIONS
 from gpuad.methods.auto.covariance import Covariance, learn_covariance
-from gpuad.methods.auto.drift import Drift, beyond_drift, fit_drift, sums_nearby
+from gpuad.methods.auto.drift import Drift, beyond_drift, fit_drift
 from gpuad.methods.auto.links import Links
 from gpuad_kernels.pursuit import Explanation, Network, Prior, pursue_flows
 
@@ -106,10 +107,10 @@ def _prior(links: Links, noise: Covariance, deviations: Array | None) -> Prior:
         rise_odds *= (rises + EVEN_CHANGES) / (falls + EVEN_CHANGES)
         deviations *= deviations
         xp.minimum(deviations, CLEAR_DEVIATIONS**2, out=deviations)
-        (odds,) = sums_nearby(deviations, (NEARBY_REACH,))
+        odds = flank_sum(deviations, NEARBY_REACH)
         odds *= NEARBY_ODDS / CLEAR_DEVIATIONS**2
         odds += xp.exp(log_odds)
-        log_odds = xp.log(xp.abs(odds, out=odds), out=odds)
+        log_odds = xp.log(odds, out=odds)
     levels = FALL_MARGIN * links.flow_levels + (0 if links.never_negative else MAX_DEVIATIONS)
     busyness = (links.busyness / links.scale)[:, 0]
     return Prior(log_odds, CHANGE_VARIANCE * noise.variances, levels, busyness, xp.log(rise_odds))

@@ -7,14 +7,12 @@ from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import (
     fill_zeros,
     in_units,
-    masked_mean,
-    robust_deviation,
     step_noise,
     typical_size,
 )
-from gpuad.methods.auto.common import Common, fit_common
-from gpuad.methods.auto.habits import Calendar, fit_habit
-from gpuad.methods.auto.level import fit_level, is_filling
+from gpuad.methods.auto.common import fit_common
+from gpuad.methods.auto.habits import Calendar, no_habit, refit_habit
+from gpuad.methods.auto.level import is_filling, refit_level
 from gpuad.methods.auto.logscale import LogScale
 from gpuad.methods.auto.noise import counting_unit, fit_noise
 from gpuad_kernels.median import masked_median
@@ -53,10 +51,11 @@ class Baseline(NamedTuple):
 def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseline:
     """Every part is a median or a robust regression, so that incidents do not move it."""
     xp = namespace(values)
+    values, observed = xp.asfortranarray(values), xp.asfortranarray(observed)
     typical = fill_zeros(typical_size(values, observed))
     values = in_units(values, typical)
     unit = counting_unit(values, observed)
-    negative = masked_mean((values < 0).astype(values.dtype), observed)
+    negative = xp.sum((values < 0) & observed, axis=0) / xp.maximum(xp.sum(observed, axis=0), 1)
 
     signed = bool(xp.median(negative) > MAX_NEGATIVE_SHARE)
 
@@ -66,14 +65,17 @@ def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseli
         limits = xp.stack([xp.log((share + knee) / (1 + knee)) for share in WEEKEND_SHARES])
         logs, rank = _backfit(scale.forward(values), observed, scale.least_noise, limits, structure)
         expected = scale.back(logs)
-        noise = fit_noise((values - expected) * observed, observed, scale.levels(expected), unit)
-        found = Baseline(typical, values, expected, noise.deviations, unit, amounts, signed, rank)
+        residual, levels = xp.subtract(values, expected, out=logs), scale.levels(expected)
+        noise = fit_noise(residual, observed, levels)
+        deviations = noise.deviations(levels, unit)
+        found = Baseline(typical, values, expected, deviations, unit, amounts, signed, rank)
         return found, noise.exponents
 
     amounts = (negative <= MAX_NEGATIVE_SHARE) & ~is_filling(values, observed, structure.cycle)
     baseline, exponents = fit(amounts)
     varied = amounts & (xp.max(baseline.expected, axis=0) > xp.min(baseline.expected, axis=0))
     if bool(xp.any(varied) & (masked_median(exponents[:, None], varied[:, None]) < MIN_EXPONENT)):
+        del baseline
         baseline, _ = fit(xp.zeros_like(amounts))
     return baseline
 
@@ -81,36 +83,28 @@ def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseli
 def _backfit(
     values: Array, observed: Array, floor: Array, limits: Array, structure: Structure
 ) -> tuple[Array, int]:
-    xp, calendar, recurrences = (
-        namespace(values),
-        structure.calendar,
-        structure.calendar.recurrences,
-    )
-    noise, jitter = floor, xp.maximum(step_noise(values, observed), floor)
-    level, common = masked_median(values, observed), Common(0.0, 0)
-    habits: list[Array] = [0.0] * len(recurrences)
-    residual = values - level
+    xp, calendar = namespace(values), structure.calendar
+    noise, jitter = floor.copy(), xp.maximum(step_noise(values, observed), floor)
+    level = xp.empty_like(values)
+    level[:] = masked_median(values, observed)
+    fit, common = level.copy("F"), None
+    habits = [(each, no_habit(each, values)) for each in calendar.recurrences]
 
-    def refit_habit(index: int) -> Array:
-        rest = residual + habits[index]
-        habits[index] = fit_habit(rest, observed, recurrences[index], noise, jitter)
-        return rest - habits[index]
+    def refit_habits(chosen: slice) -> None:
+        for recurrence, habit in habits[chosen]:
+            sharp = xp.minimum(noise, jitter)
+            refit_habit(values, observed, recurrence, noise, sharp, fit=fit, habit=habit)
 
     for _ in range(ROUNDS):
-        if recurrences:
-            residual = refit_habit(0)
+        refit_habits(slice(1))
         if structure.rank != 0:
-            residual = residual + common.fit
-            spread = xp.maximum(robust_deviation(residual, observed), floor)
+            if common is not None:
+                fit -= common.cells()
             common = fit_common(
-                residual, observed, spread, calendar, limits, structure.rank, structure.seed
+                values - fit, observed, floor, calendar, limits, structure.rank, structure.seed
             )
-            residual = residual - common.fit
-        residual = residual + level
-        level = fit_level(residual, observed, structure.cycle, noise)
-        residual = residual - level
-        noise = xp.maximum(robust_deviation(residual, observed), floor)
-        for index in range(1, len(recurrences)):
-            residual = refit_habit(index)
-    # Not values less residual, which rounding would spoil beside an absurd value.
-    return xp.broadcast_to(level + sum(habits) + common.fit, values.shape), common.rank
+            if common is not None:
+                fit += common.cells()
+        refit_level(values, observed, structure.cycle, floor, fit=fit, level=level, noise=noise)
+        refit_habits(slice(1, None))
+    return fit, 0 if common is None else common.rank

@@ -14,12 +14,4 @@ class Changes(NamedTuple):
     lasting: Array  # deviations from the baseline, drift included
     drift_coefficients: Array
     least_share: float  # of its lasting deviation, which a cell scores at least
-    weight: Array | float = 1.0  # of a cell's score: a larger unit of noise matters more
-
-    def of_flows(self, part: slice) -> "Changes":
-        """The same for some of the flows."""
-        names = "sizes", "significance", "sudden", "lasting", "weight"
-        fields = {name: getattr(self, name) for name in names}
-        return self._replace(
-            **{name: value[..., part] for name, value in fields.items() if hasattr(value, "shape")}
-        )
+    weight: Array | None = None  # of a cell's score: a larger unit of noise matters more

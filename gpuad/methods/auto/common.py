@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.threads import product
 from gpuad.core.statistics import MIN_SPREAD, robust_deviation
 from gpuad.events.significance import MIN_CROWD_SERIES, rate_rarity
 from gpuad.methods.auto.habits import Calendar, Recurrence, fit_habit
 from gpuad_kernels.median import masked_median
+from gpuad_kernels.series.weights import weigh_cells
 from gpuad_kernels.spd import solve_spd
 
 MAX_RANK = 8
@@ -23,35 +25,41 @@ POWER_ITERATIONS = 3
 CHANCE_MARGIN = 3.0  # fitted
 ROUNDS = 3
 RIDGE = 1e-4
-HALF_WEIGHT_DEVIATIONS = 2.5
 # A common move of this significance is an incident, and stays out of the baseline.
 INCIDENT_SIGNIFICANCE = 4.3  # fitted
 
 
 class Common(NamedTuple):
-    """The fit (T, series), and its rank."""
+    """Factors (T, rank), and their effects (rank, series)."""
 
-    fit: Array | float
-    rank: int
+    factors: Array
+    effects: Array
+
+    @property
+    def rank(self) -> int:
+        return len(self.effects)
+
+    def cells(self) -> Array:
+        """(T, series), in Fortran's order."""
+        return product(self.effects.T, self.factors.T).T
 
 
-def find_loadings(deviations: Array, most: int, seed: int) -> Array:
+def find_loadings(clipped: Array, most: int, seed: int) -> Array:
     """(series, rank): the principal components that are stronger than chance."""
-    xp, (steps, series) = namespace(deviations), deviations.shape
+    xp, (steps, series) = namespace(clipped), clipped.shape
     most = min(most, series // MIN_SERIES_PER_COMPONENT, steps // MIN_STEPS_PER_COMPONENT)
     if most == 0:
-        return xp.zeros((series, 0), dtype=deviations.dtype)
-    clipped = xp.clip(deviations, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
+        return xp.zeros((series, 0), dtype=clipped.dtype)
     # Drawn over the steps, so that the order of the series does not matter.
     draws = np.random.default_rng(seed).normal(size=(steps, min(2 * most, series)))
-    factors = xp.asarray(draws, dtype=deviations.dtype)
+    factors = xp.asarray(draws, dtype=clipped.dtype)
     for _ in range(POWER_ITERATIONS):
-        basis = xp.linalg.svd(clipped.T @ factors, full_matrices=False)[0]
-        factors = clipped @ basis
+        basis = xp.linalg.svd(product(clipped.T, factors), full_matrices=False)[0]
+        factors = product(clipped, basis)
     strengths, rotation = xp.linalg.eigh(factors.T @ factors / steps)
     strengths, loadings = strengths[-most:], basis @ rotation[:, -most:]
     # The upper edge of the Marchenko-Pastur law, for the series that vary at all.
-    variances = xp.mean(clipped**2, axis=0)
+    variances = xp.einsum("tn,tn->n", clipped, clipped) / steps
     others = xp.maximum(xp.sum(variances > MIN_SPREAD) - most, 1)
     chance = (variances.sum() - strengths.sum()) / others * (1 + (series / steps) ** 0.5) ** 2
     width = 1 / xp.sum(xp.square(loadings**2), axis=0)
@@ -62,35 +70,42 @@ def find_loadings(deviations: Array, most: int, seed: int) -> Array:
 def fit_common(
     residual: Array,
     observed: Array,
-    noise: Array,
+    floor: Array,
     calendar: Calendar,
     limits: Array,
     most: int | None,
     seed: int,
-) -> Common:
+) -> Common | None:
     """At most `most` principal components, or with None, one level that all series share.
 
     `limits` (2, series) are the lowest and the highest residual that a weekend can explain.
+    A series' noise is `floor` at least. The `residual` is overwritten.
     """
     xp, series = namespace(residual), residual.shape[1]
     if series < MIN_CROWD_SERIES:
-        return Common(0.0, 0)
-    deviations = residual / noise * observed
+        return None
+    noise, deviations = xp.maximum(robust_deviation(residual, observed), floor), residual
+    deviations /= noise
+    deviations *= observed
+    clipped = xp.clip(deviations, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
     if most is None:
         loadings = xp.any(xp.abs(deviations) > MIN_SPREAD, axis=0)[:, None] / noise[:, None]
         loadings = loadings / xp.maximum(xp.linalg.norm(loadings), MIN_SPREAD)
     else:
-        loadings = find_loadings(deviations, most, seed)
+        loadings = find_loadings(clipped, most, seed)
     if loadings.shape[1] == 0:
-        return Common(0.0, 0)
-    factors, loadings = _fit_factors(deviations, observed, loadings, most is not None)
+        return None
+    factors = product(clipped, loadings)
+    del clipped
+    factors, loadings = _fit_factors(deviations, observed, factors, loadings, most is not None)
 
     present = xp.stack([xp.any(observed, axis=1)] * loadings.shape[1], axis=1)
-    habit = _fit_factor_habits(factors, present, calendar, loadings.T * noise, limits)
+    effects = loadings.T * noise
+    habit = _fit_factor_habits(factors, present, calendar, effects, limits)
     spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
     rarity = xp.abs(rate_rarity((factors - habit) / spread * present, present))
     ordinary = present / (1 + (rarity.max(axis=1, keepdims=True) / INCIDENT_SIGNIFICANCE) ** 16)
-    return Common((habit + (factors - habit) * ordinary) @ loadings.T * noise, loadings.shape[1])
+    return Common(habit + (factors - habit) * ordinary, effects)
 
 
 def _fit_factor_habits(
@@ -116,26 +131,26 @@ def _fit_factor_habits(
 
 
 def _fit_factors(
-    deviations: Array, observed: Array, loadings: Array, refit_loadings: bool
+    deviations: Array, observed: Array, factors: Array, loadings: Array, refit_loadings: bool
 ) -> tuple[Array, Array]:
     """Factors (T, rank) and loadings, by regressions that a few series or steps cannot pull."""
-    xp = namespace(deviations)
-    factors = xp.clip(deviations, -CLIP_DEVIATIONS, CLIP_DEVIATIONS) @ loadings
     for done in range(ROUNDS):
-        rest = deviations - factors @ loadings.T
-        spread = xp.maximum(robust_deviation(rest, observed), MIN_SPREAD)
-        weights = observed / ((HALF_WEIGHT_DEVIATIONS * spread) ** 2 + rest**2)
+        weights, weighted = weigh_cells(deviations, observed, factors, loadings, MIN_SPREAD)
         if done and refit_loadings:
-            loadings = _regress(deviations.T, weights.T, factors)
-        factors = _regress(deviations, weights, loadings)
+            loadings = _regress(weighted.T, weights.T, factors)
+        factors = _regress(weighted, weights, loadings)
+        del weights, weighted
     return factors, loadings
 
 
-def _regress(targets: Array, weights: Array, design: Array) -> Array:
-    """Weighted least squares of each row of `targets` on the columns of `design`."""
-    xp, rank = namespace(targets), design.shape[1]
-    pairs = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-    grams = (weights @ pairs).reshape(-1, rank, rank)
+def _regress(weighted: Array, weights: Array, design: Array) -> Array:
+    """Weighted least squares of each row on the columns of `design`, given weights x targets."""
+    xp, rank = namespace(weights), design.shape[1]
+    rows, columns = np.triu_indices(rank)
+    places = np.empty((rank, rank), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    pairs = design[:, xp.asarray(rows)] * design[:, xp.asarray(columns)]
+    grams = product(weights, pairs)[:, xp.asarray(places)]
     ridge = RIDGE * xp.trace(grams, axis1=1, axis2=2) / rank + 1e-30
     grams = grams + ridge[:, None, None] * xp.eye(rank, dtype=grams.dtype)
-    return solve_spd(grams, (weights * targets) @ design, check=False)
+    return solve_spd(grams, product(weighted, design), check=False)

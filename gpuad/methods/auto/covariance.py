@@ -4,15 +4,18 @@ With flow variances v, the links' covariance is S = R diag(v) R' + diag(own) + c
 """
 
 from dataclasses import dataclass
-from math import erf, exp, pi, sqrt
 
 import numpy as np
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.devices import to_device, to_host
+from gpuad.backend.threads import product
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import MIN_SPREAD, masked_mean, robust_deviation
+from gpuad.core.statistics import MIN_SPREAD, robust_deviation
 from gpuad_kernels.covariance import invert_covariance
+from gpuad_kernels.routes import Sparse
+from gpuad_kernels.series.flows import route_sums, trimmed_variances
+from gpuad_kernels.series.gaps import fill_gaps
 
 # Leaving a missing link out exactly costs a pass over the routing, and a full S its cube, once.
 MAX_EXACT_LINKS = 256
@@ -56,7 +59,9 @@ class Covariance:
 
     def weigh(self, residual: Array) -> Array:
         """inv(S) e for each step: (T, links)."""
-        return residual * self.inverse if self.form == "diagonal" else residual @ self.inverse
+        if self.form == "diagonal":
+            return residual * self.inverse
+        return product(residual, self.inverse)
 
     def pulls(self, residual: Array) -> Array:
         """r' inv(S) e for each step and flow."""
@@ -64,28 +69,37 @@ class Covariance:
 
     def read(self, residual: Array, observed: Array | None = None) -> Array:
         """(T, flows): each flow's least-squares change, as if it alone had one, in deviations."""
-        precisions = self.precisions
-        if observed is not None and self.form == "diagonal":
-            precisions = self.routing.squared.to_flows(self.inverse * observed)
-        elif observed is not None:
-            residual = self.fill(residual, observed)
-        readings = self.pulls(residual)
-        readings *= divide_or_zero(1, namespace(residual).sqrt(precisions))
+        weighed, precisions = self._weigh_known(residual, observed)
+        factors = divide_or_zero(1, namespace(residual).sqrt(self.precisions))
+        readings = route_sums(weighed, self.routing.paths, factors)
+        if precisions is not None:
+            readings *= namespace(residual).sqrt(divide_or_zero(self.precisions, precisions))
         return readings
 
+    def spread_of_readings(self, residual: Array, observed: Array | None, visible: Array) -> Array:
+        """(flows,): the robust variance of `read`, over the steps at which a flow is `visible`."""
+        if observed is not None and self.form == "diagonal":
+            readings, paths = self.read(residual, observed), self._each_flow_alone
+            return trimmed_variances(readings, visible, paths, TRIM_DEVIATIONS)
+        weighed = self._weigh_known(residual, observed)[0]
+        variances = trimmed_variances(weighed, visible, self.routing.paths, TRIM_DEVIATIONS)
+        return divide_or_zero(variances, self.precisions)
+
+    @property
+    def _each_flow_alone(self) -> Sparse:
+        return Routing.identity(self.routing.flows, self.own.dtype, self.routing.device).paths
+
+    def _weigh_known(self, residual: Array, observed: Array | None) -> tuple[Array, Array | None]:
+        """`weigh` without the gaps; and each step's precisions, if the gaps cannot be filled."""
+        if observed is None:
+            return self.weigh(residual), None
+        if self.form == "diagonal":
+            return self.weigh(residual), self.routing.squared.to_flows(self.inverse * observed)
+        return self.weigh(self.fill(residual, observed)), None
+
     def fill(self, residual: Array, observed: Array) -> Array:
-        """The residual with each gap at its mean given the other links, by conjugate gradients."""
-        xp, filled = namespace(residual), residual * observed
-        gains = divide_or_zero(1, xp.diagonal(self.inverse)) * ~observed
-        slope = -self.weigh(filled)
-        direction, before = xp.zeros_like(filled), xp.zeros_like(filled[:, :1])
-        for _ in range(FILLING_ROUNDS):
-            energy = xp.sum(gains * slope**2, axis=1, keepdims=True)
-            direction, before = gains * slope + divide_or_zero(energy, before) * direction, energy
-            image = self.weigh(direction)
-            length = divide_or_zero(energy, xp.sum(direction * image, axis=1, keepdims=True))
-            filled, slope = filled + length * direction, slope - length * image
-        return filled
+        """The residual with each gap at its mean given the other links."""
+        return fill_gaps(residual, observed, self.inverse, FILLING_ROUNDS)
 
 
 def share_link_variances(variances: Array, routing: Routing) -> Array:
@@ -110,24 +124,19 @@ def learn_covariance(
     common = levels / xp.maximum(xp.median(levels / spread), 1)
     rows = slice(None, None, (len(residual) - 1) // MAX_LEARNING_STEPS + 1)
     residual, observed = residual[rows], observed[rows]
-    visible, whole = routing.visible(observed), bool(xp.all(observed | ~measured))
+    visible, whole = (
+        xp.asfortranarray(routing.visible(observed)),
+        bool(xp.all(observed | ~measured)),
+    )
+    residual, observed = xp.ascontiguousarray(residual), xp.ascontiguousarray(observed)
     # A link that was never measured says nothing about how quiet its flows are.
     variances = share_link_variances(xp.where(measured, spread, 1e3) ** 2, routing)
     parts = measured.astype(residual.dtype), OWN_SHARE * spread**2, common
     for _ in range(LEARNING_ROUNDS):
         covariance = build_covariance(routing, form, variances, *parts)
-        readings = covariance.read(residual, None if whole else observed)
-        change = _trimmed_variance(readings, visible)
+        change = covariance.spread_of_readings(residual, None if whole else observed, visible)
         variances = variances * xp.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
     return build_covariance(routing, form, variances, *parts)
-
-
-def _trimmed_variance(readings: Array, visible: Array) -> Array:
-    """As robust as a median, and nearly as precise as a mean."""
-    squares, trim = readings**2, TRIM_DEVIATIONS
-    kept = visible & (squares <= (trim * robust_deviation(readings, visible)) ** 2)
-    of_normal = 1 - trim * sqrt(2 / pi) * exp(-(trim**2) / 2) / erf(trim / sqrt(2))
-    return masked_mean(squares, kept) / of_normal
 
 
 def build_covariance(

@@ -71,6 +71,7 @@ class Auto(Method):
     """
 
     arrays_held: ClassVar[tuple[int, int]] = (12, 30)
+    splits_products: ClassVar[bool] = True
 
     rank: int | None = None
     power: float | None = None
@@ -78,6 +79,10 @@ class Auto(Method):
     causal: bool = False
     warm_up: int | None = None
     patience: int | None = None
+
+    @property
+    def order(self) -> str:
+        return "C" if self.causal else "F"
 
     def fit(self, observation: Observation, run: Run) -> Estimate:
         if self.causal:
@@ -101,35 +106,42 @@ class Auto(Method):
             changes = routed.read_flows(normal.survey, lengths, without)
         run.on_progress(2, 3)
 
-        observed = observation.observed
-        scores, lasting_odds = score_cells(changes, routing.visible(observed), len(lengths) > 1)
-        deviations = (baseline.values - baseline.expected) / baseline.noise * observed
-        # Where nothing deviates at all, the scores would only mirror how visible each flow is.
-        moved = xp.abs(deviations) > MIN_SPREAD**2
-        scores *= moved if routing.direct else xp.any(moved, axis=1, keepdims=True)
-        if not bool(xp.all(xp.isfinite(scores))):
+        if not bool(xp.isfinite(xp.max(changes.sudden) + xp.max(changes.lasting))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
+        observed = xp.asfortranarray(observation.observed)
+        scores, lasting_odds = score_cells(changes, routing.visible(observed), len(lengths) > 1)
+        sizes, significance = changes.sizes, changes.significance
+        smoothing = drift.describe(changes.drift_coefficients)
+        del changes
+        deviations = baseline.values - baseline.expected
+        deviations /= baseline.noise
+        deviations *= observed
+        # Where nothing deviates at all, the scores would only mirror how visible each flow is.
+        moved = (deviations > MIN_SPREAD**2) | (deviations < -(MIN_SPREAD**2))
+        scores *= moved if routing.direct else xp.any(moved, axis=1, keepdims=True)
         if normal.faults:
             observed = observed & ~mark(normal.faults, observation, shifted=True)
             implicate(scores, normal.faults, routing, MIN_SIGNIFICANCE)
-            absolve(changes.significance, normal.faults, routing)
+            absolve(significance, normal.faults, routing)
         if not normal.fits:
-            changes.significance[:], observed = 0, xp.zeros_like(observed)
+            significance[:], observed = 0, xp.zeros_like(observed)
+        deviations *= observed
+        crowd = rate_crowd(deviations, observed, lengths)
         power = 0.5 if routing.direct and bool(xp.any(roots)) else 1.0
         return Estimate(
             scores=scores,
-            anomalies=changes.sizes,
-            expected=baseline.expected * baseline.typical,
+            anomalies=sizes,
+            expected=xp.multiply(baseline.expected, baseline.typical, out=deviations),
             step_scores=step_scores,
-            significance=changes.significance,
-            crowd_significance=rate_crowd(deviations * observed, observed, lengths),
+            significance=significance,
+            crowd_significance=crowd,
             faults=to_device(as_codes(normal.faults, observed.shape), observation.device),
             notices=normal.notices,
             chosen={"rank": baseline.rank if self.rank is None else self.rank, "power": power},
             info={
                 "common_components": baseline.rank,
                 "duration_rates": [share / (1 + lasting_odds) for share in (1, lasting_odds)],
-                "smoothing": drift.describe(changes.drift_coefficients),
+                "smoothing": smoothing,
                 "iterations": attribution.ROUNDS,
                 "whitening": whitening,
                 "exact_whitening": whitening == "exact",

@@ -2,13 +2,14 @@
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import MAX_DEVIATIONS, robust_deviation
+from gpuad.core.statistics import MAX_DEVIATIONS, column_median, robust_deviation
 from gpuad.events.significance import network_total, raise_large, rate_rarity
 from gpuad.events.spans import EDGE_SIGNIFICANCE
+from gpuad.methods.auto import drift
 from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.changes import Changes
-from gpuad.methods.auto.drift import beyond_drift, fit_drift
-from gpuad.methods.auto.standard import Standard
+from gpuad_kernels.fused.changes import evidence_of, shown_sizes, without_spikes
+from gpuad_kernels.fused.standard import Standard, clarity_of
 
 # Where series share a unit, less than this share of the mean series is noise in any of them.
 NEGLIGIBLE_SHARE = 1e-3  # fitted
@@ -28,57 +29,62 @@ def read_series(
     without: tuple[str, ...],
 ) -> Changes:
     """`roots` (n,) marks the series whose deviations are taken between square roots."""
-    xp, observed = namespace(baseline.values), observation.observed
-    values, expected, noise = baseline.values, baseline.expected, baseline.noise
+    xp, values, expected = namespace(baseline.values), baseline.values, baseline.expected
+    observed, noise = xp.asfortranarray(observation.observed), baseline.noise
     by_size = observation.shares_unit and not baseline.signed and "size" not in without
     if by_size:
-        levels = xp.median(expected, axis=0) * baseline.typical
+        levels = column_median(expected) * baseline.typical
         # The network's traffic, in the units of each series.
         total = xp.minimum(network_total(levels) / baseline.typical, MAX_DEVIATIONS)
-        noise = xp.sqrt(noise**2 + (NEGLIGIBLE_SHARE * total / len(levels)) ** 2)
+        noise = xp.square(noise)
+        noise += (NEGLIGIBLE_SHARE * total / len(levels)) ** 2
+        xp.sqrt(noise, out=noise)
 
-    standard, residual = Standard.of(expected, noise, roots), (values - expected) * observed
-    deviations = standard.deviations(values)
+    deviations = Standard(expected, noise, roots).deviations(values)
     deviations *= observed
     significance = rate_rarity(deviations, observed, lengths=lengths)
 
-    weight: Array = 1.0
+    weight = None
     if by_size:
-        clarity = clarity_of(residual, noise, xp.median(noise, axis=0), baseline.counting_unit)
-        raise_large(significance, residual, clarity, xp.abs(expected), total)
-        weight = _relative_noise(baseline.typical, standard.spread, roots)
-    del standard
-
-    sudden, coefficients = deviations, xp.zeros(0)
-    spread = xp.ones_like(baseline.typical)
+        residual = values - expected
+        residual *= observed
+        clarity = clarity_of(residual, noise, column_median(noise), baseline.counting_unit)
+        raise_large(significance, residual, clarity, expected, total)
+        del residual, clarity
+        weight = _relative_noise(baseline.typical, Standard(expected, noise, roots).spread(), roots)
     # No drift predicts the noise of counting.
     least = xp.maximum(baseline.counting_unit / 2**0.5 / xp.mean(noise, axis=0), MIN_SUDDEN_SPREAD)
-    for _ in range(0 if "smoothing" in without else DRIFT_ROUNDS):
-        spikes = sudden * (xp.abs(sudden) > SPIKE_DEVIATIONS * spread)
-        drift, coefficients = fit_drift(
-            deviations - beyond_drift(spikes, spikes), observed, observation.cycle
-        )
-        sudden = (deviations - drift) * observed
-        spread = xp.maximum(robust_deviation(sudden, observed), least)
+    del noise
 
-    sizes = (observation.values - expected * baseline.typical) * observed
-    sizes *= xp.clip(2 * (xp.abs(significance) - EDGE_SIGNIFICANCE) + 1, 0, 1)
-    log_ratios = (sudden / spread) ** 2 / 2
+    rounds = 0 if "smoothing" in without else DRIFT_ROUNDS
+    log_ratios, coefficients = _weigh_sudden(deviations, observed, least, observation.cycle, rounds)
+    loads = xp.asfortranarray(observation.values)
+    sizes = shown_sizes(loads, expected, significance, baseline.typical, EDGE_SIGNIFICANCE)
+    sizes *= observed
     return Changes(sizes, significance, log_ratios, deviations, coefficients, LEAST_SHARE, weight)
 
 
-def clarity_of(residual: Array, noise: Array, usual_noise: Array, counting_unit: Array) -> Array:
-    """The residual in deviations, for judging whether a large change is clear of the noise."""
-    xp = namespace(residual)
-    calm = xp.where(residual > 0, xp.minimum(noise, usual_noise), noise)
-    # A count is as noisy as it is high, so half of its rise adds to its variance.
-    return residual / xp.sqrt(calm**2 + counting_unit * xp.abs(residual) / 2)
+def _weigh_sudden(
+    deviations: Array, observed: Array, least: Array, cycle: int, rounds: int
+) -> tuple[Array, Array]:
+    """The log likelihood ratios of what the drift leaves, and the drift's coefficients."""
+    xp = namespace(deviations)
+    sudden, spread, coefficients = deviations, xp.ones_like(least), xp.zeros(0)
+    for _ in range(rounds):
+        calm = without_spikes(deviations, sudden, SPIKE_DEVIATIONS * spread, drift.DRIFT_DEVIATIONS)
+        del sudden
+        sudden, coefficients = drift.fit_drift(calm, observed, cycle)
+        del calm
+        xp.subtract(deviations, sudden, out=sudden)
+        sudden *= observed
+        spread = xp.maximum(robust_deviation(sudden, observed), least)
+    return evidence_of(sudden, spread), coefficients
 
 
 def _relative_noise(typical: Array, noise: Array, roots: Array) -> Array:
-    """Each cell's noise in the shared unit, over that of the mean series."""
+    """Each cell's `noise`, in place, in the shared unit and over that of the mean series."""
     xp = namespace(noise)
     typical = typical / xp.max(typical)
-    noise = noise * xp.where(roots, xp.sqrt(typical), typical)
-    usual = network_total(xp.median(noise, axis=0)) / noise.shape[1]
-    return xp.minimum(noise / usual, noise.shape[1])
+    units = xp.where(roots, xp.sqrt(typical), typical)
+    noise *= units / (network_total(column_median(noise) * units) / noise.shape[1])
+    return xp.minimum(noise, noise.shape[1], out=noise)

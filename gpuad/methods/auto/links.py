@@ -9,6 +9,7 @@ import numpy as np
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.observation import Observation
 from gpuad.core.routing import Routing
+from gpuad.core.statistics import column_median
 from gpuad.events import tails
 from gpuad.events.usual import estimate_flows
 from gpuad.methods.auto.baseline import Baseline
@@ -66,11 +67,11 @@ def prepare_links(
 ) -> Links:
     """From the baseline of routed loads. `find_silence` says where a link can silence flows."""
     xp, observed = namespace(baseline.values), observation.observed
-    link_noise = xp.median(baseline.noise, axis=0)
+    link_noise = column_median(baseline.noise)
     routing, flow_unit = observation.routing.in_units(link_noise * baseline.typical)
     expected = baseline.expected / link_noise
     residual = (observation.values / baseline.typical / link_noise - expected) * observed
-    link_levels = xp.maximum(xp.median(expected, axis=0), 0)
+    link_levels = xp.maximum(column_median(expected), 0)
     flow_levels = estimate_flows(link_levels[None], xp.any(observed, axis=0)[None], routing)[0]
     shares, busy = divide_or_zero(expected, link_levels).T, link_levels[:, None] > 0
     busyness = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
@@ -86,7 +87,7 @@ def prepare_links(
 
     noise = baseline.noise / link_noise
     rounding = ROUNDINGS * max(float(np.finfo(residual.dtype).eps), MIN_ROUNDING)
-    scale = xp.maximum(xp.median(noise, axis=1), rounding * xp.max(xp.abs(residual), axis=1))
+    scale = xp.maximum(column_median(noise.T), rounding * xp.max(xp.abs(residual), axis=1))
     return Links(
         routing=routing,
         flow_unit=flow_unit,
@@ -109,6 +110,8 @@ def silent_depths(baseline: Baseline, observed: Array) -> Array:
     depths = expected / baseline.noise
     silent = observed & (xp.abs(baseline.values) < SILENT_SHARE * expected)
     silent &= depths > MIN_SILENT_DEVIATIONS
-    blocks = tails.count_observed(silent, expected.dtype) > 0
+    # A usual peak is 0 unless half of the blocks have a silent step.
+    often = tails.fit_tails(silent.astype(depths.dtype), xp.ones_like(silent), (1,)).peaks[0, 0] > 0
+    depths *= silent & ~often
     # Between square roots, zero lies twice as many deviations away.
-    return 2 * depths * (silent & (2 * xp.sum(blocks, axis=0) < len(blocks)))
+    return xp.add(depths, depths, out=depths)

@@ -31,12 +31,14 @@ class LogScale(NamedTuple):
         return (MIN_RELATIVE_NOISE + self.counting_unit / 2) / (self.knee + 1)
 
     def forward(self, values: Array) -> Array:
-        return to_logs(values.reshape(-1, len(self.knee)), self.knee).reshape(values.shape)
+        return to_logs(values, self.knee)
 
     def back(self, logs: Array) -> Array:
         floor = namespace(logs).where(self.negative, -math.inf, 0 * self.knee)
-        return from_logs(logs.reshape(-1, len(floor)), self.knee, floor).reshape(logs.shape)
+        return from_logs(logs, self.knee, floor)
 
     def levels(self, expected: Array) -> Array:
         """What the noise follows, which is never zero."""
-        return namespace(expected).abs(expected) + KNEE + self.counting_unit
+        levels = namespace(expected).abs(expected)
+        levels += KNEE + self.counting_unit
+        return levels

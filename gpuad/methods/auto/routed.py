@@ -1,7 +1,7 @@
 """The changes of hidden flows, and how much each matters."""
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace, parts_of
-from gpuad.events.significance import network_total, raise_clear, raise_large, rate_rarity
+from gpuad.events.significance import network_total, raise_large, rate_clear, rate_rarity
 from gpuad.events.spans import EDGE_SIGNIFICANCE
 from gpuad.methods.auto import attribution
 from gpuad.methods.auto.changes import Changes
@@ -22,6 +22,7 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
         links, lasting, cycle, without
     )
     deviations = lasting.read(drift.fit)
+    sizes, readings = xp.asfortranarray(sizes), xp.asfortranarray(readings)
     deviations += readings * xp.sqrt(divide_or_zero(lasting.precisions, sudden.precisions))
     for during, span, noise in survey.segments():
         found = attribution.attribute_briefly(span, noise, without)
@@ -32,18 +33,18 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
 
     # Another flow's burst may be blamed on this one, so its tails include all that its links show.
     shown = lasting.read(links.residual, links.observed)
-    visible = links.routing.visible(survey.links.observed)
+    visible = xp.asfortranarray(links.routing.visible(survey.links.observed))
     significance = rate_rarity(deviations, visible, reference=shown, lengths=lengths)
     del shown
     sizes *= links.scale
     if "size" not in without and not survey.baseline.signed:
         total = network_total(links.flow_levels)
-        for steps in parts_of(sizes, axis=0):
-            usual = links.busyness[steps] * links.flow_levels
-            raise_large(significance[steps], sizes[steps], readings[steps], usual, total)
+        for part in parts_of(sizes, axis=1):
+            usual = (links.flow_levels[part, None] * links.busyness.T).T
+            raise_large(significance[:, part], sizes[:, part], readings[:, part], usual, total)
     del readings
 
-    faint = xp.nonzero((sizes == 0) & (xp.abs(significance) > EDGE_SIGNIFICANCE))
+    faint = xp.nonzero(((sizes == 0) & (xp.abs(significance) > EDGE_SIGNIFICANCE)).T)[::-1]
     limit, beside = PASSED_OVER_SIGNIFICANCE, deviations[faint]
     significance[faint] = xp.clip(significance[faint], -limit, limit)
     noise = divide_or_zero(links.scale[faint[0], 0], xp.sqrt(lasting.precisions)[faint[1]])
@@ -62,9 +63,7 @@ def _add_silence(changes: Changes, silence: Silence) -> None:
     def overwrite(cells: Array, values: Array) -> None:
         cells[steps] = xp.where(depths > 0, values, cells[steps])
 
-    significance = xp.zeros_like(depths)
-    raise_clear(significance, -depths)
-    overwrite(changes.significance, significance)
+    overwrite(changes.significance, rate_clear(-depths))
     most = attribution.FALL_MARGIN * losses
     overwrite(changes.sizes, xp.clip(changes.sizes[steps] - losses, -most, -losses / 2))
     overwrite(changes.sudden, depths**2 / 2)

@@ -1,4 +1,4 @@
-"""Threads take ranges of steps or of series. The inner loop runs along the series, in vectors."""
+"""Threads take ranges of steps or of series. The inner loop runs through memory, in vectors."""
 
 from functools import cache, partial
 from types import SimpleNamespace
@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuad_kernels._arrays import Array
+from gpuad_kernels._arrays import Array, by_columns
 from gpuad_kernels._binding import Binder, Function
-from gpuad_kernels._cpu import helper, jit, run_split
-from gpuad_kernels._elementary import VECTOR_FUNCTIONS
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._elementary import VECTOR_FUNCTIONS, vector_max, vector_min, vector_pick
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.fused import loops
 
 # About what a cell costs, with its memory traffic.
@@ -18,18 +19,25 @@ OPERATIONS_A_CELL = 8
 
 def run(cell: loops.Cell, in_order: bool, like: Array, args: tuple[Any, ...]) -> None:
     """See `loops.over_cells` and `loops.over_series`."""
-    split, whole = like.shape[::-1] if in_order else like.shape
-    kernel = _compiled(cell, in_order, like.dtype.type)
+    loop = _column_range if by_columns(like) else _series_range if in_order else _steps_range
+    split, whole = like.shape if loop is _steps_range else like.shape[::-1]
+    kernel = _compiled(cell, loop, like.dtype.type)
     run_split(kernel, split, OPERATIONS_A_CELL * like.size, whole, args)
 
 
-@cache
-def _compiled(cell: loops.Cell, in_order: bool, real: type[np.floating]) -> Function:
+def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
+    """What takes the place of the functions of `loops`."""
     exp, log = VECTOR_FUNCTIONS[real]
-    own = {loops.real: real, loops.exp: exp, loops.log: log}
+    choices = {loops.lesser: vector_min, loops.greater: vector_max, loops.pick: vector_pick}
+    return {loops.real: real, loops.exp: exp, loops.log: log, **choices}
+
+
+@cache
+def _compiled(cell: loops.Cell, loop: Function, real: type[np.floating]) -> Function:
     equation = SimpleNamespace(_cell=cell, __name__=f"{cell.__name__}_{real.__name__}")
-    binder = Binder(partial(helper, forceinline=True), own)
-    return jit(binder.bound(_series_range if in_order else _steps_range, equation))
+    return jit(
+        Binder(partial(subroutine, forceinline=True), arithmetic(real)).bound(loop, equation)
+    )
 
 
 def _cell(t: int, i: int, *args: Any) -> None:
@@ -39,6 +47,12 @@ def _cell(t: int, i: int, *args: Any) -> None:
 def _steps_range(start: int, stop: int, series: int, args: tuple[Any, ...]) -> None:
     for t in range(start, stop):
         for i in range(series):
+            _cell(t, i, *args)
+
+
+def _column_range(start: int, stop: int, steps: int, args: tuple[Any, ...]) -> None:
+    for i in range(start, stop):
+        for t in range(steps):
             _cell(t, i, *args)
 
 

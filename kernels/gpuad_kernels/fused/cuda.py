@@ -8,8 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from gpuad_kernels._arrays import Array
-from gpuad_kernels._binding import Binder
+from gpuad_kernels._arrays import Array, by_columns
+from gpuad_kernels._binding import Binder, Function
 from gpuad_kernels._cuda import blocks_for, cuda, launch
 from gpuad_kernels.fused import loops, plain
 
@@ -17,24 +17,38 @@ from gpuad_kernels.fused import loops, plain
 def run(cell: loops.Cell, in_order: bool, like: Array, args: tuple[Any, ...]) -> None:
     """See `loops.over_cells` and `loops.over_series`."""
     threads = like.shape[1] if in_order else like.size
-    launch(_compiled(cell, in_order, like.dtype.type), blocks_for(threads), like, args)
+    launch(_kernel(cell, in_order, like), blocks_for(threads), like, args)
+
+
+def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
+    """What takes the place of the functions of `loops`."""
+    choices = {loops.lesser: min, loops.greater: max, loops.pick: cuda.selp}
+    return {loops.real: real, loops.exp: math.exp, loops.log: math.log, **choices}
+
+
+def _kernel(cell: loops.Cell, in_order: bool, like: Array) -> Any:
+    loop = _each_series if in_order else _down_columns if by_columns(like) else _along_rows
+    return _compiled(cell, loop, like.dtype.type)
 
 
 @cache
-def _compiled(cell: loops.Cell, in_order: bool, real: type[np.floating]) -> Any:
-    own: dict[Any, Any] = {loops.real: real, loops.exp: math.exp, loops.log: math.log}
+def _compiled(cell: loops.Cell, loop: Function, real: type[np.floating]) -> Any:
     equation = SimpleNamespace(_cell=cell, __name__=f"{cell.__name__}_{real.__name__}")
-    binder = Binder(cuda.jit(device=True), own)
-    return cuda.jit(binder.bound(_each_series if in_order else _each_cell, equation))
+    return cuda.jit(Binder(cuda.jit(device=True), arithmetic(real)).bound(loop, equation))
 
 
 def _cell(t: int, i: int, *args: Any) -> None:
     """Stands for the equation."""
 
 
-def _each_cell(like: Array, args: tuple[Any, ...]) -> None:
+def _along_rows(like: Array, args: tuple[Any, ...]) -> None:
     for place in range(cuda.grid(1), like.size, cuda.gridsize(1)):
         _cell(place // like.shape[1], place % like.shape[1], *args)
+
+
+def _down_columns(like: Array, args: tuple[Any, ...]) -> None:
+    for place in range(cuda.grid(1), like.size, cuda.gridsize(1)):
+        _cell(place % len(like), place // len(like), *args)
 
 
 def _each_series(like: Array, args: tuple[Any, ...]) -> None:
@@ -46,6 +60,6 @@ def _each_series(like: Array, args: tuple[Any, ...]) -> None:
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel that the plain twins' cases launch, with its argument types."""
     return [
-        (_compiled(cell, in_order, like.dtype.type), (numba.typeof(like), numba.typeof(args)))
-        for cell, in_order, like, args in plain.calls(np.dtype(real.name).type)
+        (_kernel(cell, in_order, like), (numba.typeof(like), numba.typeof(args)))
+        for cell, in_order, like, args in plain.calls(plain.cases, loops, np.dtype(real.name).type)
     ]

@@ -5,12 +5,12 @@ constant the arrays' precision with `real`. The engines put their own in place o
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from gpuad_kernels._arrays import Array, engine_for
+from gpuad_kernels._arrays import Array, as_cells, engine_for, namespace
 
 Cell = Callable[..., None]
 
@@ -28,15 +28,49 @@ def log(value: float) -> float:
     return math.log(value)
 
 
+def pick(condition: bool, first: float, second: float) -> float:
+    """`first if condition else second`, with no branch to keep a loop from vectorising."""
+    return first if condition else second
+
+
+def lesser(first: float, second: float) -> float:
+    """Of two numbers that are not NaN."""
+    return min(first, second)
+
+
+def greater(first: float, second: float) -> float:
+    """Of two numbers that are not NaN."""
+    return max(first, second)
+
+
+def map_cells(cell: Cell, cells: Sequence[Array], *by_series: Array | float) -> Array:
+    """What `cell(t, i, *cells, *by_series, out)` writes, for `cells` (..., n) of one shape."""
+    shape, xp = cells[0].shape, namespace(cells[0])
+    cells = as_cells(*(part.reshape(-1, shape[-1]) for part in cells))
+    out = xp.empty_like(cells[0])
+    rows = (
+        row if isinstance(row, float) else xp.ascontiguousarray(row, out.dtype) for row in by_series
+    )
+    over_cells(cell, out, *cells, *rows, out)
+    return out.reshape(shape)
+
+
 def over_cells(cell: Cell, like: Array, *args: Any) -> None:
     """Call the `cell` at each place of `like` (T, n), in any order."""
-    engine_for(like, __package__).run(cell, False, like, _typed(args, like.dtype))
+    engine_for(like, __package__).run(cell, False, like, typed(args, like.dtype))
 
 
 def over_series(cell: Cell, like: Array, *args: Any) -> None:
     """The same, with each series' steps in order, so that the `cell` can add them up."""
-    engine_for(like, __package__).run(cell, True, like, _typed(args, like.dtype))
+    engine_for(like, __package__).run(cell, True, like, typed(args, like.dtype))
 
 
-def _typed(args: tuple[Any, ...], dtype: np.dtype) -> tuple[Any, ...]:
-    return tuple(dtype.type(arg) if isinstance(arg, float) else arg for arg in args)
+def typed(args: tuple[Any, ...], dtype: np.dtype) -> tuple[Any, ...]:
+    """With floats in the arrays' precision, and a named tuple of constants as a plain one."""
+
+    def convert(arg: Any) -> Any:
+        if isinstance(arg, tuple):
+            return tuple(map(dtype.type, arg))
+        return dtype.type(arg) if isinstance(arg, float) else arg
+
+    return tuple(map(convert, args))

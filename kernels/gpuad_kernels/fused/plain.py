@@ -1,34 +1,58 @@
 """The plain twins of the fused kernels: the chains of array operations that they stand for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
-from gpuad_kernels.fused import habits, scales
+from gpuad_kernels.fused import changes, ratios, scales, significance
+from gpuad_kernels.fused.standard import Standard, clarity_of
+
+Case = tuple[str, Any, tuple[Any, ...], Any]
 
 
-def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tuple[Any, ...], Any]]:
-    """Small inputs with the twins' answers."""
+def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
+    """Small inputs with the twins' answers, each in the order in which `auto` gives it."""
     values = (rng.normal(size=(11, 19)) * 10.0 ** rng.integers(-3, 2, (11, 19))).astype(dtype)
-    seen, rows = rng.random(values.shape) > 0.2, rng.uniform(0.2, 1, (3, 19)).astype(dtype)
+    columns = np.asfortranarray(values)
+    expected, noise = (np.asfortranarray(rng.uniform(0.2, 2, (11, 19)), dtype) for _ in range(2))
+    rows, roots = rng.uniform(0.2, 1, (3, 19)).astype(dtype), np.arange(19) % 2 == 0
     for twin, function, args in (
         (_to_logs, scales.to_logs, (values, rows[0])),
-        (_from_logs, scales.from_logs, (values / 4, rows[0], -rows[1])),
-        (_power_law, scales.power_law, (np.abs(values), *rows)),
-        (_pull_of, habits.pull_of, (values, seen, *rows[:2])),
-        (_count_beyond, habits.count_beyond, (values, seen, rows[0] / 9, rows[1] - 0.6)),
+        (_to_logs, scales.to_logs, (columns, rows[0])),
+        (_from_logs, scales.from_logs, (columns / 4, rows[0], -rows[1])),
+        (_power_law, scales.power_law, (noise, *rows)),
+        (_standardised, _standardise, (columns, expected, noise, roots)),
+        (_clarity, clarity_of, (columns, noise, *rows[:2])),
+        (as_score, ratios.as_score, (values,)),
+        (_rated_clear, significance.rate_clear, (values, 0.01)),
+        (_raised_large, _raise_large, (noise, columns, 9 * columns, expected, rows[0], 2.0, 0.01)),
+        (_without_spikes, changes.without_spikes, (noise, columns, rows[0], 2.0)),
+        (lambda x, spread: (x / spread) ** 2 / 2, changes.evidence_of, (columns, rows[0])),
+        (_shown_sizes, changes.shown_sizes, (columns, expected, noise, rows[0], 1.5)),
     ):
-        yield function.__name__, function, args, twin(*args)
+        yield function.__name__.lstrip("_"), function, args, twin(*args)
 
 
-def calls(dtype: Any) -> list[tuple[Any, ...]]:
-    """What the cases ask of an engine, which lists the kernels that there are."""
-    with patch("gpuad_kernels.fused.loops.engine_for") as engine, np.errstate(all="ignore"):
-        for _, function, args, _ in cases(dtype, np.random.default_rng(0)):
+def calls(listed: Callable[..., Iterator[Case]], loops: ModuleType, dtype: Any) -> list[Any]:
+    """What the `listed` cases ask of the engine of these `loops`, which gives all its kernels."""
+    with patch.object(loops, "engine_for") as engine, np.errstate(all="ignore"):
+        for _, function, args, _ in listed(dtype, np.random.default_rng(0)):
             function(*args)
     return [call.args for call in engine.return_value.run.call_args_list]
+
+
+def raised(values: np.ndarray, stretch: Any, heaviness: Any, best: Any) -> np.ndarray:
+    """With a logarithm for every cell. `stretch` and `heaviness` are for rises, then for falls."""
+    a, h = (np.where(values < 0, sides[1], sides[0]) for sides in (stretch, heaviness))
+    found = np.sign(values) * np.sqrt(np.log1p(a * values**2) / h)
+    return np.where(np.abs(found) > np.maximum(np.abs(best), 1), found, best)
+
+
+def as_score(log_ratios: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(2 * np.logaddexp(log_ratios, 0)))
 
 
 def _to_logs(values: np.ndarray, knee: np.ndarray) -> Any:
@@ -43,10 +67,43 @@ def _power_law(levels: Any, factors: Any, exponents: Any, unit: Any) -> Any:
     return np.hypot(factors * levels**exponents, unit / 2**0.5)
 
 
-def _pull_of(values: Any, seen: Any, centre: Any, tolerance: Any) -> Any:
-    weights = seen / (1 + ((values - centre) / tolerance) ** 4)
-    return (weights * (values - centre)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1)
+def _standardise(values: Any, expected: Any, noise: Any, roots: Any) -> tuple[Any, ...]:
+    standard = Standard(expected, noise, roots)
+    deviations = standard.deviations(values)
+    return deviations, standard.spread(), standard.values(deviations)
 
 
-def _count_beyond(values: Any, seen: Any, limit: Any, side: Any) -> Any:
-    return np.sum(seen & np.where(side < 0, values < limit, values > limit), axis=0)
+def _standardised(values: Any, expected: Any, noise: Any, roots: Any) -> tuple[Any, ...]:
+    spread = np.where(roots, np.sqrt(expected + noise) - np.sqrt(expected), noise)
+    rooted = np.sign(values) * np.sqrt(np.abs(values)) - np.sqrt(expected)
+    return np.where(roots, rooted, values - expected) / spread, spread, values
+
+
+def _clarity(residual: Any, noise: Any, usual: Any, unit: Any) -> Any:
+    calm = np.where(residual > 0, np.minimum(noise, usual), noise)
+    return residual / np.sqrt(calm**2 + unit * np.abs(residual) / 2)
+
+
+def _rated_clear(deviations: Any, heaviness: float) -> Any:
+    return raised(deviations, [heaviness] * 2, [heaviness] * 2, 0)
+
+
+def _raise_large(before: Any, *args: Any) -> Any:
+    significance.raise_large(after := before.copy("K"), *args)
+    return after
+
+
+def _raised_large(
+    before: Any, sizes: Any, clarity: Any, usual: Any, least: Any, factor: float, heaviness: float
+) -> Any:
+    large = sizes > np.maximum(least, (factor - 1) * usual)
+    large |= (sizes < np.minimum(-least, (1 / factor - 1) * usual)) & (usual > least)
+    return raised(clarity * large, [heaviness] * 2, [heaviness] * 2, before)
+
+
+def _without_spikes(deviations: Any, sudden: Any, limit: Any, half: float) -> Any:
+    return deviations - (np.abs(sudden) > limit) * sudden**3 / (sudden**2 + half**2)
+
+
+def _shown_sizes(loads: Any, expected: Any, rarity: Any, units: Any, edge: float) -> Any:
+    return (loads - expected * units) * np.interp(np.abs(rarity), [edge - 0.5, edge], [0, 1])

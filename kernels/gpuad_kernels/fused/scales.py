@@ -1,17 +1,14 @@
-"""Values on other scales, and back. Arrays are (T, n), and the others (n,)."""
+"""Values on other scales, and back. Arrays are (..., n), and the others (n,)."""
 
 import math
 
-from gpuad_kernels._arrays import Array, as_floats, namespace
-from gpuad_kernels.fused.loops import exp, log, over_cells, real
+from gpuad_kernels._arrays import Array
+from gpuad_kernels.fused.loops import exp, log, map_cells, real
 
 
 def to_logs(values: Array, knee: Array) -> Array:
     """sign(x) log(1 + |x| / knee)."""
-    values, knee = as_floats(values, knee)
-    logs = namespace(values).empty_like(values)
-    over_cells(_to_log, values, values, 1 / knee, logs)
-    return logs
+    return map_cells(_to_log, (values,), 1 / knee)
 
 
 def _to_log(t: int, i: int, values: Array, inverse_knee: Array, logs: Array) -> None:
@@ -27,10 +24,7 @@ def _to_log(t: int, i: int, values: Array, inverse_knee: Array, logs: Array) -> 
 
 def from_logs(logs: Array, knee: Array, floor: Array) -> Array:
     """The inverse of `to_logs`, and `floor` at least."""
-    logs, knee, floor = as_floats(logs, knee, floor)
-    values = namespace(logs).empty_like(logs)
-    over_cells(_from_log, logs, logs, knee, floor, values)
-    return values
+    return map_cells(_from_log, (logs,), knee, floor)
 
 
 def _from_log(t: int, i: int, logs: Array, knee: Array, floor: Array, values: Array) -> None:
@@ -43,10 +37,7 @@ def _from_log(t: int, i: int, logs: Array, knee: Array, floor: Array, values: Ar
 
 def power_law(levels: Array, factors: Array, exponents: Array, unit: Array) -> Array:
     """sqrt((factor level^exponent)^2 + unit^2 / 2), for positive `levels`."""
-    levels, factors, exponents, unit = as_floats(levels, factors, exponents, unit)
-    deviations = namespace(levels).empty_like(levels)
-    over_cells(_power_law, levels, levels, factors, exponents, unit, deviations)
-    return deviations
+    return map_cells(_power_law, (levels,), factors, exponents, unit)
 
 
 def _power_law(

@@ -1,9 +1,10 @@
 """Time steps are independent, so threads take ranges of them."""
 
-from gpuad_kernels._cpu import helper, jit, run_split
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 
-_pursue_step = helper(pursue_step)
+_pursue_step = subroutine(pursue_step)
 
 
 def pursue(

@@ -4,7 +4,8 @@ from functools import partial
 from typing import Any
 
 from gpuad_kernels._binding import Binder
-from gpuad_kernels._cpu import MIN_OPERATIONS_PER_THREAD, helper, jit, run_split, thread_count
+from gpuad_kernels._cpu import MIN_OPERATIONS_PER_THREAD, jit, run_split, thread_count
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 from gpuad_kernels.reading.stages import (
     Job,
@@ -21,7 +22,7 @@ SEEK_CHANGES, FOLLOW, SEEK_FLOWS, JUDGE, ALL = range(5)
 OPERATIONS_A_CELL = 100
 
 # A call would copy the whole job, for each cell.
-_binder = Binder(partial(helper, forceinline=True), {pursue_step: helper(pursue_step)})
+_binder = Binder(partial(subroutine, forceinline=True), {pursue_step: subroutine(pursue_step)})
 
 
 def read(job: Job, capacity: int) -> None:

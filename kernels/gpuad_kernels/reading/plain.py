@@ -8,12 +8,12 @@ from scipy import sparse
 
 from gpuad_kernels import reading
 from gpuad_kernels._arrays import namespace
+from gpuad_kernels.fused.plain import raised
 from gpuad_kernels.pursuit import Prior
 from gpuad_kernels.pursuit.plain import pursue_flows
 from gpuad_kernels.reading.records import Flows, Links, Noise, State, Steps, Terms
 from gpuad_kernels.recursion.plain import CUT, accumulate, filter_drift, rate_spans
 from gpuad_kernels.routes import by_rows
-from gpuad_kernels.scan.plain import raised
 
 MOST = 3
 TERMS = Terms(2, 1e-9, 4, 2, 5, 0.5, 0.9, 1e-30, 2, 0.5, 6, 2, 0.01, 2, 0.04, 4, 2.5, 1e-3)

@@ -4,10 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels.fused.significance import raised
 from gpuad_kernels.pursuit.step import Arrays, pursue_step
 from gpuad_kernels.reading.records import Flows, Links, Noise, Reading, State, Steps, Terms, Work
 from gpuad_kernels.recursion.cell import filter_cell, rate_cell
-from gpuad_kernels.scan.cell import raised
 
 FILLING_SWEEPS = 4
 

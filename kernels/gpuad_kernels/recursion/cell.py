@@ -3,7 +3,7 @@
 import math
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels.scan.cell import middle, raised
+from gpuad_kernels.fused.significance import middle, raised
 
 
 def filter_cell(

@@ -2,10 +2,11 @@
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
-from gpuad_kernels._cpu import helper, jit, run_split
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_cell
 
-_bound = Binder(helper).bound
+_bound = Binder(subroutine).bound
 
 
 @jit

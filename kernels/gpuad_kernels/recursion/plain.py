@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuad_kernels import recursion
 from gpuad_kernels._arrays import namespace
-from gpuad_kernels.scan.plain import raised
+from gpuad_kernels.fused.plain import raised
 
 CUT = 7  # The cases go on from a state at this step.
 

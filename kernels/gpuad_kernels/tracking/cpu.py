@@ -6,13 +6,14 @@ from typing import Any
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder, Function
-from gpuad_kernels._cpu import helper, jit, run_split
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.tracking.blame import Network, Scratch, blame_step, make_scratch
 from gpuad_kernels.tracking.loop import follow_rows
 
 WORKERS = 1
 
-_binder = Binder(helper)
+_binder = Binder(subroutine)
 
 
 def follow(model: ModuleType, *arguments: Any) -> None:

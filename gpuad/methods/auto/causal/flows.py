@@ -34,9 +34,9 @@ from gpuad.methods.auto.covariance import (
 from gpuad.methods.auto.drift import DRIFT_DEVIATIONS
 from gpuad.methods.auto.links import MIN_BUSYNESS, MIN_ROUNDING, ROUNDINGS
 from gpuad.methods.auto.routed import LEAST_SHARE, PASSED_OVER_SIGNIFICANCE
-from gpuad.methods.auto.standard import Standard
 from gpuad_kernels import reading
 from gpuad_kernels._arrays import as_floats
+from gpuad_kernels.fused.standard import Standard
 from gpuad_kernels.median import masked_median
 
 # What a clear change adds to its flow's odds at the next step, and the share left a step on.
@@ -144,7 +144,7 @@ class FlowReader(Reader):
         )
 
     def standard(self, baseline: Array) -> Standard:
-        return Standard.of(baseline, self.spread(baseline), None)
+        return Standard(baseline, self.spread(baseline), 0 * self.scales.typical)
 
     def look_ahead(self, baseline: Array) -> Outlook:
         xp, spread = namespace(baseline), self.spread(baseline)

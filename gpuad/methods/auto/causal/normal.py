@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import in_units, robust_deviation
-from gpuad.events.significance import LENGTHS, fit_tails
+from gpuad.events.significance import LENGTHS
+from gpuad.events.tails import fit_tails
 from gpuad.methods.auto.causal.forecast import Scales, forecast
 from gpuad.methods.auto.causal.memory import Memory, as_single
 from gpuad.methods.auto.noise import fit_noise
@@ -38,9 +39,8 @@ class Noise(NamedTuple):
 
     def at(self, expected: Array, scales: Scales) -> Array:
         """(T, n), like `expected` in units of the typical size."""
-        levels = scales.logs.levels(expected).reshape(-1, len(self.factors))
-        spread = power_law(levels, self.factors, self.exponents, scales.counting_unit)
-        return spread.reshape(expected.shape)
+        levels = scales.logs.levels(expected)
+        return power_law(levels, self.factors, self.exponents, scales.counting_unit)
 
     def filter(self, deviations: Array, state: Array) -> Filtered:
         """The drift that the steps before predict; NaN is missing."""
@@ -95,7 +95,7 @@ def learn_noise(errors: Errors, scales: Scales) -> Noise:
     values, expected, observed = (part[rows] for part in errors)
     # A count cannot show noise below its unit, and its idle hours would pass for very steady ones.
     residual = xp.hypot(xp.where(observed, values - expected, 0), scales.counting_unit / 2)
-    fit = fit_noise(residual, observed, scales.logs.levels(expected), scales.counting_unit)
+    fit = fit_noise(residual, observed, scales.logs.levels(expected))
     factors = fit.factors * (1 + DOUBT_SAMPLES / (1 + xp.sum(observed, axis=0)))
     return Noise(factors, fit.exponents, xp.zeros_like(factors), xp.ones_like(factors))
 
@@ -125,8 +125,6 @@ def learn_tails(deviations: Array, observed: Array) -> tuple[Array, Array]:
     xp = namespace(deviations)
     shape = len(SPAN_LENGTHS), 2, deviations.shape[1]
     stretch, heaviness = xp.zeros(shape), xp.ones(shape)
-    for level, (_, _, curves) in enumerate(
-        fit_tails(as_single(deviations), observed, SPAN_LENGTHS)
-    ):
-        stretch[level], heaviness[level] = curves
+    found = fit_tails(as_single(deviations), observed, SPAN_LENGTHS)
+    stretch[: len(found.stretch)], heaviness[: len(found.stretch)] = found.stretch, found.heaviness
     return stretch, heaviness

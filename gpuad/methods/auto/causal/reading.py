@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gpuad.backend.arrays import Array
 from gpuad.methods.auto.causal.forecast import Scales
 from gpuad.methods.auto.causal.normal import Noise
-from gpuad.methods.auto.standard import Standard
+from gpuad_kernels.fused.standard import Standard
 from gpuad_kernels.recursion import rate_novelty
 
 # Closer to its forecast than this, a reading differs by rounding alone.

@@ -19,9 +19,10 @@ from gpuad.methods.auto.causal.normal import (
     learn_tails,
 )
 from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Outlook, Reader, Reading
-from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, SPAN_SCORE, as_score
-from gpuad.methods.auto.direct import LEAST_SHARE, NEGLIGIBLE_SHARE, clarity_of
-from gpuad.methods.auto.standard import Standard
+from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, SPAN_SCORE
+from gpuad.methods.auto.direct import LEAST_SHARE, NEGLIGIBLE_SHARE
+from gpuad_kernels.fused.ratios import as_score
+from gpuad_kernels.fused.standard import Standard, clarity_of
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.recursion import rate_spans
 
@@ -44,7 +45,7 @@ class SeriesReader(Reader):
         negligible = xp.minimum(share / scales.typical, MAX_DEVIATIONS)
         spread = xp.hypot(noise.at(errors.expected, scales), negligible)
         usual = xp.maximum(masked_median(spread, errors.observed), MIN_RELATIVE_NOISE)
-        deviations = Standard.of(errors.expected, spread, scales.amounts).deviations(errors.values)
+        deviations = Standard(errors.expected, spread, scales.amounts).deviations(errors.values)
         # No drift predicts the noise of counting, nor that which a steady series is taken to have.
         least = xp.hypot(scales.counting_unit / 2**0.5, xp.hypot(negligible, MIN_RELATIVE_NOISE))
         busy = xp.abs(errors.expected) >= scales.counting_unit  # An idle count never changes.
@@ -61,7 +62,7 @@ class SeriesReader(Reader):
         return cls(known, scales, noise, usual, total, *tails, *states, negligible, usual_crowd)
 
     def standard(self, baseline: Array) -> Standard:
-        return Standard.of(baseline, self.spread(baseline), self.scales.amounts)
+        return Standard(baseline, self.spread(baseline), self.scales.amounts)
 
     def look_ahead(self, baseline: Array) -> Outlook:
         same = namespace(baseline).ones(len(baseline))
@@ -70,7 +71,7 @@ class SeriesReader(Reader):
     def read(self, values: Array, outlook: Outlook, step: int, by_size: bool) -> Reading:
         """`values` (T, n), NaN where they are not to be judged, start at this `step`."""
         xp, scales, (baseline, spread, *_) = namespace(values), self.scales, outlook
-        standard, observed = Standard.of(baseline, spread, scales.amounts), ~xp.isnan(values)
+        standard, observed = Standard(baseline, spread, scales.amounts), ~xp.isnan(values)
         lasting = standard.deviations(values)
         drift, variance = self.noise.filter(lasting, self.drift)
         sudden = xp.where(observed, (lasting - drift) / xp.sqrt(variance), 0)
@@ -84,7 +85,7 @@ class SeriesReader(Reader):
         significance = xp.ascontiguousarray(rated[:, 1:])
         if by_size:
             clarity = clarity_of(sizes, spread, self.usual_noise, scales.counting_unit)
-            raise_large(significance, sizes, clarity, xp.abs(expected), self.total / scales.typical)
+            raise_large(significance, sizes, clarity, expected, self.total / scales.typical)
         # As in `cells`, but with no later step to look at.
         least = LEAST_SHARE * xp.abs(xp.where(observed, lasting, 0))
         least += SPAN_SCORE * (xp.abs(significance) > MIN_SIGNIFICANCE)

@@ -1,0 +1,72 @@
+"""Raising the significance of cells. Arrays are (T, n), and the others (n,)."""
+
+import math
+
+from gpuad_kernels._arrays import Array, as_cells, namespace
+from gpuad_kernels.fused.loops import over_cells, real
+
+
+def middle(before: float, own: float, after: float) -> float:
+    """The median of three."""
+    return max(min(before, after), min(max(before, after), own))
+
+
+def raised(value: float, stretch: float, heaviness: float, best: float) -> float:
+    """sign(x) sqrt(log(1 + a x^2) / h), if that is further from 0 than both `best` and 1."""
+    square, least = stretch * value * value, max(heaviness * best * best, heaviness)
+    # log(1 + x) <= x, which settles most cells without a logarithm.
+    if square > least:
+        logarithm = math.log1p(square)
+        if logarithm > least:
+            return math.copysign(math.sqrt(logarithm / heaviness), value)
+    return best
+
+
+def raise_large(
+    significance: Array,
+    sizes: Array,
+    clarity: Array,
+    usual: Array,
+    least: Array,
+    factor: float,
+    heaviness: float,
+) -> None:
+    """Raise `significance` in place to that of the `clarity`, with a = h = `heaviness`.
+
+    Only where a size is beyond `least`, and takes the `usual` level up or down by the `factor`.
+    """
+    cells = as_cells(significance, sizes, clarity, usual)
+    over_cells(_raise_large, cells[0], *cells, least, float(factor), float(heaviness))
+    if cells[0] is not significance:
+        significance[...] = cells[0]
+
+
+def _raise_large(
+    t: int,
+    i: int,
+    significance: Array,
+    sizes: Array,
+    clarity: Array,
+    usual: Array,
+    least: Array,
+    factor: float,
+    heaviness: float,
+) -> None:
+    size = sizes[t, i]
+    if abs(size) > least[i]:
+        level = abs(usual[t, i])
+        falls = size < (real(1) / factor - real(1)) * level and level > least[i]
+        if falls or size > (factor - real(1)) * level:
+            significance[t, i] = raised(clarity[t, i], heaviness, heaviness, significance[t, i])
+
+
+def rate_clear(deviations: Array, heaviness: float) -> Array:
+    """The significance of `deviations`, with a = h = `heaviness`."""
+    (deviations,) = as_cells(deviations)
+    significance = namespace(deviations).empty_like(deviations)
+    over_cells(_rate_clear, deviations, deviations, float(heaviness), significance)
+    return significance
+
+
+def _rate_clear(t: int, i: int, deviations: Array, heaviness: float, out: Array) -> None:
+    out[t, i] = raised(deviations[t, i], heaviness, heaviness, real(0))

@@ -1,0 +1,54 @@
+"""Filling each step's gaps with their mean given the other links. A team takes a step."""
+
+from gpuad_kernels._arrays import Array, as_floats, namespace
+from gpuad_kernels.fused.loops import pick, real
+from gpuad_kernels.series.team import each_series, mine, team_sum, wait
+
+
+def fill_gaps(residual: Array, observed: Array, inverse: Array, rounds: int) -> Array:
+    """(T, links): the gaps x that minimise e' `inverse` e, by `rounds` of conjugate gradients.
+
+    Only the rows and columns of the gaps are read, so a few gaps cost little in a large network.
+    """
+    xp, (residual, inverse) = namespace(residual), as_floats(residual, inverse)
+    filled = residual * xp.ascontiguousarray(observed)
+    args = xp.ascontiguousarray(observed), inverse, rounds, filled
+    each_series(_fill, filled, (5, residual.shape[1]), *args)
+    return filled
+
+
+def _fill(t: int, rows: Array, observed: Array, inverse: Array, rounds: int, filled: Array) -> None:
+    places, slope, gains, direction, image = rows[0], rows[1], rows[2], rows[3], rows[4]
+    own, gaps = filled[t], 0
+    for _ in mine(1):
+        for link in range(len(own)):
+            places[gaps] = link
+            gaps += not observed[t, link] and inverse[link, link] > real(0)
+    gaps = int(team_sum(real(gaps)))
+    for gap in mine(gaps):
+        row, total = inverse[int(places[gap])], real(0)
+        for link in range(len(own)):
+            total += row[link] * own[link]
+        slope[gap], gains[gap], direction[gap] = -total, real(1) / row[int(places[gap])], 0
+
+    before = real(0)
+    for _ in range(rounds if gaps else 0):
+        energy = curvature = real(0)
+        for gap in mine(gaps):
+            energy += gains[gap] * slope[gap] * slope[gap]
+        energy = team_sum(energy)
+        kept, before = pick(before > real(0), energy / before, real(0)), energy
+        for gap in mine(gaps):
+            direction[gap] = gains[gap] * slope[gap] + kept * direction[gap]
+        wait()
+        for gap in mine(gaps):
+            row, total = inverse[int(places[gap])], real(0)
+            for other in range(gaps):
+                total += row[int(places[other])] * direction[other]
+            image[gap] = total
+            curvature += total * direction[gap]
+        curvature = team_sum(curvature)
+        length = pick(curvature > real(0), energy / curvature, real(0))
+        for gap in mine(gaps):
+            own[int(places[gap])] += length * direction[gap]
+            slope[gap] -= length * image[gap]

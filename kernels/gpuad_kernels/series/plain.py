@@ -1,0 +1,147 @@
+"""Cases for the programs, with the answers of their plain twins."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels.fused.plain import Case
+from gpuad_kernels.routes import by_rows
+from gpuad_kernels.series import drift, flows, gaps, habits, level, noise, scores, tails
+from gpuad_kernels.series import plain_baseline as baseline
+from gpuad_kernels.series import plain_reading as reading
+from gpuad_kernels.series.medians import masked_median
+from gpuad_kernels.series.steps import standardise
+from gpuad_kernels.series.weights import weigh_cells
+
+CYCLE = 24
+HABIT_RULES = habits.Rules(5.0, 2.5, 0.6, 0.74, 2.0)
+TAIL_RULES = tails.Rules(4.0, 0.21, 0.1, 0.4, 0.05)
+SCORE_RULES = scores.Rules(0.1, 1.5, 0.9, 0.85, 7.0, 0.16, 4.0, 2.5)
+
+
+def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
+    """Four series. On a GPU, the shorter record gives each one warp, and the longer two."""
+    for steps in (61, 530):
+        values, seen = draw_series(steps, 4, dtype, rng)
+        yield from baseline_cases(values, seen, rng)
+        yield from reading_cases(values, seen, rng)
+    yield from _routed_cases(values[:70], seen[:70], rng)
+
+
+def draw_series(steps: int, series: int, dtype: Any, rng: np.random.Generator) -> tuple[Any, Any]:
+    """Cycles, growth and spikes, 0 where unseen. The first series counts, and the last is unseen."""
+    t = np.arange(steps)[:, None]
+    values = rng.standard_t(3, (steps, series)) + 3 * np.sin(2 * np.pi * t / CYCLE) + t / 40
+    values += 15 * (t % CYCLE == 7)
+    values[:, 0] = np.round(values[:, 0])
+    seen = rng.random(values.shape) < np.append(np.linspace(1, 0.5, series - 1), 0)
+    return np.asfortranarray(values * seen, dtype), np.asfortranarray(seen)
+
+
+def _each(twin: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
+    """The `twin`'s answers for each series, along the last axis."""
+    columns = (np.moveaxis(array.astype(float), -1, 0) for array in arrays)
+    return np.stack([np.array(twin(*own)) for own in zip(*columns, strict=True)], axis=-1)
+
+
+def baseline_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator[Case]:
+    (steps, series), dtype, cells = values.shape, values.dtype, np.where(seen, values, np.nan)
+    for args in ((values, seen), (values.T.copy(), seen.T.copy()), (values.copy(), seen.copy())):
+        yield (
+            "masked_median",
+            masked_median,
+            args,
+            _each(baseline.median, np.where(*args[::-1], np.nan)),
+        )
+
+    table = np.arange(-(-steps // CYCLE) * CYCLE).reshape(-1, CYCLE)
+    table, phases = np.where(table < steps, table, -1), np.arange(steps) % CYCLE
+    grids = np.where(table[:, :, None] >= 0, cells[table], np.nan)
+    for reach in (0, 4):
+        found = _each(lambda grid, r=reach: baseline.habit(grid, r, 1.2, 0.8, HABIT_RULES), grids)
+        yield "refit_habit", _habit_twice, (values, seen, table, phases, reach), found[phases]
+
+    blocks = steps // 45
+    levels = _each(lambda own: baseline.follow_level(own, blocks, 4, 1), cells)
+    spreads = np.maximum(_each(baseline.deviation, cells - levels), 1)
+    yield "refit_level", _level, (values, seen, blocks), (levels, levels, spreads)
+
+    heights = np.asfortranarray(rng.uniform(0.3, 3, values.shape), dtype)
+    found = _each(lambda *own: baseline.power_law(*own, 0.01), cells * heights, heights)
+    yield "fit_power_law", noise.fit_power_law, (values * heights, seen, heights, 0.01), found
+    found = _each(lambda own: baseline.counting_unit(own, 3), cells)
+    yield "counting_unit", noise.counting_unit, (values, seen, 3), found
+
+    factors, loadings = (rng.normal(size=(count, 2)).astype(dtype) for count in (steps, series))
+    found = _each(lambda *own: baseline.weigh(*own, 0.02), cells, factors @ loadings.T)
+    yield "weigh_cells", weigh_cells, (values, seen, factors, loadings, 0.02), tuple(found)
+
+
+def _habit_twice(values: Array, seen: Array, table: Array, phases: Array, reach: int) -> Array:
+    """The second time must first take out what the first put in."""
+    xp, ones = namespace(values), namespace(values).ones_like(values[0])
+    fit = xp.zeros_like(values, order="F")
+    habit = xp.zeros((CYCLE, len(ones)), values.dtype, order="F")
+    for _ in range(2):
+        args = values, seen, (table, phases, reach), (1.2 * ones, 0.8 * ones), HABIT_RULES
+        habits.refit_habit(*args, fit=fit, habit=habit)
+    return fit
+
+
+def _level(values: Array, seen: Array, blocks: int) -> tuple[Array, Array, Array]:
+    xp = namespace(values)
+    fit, own = (xp.ones_like(values, order="F") for _ in range(2))
+    floor, spread = xp.ones((2, values.shape[1]), values.dtype)
+    level.refit_level(values, seen, blocks, 4, floor, fit=fit, level=own, noise=spread)
+    return fit, own, spread
+
+
+def reading_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator[Case]:
+    dtype, cells = values.dtype, np.where(seen, values, np.nan)
+    spans = np.array([[1, 2], [0.7, 1.5], [0.5, 1]], dtype)
+    found = _each(lambda own: reading.fit_tails(own, 6, spans.astype(float), TAIL_RULES), cells)
+    yield "fit_tails", tails.fit_tails, (values, seen, 6, spans, TAIL_RULES), found
+    curves = found[:2].astype(dtype)
+    yield (
+        "rate_spans",
+        tails.rate_spans,
+        (values, *curves),
+        _each(reading.rate_spans, cells, *curves),
+    )
+
+    for cycle, stride in ((0, 1), (CYCLE, 3)):
+        found = _each(lambda own, c=cycle, s=stride: reading.drift_equations(own, c, s), cells)
+        yield "drift_equations", drift.drift_equations, (values, seen, cycle, stride), found.sum(-1)
+    weights = rng.normal(size=4).astype(dtype)
+    found = _each(lambda own: weights @ reading.drift_means(own, CYCLE), cells)
+    yield "predict_drift", drift.predict_drift, (values, seen, CYCLE, weights), found
+
+    ratios, rarity = (3 * rng.normal(size=values.shape).astype(dtype) for _ in range(2))
+    for weight in (np.ones_like(values[:1]), np.abs(rarity) / 3):
+        args = ratios, cells, rarity, weight
+        found = _each(lambda *own: reading.score_cells(*own, 2, SCORE_RULES), *args)
+        yield "score_cells", _score, (ratios, values, rarity, seen, weight), found
+
+    units = rng.uniform(1, 2, values.shape[1]).astype(dtype)
+    found = _each(lambda own: reading.standardise(own, 0.02, 9), cells.astype(float) / units)
+    yield "standardise", standardise, (values, seen, units, 0.02, 9), tuple(found)
+
+
+def _score(ratios: Array, *args: Array) -> Array:
+    return scores.score_cells(ratios.copy("K"), *args, 2, SCORE_RULES)
+
+
+def _routed_cases(loads: Any, seen: Any, rng: np.random.Generator) -> Iterator[Case]:
+    routing = (rng.random((4, 5)) * (rng.random((4, 5)) < 0.6)).astype(loads.dtype)
+    paths, factors = by_rows(sparse.csr_array(routing.T)), np.arange(5, dtype=loads.dtype)
+    sums, visible = loads.astype(float) @ routing, rng.random((len(loads), 5)) < 0.9
+    yield "route_sums", flows.route_sums, (loads, paths, factors), sums * factors
+    found = _each(lambda own: reading.trimmed_variance(own, 2), np.where(visible, sums, np.nan))
+    yield "trimmed_variances", flows.trimmed_variances, (loads, visible, paths, 2), found
+    inverse = np.linalg.inv(routing @ routing.T + np.eye(4)).astype(loads.dtype)
+    steps = np.where(seen, loads, np.nan)[:9].T
+    found = _each(lambda own: reading.fill_gaps(own, inverse.astype(float)), steps).T
+    yield "fill_gaps", gaps.fill_gaps, (loads[:9], seen[:9], inverse, 4), found
