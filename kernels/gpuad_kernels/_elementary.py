@@ -1,4 +1,4 @@
-"""exp and log for CPU loops. Numba's own are library calls, which keep a loop from vectorising."""
+"""Arithmetic for CPU loops. Numba's own can keep a loop from vectorising."""
 
 from math import factorial, log
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from gpuad_kernels._cpu import helper, jit
+from gpuad_kernels._cpu import jit
+from gpuad_kernels._subroutines import subroutine
 
 _ATANH_SERIES = tuple((2 / power, 2 / (power + 2)) for power in range(13, 0, -4))
 _MANTISSA_BITS = 52
@@ -46,7 +47,7 @@ def _exp_in(real: Any, whole: Any, terms: int) -> Any:
             result = result * rest + coefficient
         return result * whole(whole(np.int32(power) + bias) << bits).view(real)
 
-    return helper(exp, forceinline=True)
+    return subroutine(exp, forceinline=True)
 
 
 def _log_in(real: Any, whole: Any, terms: int) -> Any:
@@ -64,7 +65,7 @@ def _log_in(real: Any, whole: Any, terms: int) -> Any:
             total = total * (ratio * ratio) + coefficient
         return real(np.int32(power)) * log_two + ratio * total
 
-    return helper(log, forceinline=True)
+    return subroutine(log, forceinline=True)
 
 
 # exp and log in each precision, to its last digit or two, for loops that are inlined whole.
@@ -90,3 +91,9 @@ def _extreme(name: str) -> Any:
 
 
 vector_min, vector_max = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
+
+
+@intrinsic
+def vector_pick(_: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, as one instruction."""
+    return first(condition, first, first), lambda _, builder, __, args: builder.select(*args)

@@ -8,7 +8,8 @@ from numba import int64, uint64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import versioned
-from gpuad_kernels._cpu import helper, jit, run_split
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.descent import Loads, cell
 from gpuad_kernels.descent.cpu_ridge import solve_ridge
 from gpuad_kernels.layer.cell import respond
@@ -20,7 +21,7 @@ __all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]
 BLOCK_STEPS = 768
 
 _blend_cell, _flow_error, _weighted, _respond = (
-    helper(function, forceinline=True)
+    subroutine(function, forceinline=True)
     for function in (cell.blend, cell.flow_error, cell.weighted_residual, respond)
 )
 
@@ -76,7 +77,7 @@ def move_anomalies(
     return moved, routed
 
 
-@helper
+@subroutine
 def _add(
     target: Array, row: int, share: float, source: Array, source_row: int, first: int, last: int
 ) -> None:
@@ -84,7 +85,7 @@ def _add(
         target[row, t] += share * source[source_row, t]
 
 
-@helper
+@subroutine
 def _combine(
     target: Array,
     flow: int,
