@@ -33,9 +33,8 @@ class Routes(Protocol):
     def crossings(self) -> Sparse: ...
 
 
-@singledispatch
 def by_series(cells: Array) -> Array:
-    """`cells` in the order that is fastest here."""
+    """`cells` in the order that is fastest for the kernels."""
     return namespace(cells).asarray(cells, order="F")
 
 
@@ -46,11 +45,10 @@ def flow_errors(residual: Array, weights: Array, routing: Routes) -> tuple[Array
 
 
 @singledispatch
-def move_anomalies(anomalies: Array, *cells: Array, routing: Routes) -> tuple[Array, Array]:
+def move_anomalies(*cells: Array, routing: Routes) -> tuple[Array, Array]:
     """See `gpuad_kernels.descent`."""
-    return descent.move_anomalies(
-        anomalies, *cells, paths=routing.paths, crossings=routing.crossings
-    )
+    arguments = *cells, routing.paths, routing.crossings
+    return descent.move_anomalies(*arguments)
 
 
 @singledispatch

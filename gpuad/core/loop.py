@@ -67,7 +67,8 @@ def iterate(
     """Apply `step(state, iteration)` until one step's `change` is at most `tolerance`."""
     history: list[float] = []
     for done in range(1, max_iterations + 1):
-        previous, state = state, step(state, done - 1)
+        previous = state  # Assigned first, so that the state before it is freed for the step.
+        state = step(previous, done - 1)
         run.on_progress(done, max_iterations)
         if done % CHECK_EVERY == 0 or done == max_iterations:
             history.append(float(change(previous, state)))

@@ -116,5 +116,5 @@ def _as_torch(value: Any, like: Tensor) -> Any:
     if isinstance(value, tuple):
         return tuple(_as_torch(item, like) for item in value)
     if hasattr(value, "dtype"):
-        return to_torch(namespace(value).asarray(value)).to(like)
+        return to_torch(namespace(value).asarray(value, order="C")).to(like)
     return value

@@ -272,7 +272,6 @@ def _(weights: Tensor, target: Tensor, factors: Sequence[Tensor], mode: int, rid
     return solve_rows(weights, target, ridge, _without(factors, mode), mode)[0]
 
 
-algebra.by_series.register(Tensor, Tensor.contiguous)
 for _twins, _names in (
     (descent, ("blend", "flow_errors", "move_anomalies")),
     (layer, ("bounded_exp",)),

@@ -13,7 +13,7 @@ from gpuad_kernels import _cpu
 from gpuad_kernels import tensor as kernels
 from gpuad_kernels._arrays import engine_for
 from gpuad_kernels._verify import relative_error
-from gpuad_kernels.tensor import cpu, khatri_rao, mttkrp, plain, weighted_grams
+from gpuad_kernels.tensor import cpu, khatri_rao, mttkrp, plain, tiles, weighted_grams
 
 precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 contractions = pytest.mark.parametrize("contract", [mttkrp, weighted_grams])
@@ -39,12 +39,16 @@ def test_cases_match_their_twins(dtype):
     shape=st.lists(st.integers(1, 4), min_size=2, max_size=5),
     rank=st.integers(1, 6),
     block=st.sampled_from([1, 17, 100, 1 << 20]),
+    in_tiles=st.booleans(),
 )
-def test_any_order_and_block_size_match_the_twin(contract, shape, rank, block):
+def test_any_order_and_block_size_match_the_twin(contract, shape, rank, block, in_tiles):
     tensor, factors = problem(shape, rank)
     twin = getattr(plain, contract.__name__)
     with pytest.MonkeyPatch.context() as patch, _cpu.limit_threads(3):
         patch.setattr(cpu, "BLOCK_ELEMENTS", block)
+        patch.setattr(tiles, "MIN_FIBRE", 3)
+        if not in_tiles:
+            patch.setattr(tiles, "suit", lambda _: False)
         patch.setattr(_cpu, "MIN_OPERATIONS_PER_THREAD", 1)
         for mode in range(len(shape)):
             expected = twin(tensor, factors, mode)
@@ -65,6 +69,13 @@ def test_several_blocks_on_each_device(contract, shape, device, monkeypatch):
 def test_khatri_rao_matches_scipy():
     _, (a, b) = problem((300, 250), 32)
     assert_array_equal(khatri_rao(a, b), scipy.linalg.khatri_rao(a, b))
+
+
+@pytest.mark.parametrize(("rows", "rank"), [(1, 3), (7, 5), (4, 16)])
+def test_streamed_khatri_rao_products_have_every_head_and_tail(monkeypatch, rows, rank):
+    monkeypatch.setattr(cpu, "MAX_CACHED_BYTES", 0)
+    a, b = (np.random.default_rng(0).random((2, length, rank)) for length in (9, rows))
+    assert_array_equal(khatri_rao(a, b), plain.khatri_rao(a, b))
 
 
 @pytest.mark.parametrize("mode", range(3))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import sqrt
 
+from gpuad.backend.algebra import by_series
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.folding import Folding
 from gpuad.core.observation import Observation
@@ -27,13 +28,13 @@ def scale_problem(observation: Observation, folding: Folding, balance: bool = Tr
     noise = noise_scale(values, observed)
     link_units = noise if balance else xp.broadcast_to(xp.median(noise), noise.shape)
     routing, flow_unit = observation.routing.in_units(link_units)
-    weights = folding.pad(observed.astype(values.dtype))
+    weights = by_series(folding.pad(observed.astype(values.dtype)))
     shape = (*folding.shape, routing.links)
     # The unit of the ridge is the value that removes components as weak as the noise.
     noise_norm = sum(sqrt(size) for size in shape)
-    curvature = routing.squared.to_flows(weights)
+    curvature = by_series(routing.squared.to_flows(weights))
     problem = Problem(
-        loads=folding.pad(values / link_units),
+        loads=by_series(folding.pad(values / link_units)),
         routing=routing,
         weights=weights,
         curvature=curvature,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from math import prod
 from typing import Any, Literal
 
+from gpuad.backend.algebra import by_series
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device
 from gpuad.core.containers import as_numbers
@@ -94,15 +95,16 @@ class TensorBSCA(Method):
             first = iteration == 0 and self.algorithm == "augmented"
             return _STEPS["weighted" if first else self.algorithm](state, problem)
 
-        start = steps.start(problem, scaled.shape, rank, run.seed)
-        if self.robust_start:
+        def start() -> steps.State:
+            state = steps.start(problem, scaled.shape, rank, run.seed)
+            if not self.robust_start:
+                return state
             gross = gross_anomalies(problem)
-            start = replace(start, anomalies=gross, routed=problem.routing.to_links(gross))
-        if self.algorithm != "coordinate":  # whose lasso goes step by step
-            problem = problem.by_series()
+            return replace(state, anomalies=gross, routed=problem.routing.to_links(gross))
+
         outcome = iterate(
             step,
-            start,
+            start(),
             change=lambda old, new: relative_change(
                 (old.model, old.anomalies), (new.model, new.anomalies)
             ),
@@ -159,7 +161,7 @@ class TensorBSCA(Method):
             factors = _per_cell(self.thresholds, "thresholds", routing.flows, observation)
             thresholds = thresholds * folding.pad(factors)
         ridge, coupling = float(self.ridge * problem.ridge), float(self.coupling)
-        return replace(problem, thresholds=thresholds, ridge=ridge, coupling=coupling)
+        return replace(problem, thresholds=by_series(thresholds), ridge=ridge, coupling=coupling)
 
 
 def _default_rank(shape: tuple[int, ...]) -> int:

@@ -36,13 +36,9 @@ class Problem:
 
     def reweighted(self, factors: Array) -> "Problem":
         """The problem with w multiplied by `factors`."""
-        weights = self.weights * factors
-        return replace(self, weights=weights, curvature=self.routing.squared.to_flows(weights))
-
-    def by_series(self) -> "Problem":
-        """The same, with its cells in the order in which the steps are fastest."""
-        names = "loads", "weights", "curvature", "thresholds"
-        return replace(self, **{name: algebra.by_series(getattr(self, name)) for name in names})
+        weights = algebra.by_series(self.weights * factors)
+        curvature = algebra.by_series(self.routing.squared.to_flows(weights))
+        return replace(self, weights=weights, curvature=curvature)
 
 
 @dataclass(frozen=True)

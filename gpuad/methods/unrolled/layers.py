@@ -58,12 +58,13 @@ def prepare(
         # Left in, one huge value would set every feature that is a maximum or a variance.
         gross = gross_anomalies(problem, GROSS_DEVIATIONS)
         cleaned = (problem.loads - problem.routing.to_links(gross)) * problem.weights
-        problem = replace(problem, loads=cleaned)
+        problem = replace(problem, loads=algebra.by_series(cleaned))
     start = steps.start(problem, scaled.shape, architecture.rank, seed)
+    normal = rough_fit(problem.loads, problem.weights > 0).copy(order="F")
     return Inputs(
         problem,
         # The random start would make the first features depend on the order of the links.
-        replace(start, normal=rough_fit(problem.loads, problem.weights > 0).copy()),
+        replace(start, normal=normal),
         gross,
         to_device(observation.routing.matrix.sum(axis=1), observation.device),
         scaled.link_units,
@@ -77,8 +78,7 @@ def run_layers(
     inputs: Inputs, architecture: Architecture, parameters: Parameters
 ) -> Iterator[steps.State]:
     """The state after each layer. Kernels take the ridges and couplings from the host."""
-    base, state = inputs.problem.by_series(), inputs.start
-    inputs = replace(inputs, problem=base)
+    base, state = inputs.problem, inputs.start
     xp, exp = namespace(base.loads), namespace(parameters.log_ridge).exp
     ridges, couplings = exp(parameters.log_ridge) * base.ridge, exp(parameters.log_coupling)
     counts = features.slice_counts(_fold(base.weights, inputs))
@@ -101,6 +101,7 @@ def run_layers(
             state = steps.augmented_step(state, problem, architecture.update_twice)
         else:
             state = steps.weighted_step(state, problem)
+        del problem  # Its three arrays would otherwise outlive the making of the next ones.
         yield state
 
 

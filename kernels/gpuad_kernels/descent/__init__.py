@@ -39,6 +39,7 @@ def flow_errors(residual: Array, weights: Array, paths: Sparse) -> tuple[Array, 
     `residual` and `weights` are (T, links), and `paths` is R' by rows. See `cell.flow_error`.
     """
     residual, weights = _by_series(residual, weights)
+    paths = _like(paths, residual)
     xp, shape = namespace(residual), (len(paths[0]) - 1, residual.shape[1])
     errors, curvature = xp.empty(shape, residual.dtype), xp.empty(shape, residual.dtype)
     engine_for(residual, __name__).flow_errors(residual, weights, *paths, errors, curvature)
@@ -81,7 +82,12 @@ def move_anomalies(
     if anomalies.shape != (flows, steps) or links != len(crossings[0]) - 1:
         raise ValueError("The cells do not fit the routing.")
     moved, rerouted = engine_for(anomalies, __name__).move_anomalies(
-        anomalies, curvature, thresholds, by_link, paths, crossings
+        anomalies,
+        curvature,
+        thresholds,
+        by_link,
+        _like(paths, anomalies),
+        _like(crossings, anomalies),
     )
     return moved.T, rerouted.T
 
@@ -95,6 +101,10 @@ def solve_ridge(rhs: Array, others: Sequence[Array], ridge: float) -> Array:
     if any(other.shape[1:] != rhs.shape[1:] or other.dtype != rhs.dtype for other in others):
         raise ValueError("Expected factors of one rank and type.")
     return engine_for(columns, __name__).solve_ridge(columns, others, float(ridge)).T
+
+
+def _like(matrix: Sparse, cells: Array) -> Sparse:
+    return matrix[0], matrix[1], matrix[2].astype(cells.dtype, copy=False)
 
 
 def _by_series(*cells: Array) -> list[Array]:

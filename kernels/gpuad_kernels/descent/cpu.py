@@ -17,7 +17,8 @@ from gpuad_kernels.routes import Sparse
 
 __all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]
 
-# The links' rows of a block stay in cache. Sums are kept by block, so no thread count changes them.
+# The links' rows of a block stay in cache; much shorter rows would be slow to fetch. Sums are kept
+# by block, so that the number of threads does not change them.
 BLOCK_STEPS = 768
 
 _blend_cell, _flow_error, _weighted, _respond = (
@@ -51,7 +52,7 @@ def flow_errors(
     curvature: Array,
 ) -> None:
     least = errors.dtype.type(cell.MIN_CURVATURE)
-    operations = 12 * (len(links) + len(errors)) * errors.shape[1]
+    operations = 6 * (len(links) + len(errors)) * errors.shape[1]
     arrays = weights * residual, weights, starts, links, shares, shares * shares
     run_split(_flow_errors, len(errors), operations, *arrays, errors, curvature, least)
 
@@ -65,7 +66,7 @@ def move_anomalies(
     crossings: Sparse,
 ) -> tuple[Array, Array]:
     flows, steps = anomalies.shape
-    blocks = 2 * -(-steps // (2 * BLOCK_STEPS))
+    blocks = -(-steps // BLOCK_STEPS)
     moved, sums = np.empty_like(anomalies), np.zeros((blocks, 2))
     weighted, shift = np.empty((2, *by_link.loads.shape), moved.dtype)
     operations = 2 * steps * (2 * len(paths[1]) + 4 * flows)

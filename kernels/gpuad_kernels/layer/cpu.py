@@ -7,7 +7,7 @@ from numba import int32, uint64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cpu import jit, run_split
-from gpuad_kernels._elementary import vector_log, vector_max
+from gpuad_kernels._elementary import vector_log
 from gpuad_kernels.layer.cell import respond
 
 # tanh is 1 in float64 beyond this.
@@ -95,19 +95,35 @@ def line_moments(cells: Array, by_row: Array, by_column: Array) -> None:
         by_row[0, i], by_row[1, i] = total, square
 
 
+def line_peaks(cells: Array, *others: Array) -> None:
+    sizes = np.empty((2, cells.shape[1]), dtype=cells.dtype)
+    row_scales, column_scales, by_row, by_column = others
+    # Magnitudes order as their bits do, and only an integer maximum is vectorised.
+    bits = np.dtype(f"i{cells.itemsize}")
+    _peaks(cells, row_scales, column_scales, by_row.view(bits), by_column, sizes, sizes.view(bits))
+
+
 @jit
-def line_peaks(
-    cells: Array, row_scales: Array, column_scales: Array, by_row: Array, by_column: Array
+def _peaks(
+    cells: Array,
+    row_scales: Array,
+    column_scales: Array,
+    row_bits: Array,
+    by_column: Array,
+    sizes: Array,
+    size_bits: Array,
 ) -> None:
-    column_plain, column_scaled = by_column[0], by_column[1]
+    plain, scaled, column_plain, column_scaled = sizes[0], sizes[1], by_column[0], by_column[1]
     for i in range(len(cells)):
-        row, row_scale, plain, scaled = cells[i], abs(row_scales[i]), by_row[0, i], by_row[1, i]
+        row, row_scale = cells[i], row_scales[i]
         for j in range(len(row)):
-            size = abs(row[j])
-            plain, scaled = (
-                vector_max(plain, size),
-                vector_max(scaled, abs(size * column_scales[j])),
-            )
-            column_plain[j] = vector_max(column_plain[j], size)
-            column_scaled[j] = vector_max(column_scaled[j], size * row_scale)
-        by_row[0, i], by_row[1, i] = plain, scaled
+            plain[j] = abs(row[j])
+            scaled[j] = abs(row[j] * column_scales[j])
+        for j in range(len(row)):
+            column_plain[j] = max(column_plain[j], plain[j])
+            column_scaled[j] = max(column_scaled[j], plain[j] * row_scale)
+        for kind in range(2):
+            line, top = size_bits[kind], row_bits[kind, i]
+            for j in range(len(row)):
+                top = max(top, line[j])
+            row_bits[kind, i] = top
