@@ -303,7 +303,9 @@ class Stream:
         if not waits:
             self._engine = self._engine or self._first_engine()
             step = timeline.step if timeline else 0
-            labels = [times[0]] if len(times) == 1 else times  # A list is sliced much sooner.
+            labels = (
+                [times.array[0] if timeline else times[0]] if len(times) == 1 else times
+            )  # A list is sliced much sooner.
             parts = list(feed(self._engine, loads, labels, places, step, judge))
             self._routing = self._engine.routing
         return join(parts if judge else [], loads, self._routing.flows, old)

@@ -33,11 +33,11 @@ class Routing:
         """The routing of `size` directly measured series."""
         return cls(sparse.eye_array(size, dtype=dtype, format="csr"), device, direct=True)
 
-    @property
+    @cached_property
     def links(self) -> int:
         return int(self.matrix.shape[0])
 
-    @property
+    @cached_property
     def flows(self) -> int:
         return int(self.matrix.shape[1])
 

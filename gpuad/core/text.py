@@ -1,5 +1,6 @@
 """Short text for times, numbers and names."""
 
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ PLAIN_UNITS = ("bit/s", "bits/s", "b/s", "bps", "B/s", "Bps", "pps", "bit", "B")
 def time_text(time: Any) -> str:
     if not isinstance(time, pd.Timestamp):
         return str(time)
-    return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+    return datetime.isoformat(time, " ", "seconds")[:19].removesuffix(":00")
 
 
 def number_text(value: float, sign: str = "") -> str:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpuad.backend.arrays import parts_of
 from gpuad.core.labels import Labels
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import (
@@ -62,15 +63,23 @@ class Cells:
     @cached_property
     def residual(self) -> np.ndarray:
         """(T, links), 0 where unknown."""
-        return np.nan_to_num(self.observed - self.expected)
+        return np.nan_to_num(self.observed - self.expected, copy=False)
 
     @cached_property
     def deviations(self) -> np.ndarray:
         """The residual in each link's standard deviations."""
-        known = ~np.isnan(self.observed - self.expected)
-        typical = fill_zeros(typical_size(np.nan_to_num(self.observed), known))
-        scaled = in_units(self.residual, MIN_RELATIVE_NOISE * typical)
-        return scaled / np.maximum(spread(scaled, known), 1)
+        deviations, typical = np.empty_like(self.residual), np.empty_like(self.residual[0])
+        parts, known = (
+            parts_of(deviations, axis=1),
+            ~(np.isnan(self.observed) | np.isnan(self.expected)),
+        )
+        for part in parts:
+            typical[part] = typical_size(self.observed[:, part], known[:, part])
+        units = MIN_RELATIVE_NOISE * fill_zeros(typical)
+        for part in parts:
+            scaled = in_units(self.residual[:, part], units[part])
+            deviations[:, part] = scaled / np.maximum(spread(scaled, known[:, part]), 1)
+        return deviations
 
     def noise(self, link: int) -> float:
         """One link's standard deviation, which is never less than a share of its level."""

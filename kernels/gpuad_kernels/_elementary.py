@@ -103,6 +103,7 @@ vector_min, vector_max = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
 
 
 @intrinsic
-def vector_pick(_: Any, condition: Any, first: Any, second: Any) -> Any:
+def vector_pick(context: Any, condition: Any, first: Any, second: Any) -> Any:
     """`first if condition else second`, as one instruction."""
-    return first(condition, first, first), lambda _, builder, __, args: builder.select(*args)
+    number = context.unify_pairs(first, second)
+    return number(condition, number, number), lambda _, builder, __, args: builder.select(*args)

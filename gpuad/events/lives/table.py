@@ -67,7 +67,9 @@ def tabulate(rows: Sequence[dict[str, Any]], times: pd.Index) -> pd.DataFrame:
     blocks = [*(_block(rows, names, kind) for names, kind in ((NUMBERS, float), (LISTS, object)))]
     blocks += [(_texts(tuple(row[name] for row in rows)).copy(), _places(name)) for name in TEXTS]
     if all(isinstance(time, pd.Timestamp) and time.tz is None for time in edges):
-        blocks.append((np.array([time.asm8 for time in edges]).reshape(2, -1), _places(*EDGES)))
+        times = np.array([time.asm8 for time in edges]).reshape(2, -1)
+        np.asarray(block := _blank_times(times.shape, times.dtype).copy())[:] = times
+        blocks.append((block, _places(*EDGES)))
     else:
         labels = pd.Index(edges, tupleize_cols=False)
         for name, part in zip(EDGES, (labels[: len(rows)], labels[len(rows) :]), strict=True):
@@ -86,6 +88,11 @@ def _block(
 @cache
 def _places(*names: str) -> np.ndarray:
     return np.array([COLUMNS.index(name) for name in names])
+
+
+@lru_cache(maxsize=64)
+def _blank_times(shape: tuple[int, ...], dtype: np.dtype) -> Any:
+    return pd.array(np.zeros(shape, dtype).ravel()).reshape(shape)
 
 
 @lru_cache(maxsize=64)

@@ -51,27 +51,27 @@ class Baseline(NamedTuple):
 def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseline:
     """Every part is a median or a robust regression, so that incidents do not move it."""
     xp = namespace(values)
-    values, observed = xp.asfortranarray(values), xp.asfortranarray(observed)
-    typical = fill_zeros(typical_size(values, observed))
-    values = in_units(values, typical)
+    loads, observed = xp.asfortranarray(values), xp.asfortranarray(observed)
+    typical = fill_zeros(typical_size(loads, observed))
+    values = in_units(loads, typical)
     unit = counting_unit(values, observed)
     negative = xp.sum((values < 0) & observed, axis=0) / xp.maximum(xp.sum(observed, axis=0), 1)
-
     signed = bool(xp.median(negative) > MAX_NEGATIVE_SHARE)
+    amounts = (negative <= MAX_NEGATIVE_SHARE) & ~is_filling(values, observed, structure.cycle)
+    del values  # They cost less to make again than to hold through the fit.
 
     def fit(amounts: Array) -> tuple[Baseline, Array]:
         scale = LogScale.of(amounts, unit, negative > 0)
-        knee = scale.knee
+        knee, logs = scale.knee, scale.forward(in_units(loads, typical))
         limits = xp.stack([xp.log((share + knee) / (1 + knee)) for share in WEEKEND_SHARES])
-        logs, rank = _backfit(scale.forward(values), observed, scale.least_noise, limits, structure)
-        expected = scale.back(logs)
+        logs, rank = _backfit(logs, observed, scale.least_noise, limits, structure)
+        values, expected = in_units(loads, typical), scale.back(logs)
         residual, levels = xp.subtract(values, expected, out=logs), scale.levels(expected)
         noise = fit_noise(residual, observed, levels)
         deviations = noise.deviations(levels, unit)
         found = Baseline(typical, values, expected, deviations, unit, amounts, signed, rank)
         return found, noise.exponents
 
-    amounts = (negative <= MAX_NEGATIVE_SHARE) & ~is_filling(values, observed, structure.cycle)
     baseline, exponents = fit(amounts)
     varied = amounts & (xp.max(baseline.expected, axis=0) > xp.min(baseline.expected, axis=0))
     if bool(xp.any(varied) & (masked_median(exponents[:, None], varied[:, None]) < MIN_EXPONENT)):

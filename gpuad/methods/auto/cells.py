@@ -1,6 +1,6 @@
 """The score of each cell, for heat maps and flags. Incidents are found without it."""
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array, namespace, parts_of
 from gpuad.core.statistics import MIN_SPREAD
 from gpuad.methods.auto.changes import Changes
 from gpuad_kernels.series import scores
@@ -27,12 +27,11 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
     xp, odds = namespace(visible), 0.0
     stride = (len(visible) - 1) // MAX_SAMPLE_STEPS + 1
     if durations and len(visible) > 2:
-        now, then = (
-            xp.clip(changes.lasting[lag:][: len(visible) - 1 : stride], -2, 2) for lag in (0, 1)
+        sums = (
+            _lagged_sums(changes.lasting[:, part], stride) for part in parts_of(visible, axis=1)
         )
-        correlation = float(xp.einsum("tn,tn", now, then) / (xp.einsum("tn,tn", now, now) + 1))
-        odds = LASTING_ODDS * max(correlation, MIN_SPREAD) ** 2
-        del now, then
+        lagged, own = map(sum, zip(*sums, strict=True))
+        odds = LASTING_ODDS * max(float(lagged / (own + 1)), MIN_SPREAD) ** 2
     rules = scores.Rules(
         lasting_odds=odds,
         shift_deviations=SHIFT_DEVIATIONS,
@@ -46,3 +45,10 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
     weights = xp.ones_like(changes.sudden[:1]) if changes.weight is None else changes.weight
     cells = changes.sudden, changes.lasting, changes.significance, visible, weights
     return scores.score_cells(*cells, stride, rules), odds
+
+
+def _lagged_sums(deviations: Array, stride: int) -> tuple[Array, Array]:
+    """Of each `stride`th step: times the next, and times itself."""
+    xp, stop = namespace(deviations), len(deviations) - 1
+    now, then = (xp.clip(deviations[lag:][:stop:stride], -2, 2) for lag in (0, 1))
+    return xp.einsum("tn,tn", now, then), xp.einsum("tn,tn", now, now)

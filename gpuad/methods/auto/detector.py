@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from gpuad.backend.arrays import namespace
+from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Estimate, Method
@@ -15,12 +15,12 @@ from gpuad.core.statistics import MIN_SPREAD
 from gpuad.events.rules import DEFAULT_FALSE_ALARMS_PER_WEEK
 from gpuad.events.significance import LENGTHS, rate_crowd
 from gpuad.methods.auto import attribution, drift, routed
-from gpuad.methods.auto.baseline import Structure
+from gpuad.methods.auto.baseline import Baseline, Structure
 from gpuad.methods.auto.causal.engine import Engine, Site
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, score_cells
 from gpuad.methods.auto.common import MAX_RANK
 from gpuad.methods.auto.covariance import choose_whitening
-from gpuad.methods.auto.direct import read_series
+from gpuad.methods.auto.direct import rate_series, read_series
 from gpuad.methods.auto.faults.fault import absolve, as_codes, implicate, mark
 from gpuad.methods.auto.habits import read_calendar
 from gpuad.methods.auto.normal import find_normal
@@ -28,6 +28,7 @@ from gpuad.methods.auto.steps import score_steps
 
 # The default in saved settings of format version 1, which the batch form therefore accepts.
 RELEASED_PATIENCE = 24
+DIRECT_ARRAYS_HELD = 14
 PARTS = (
     "common",
     "smoothing",
@@ -84,6 +85,11 @@ class Auto(Method):
     def order(self) -> str:
         return "C" if self.causal else "F"
 
+    def values_per_step(self, observation: Observation) -> float:
+        if observation.routing.direct and not self.causal:
+            return DIRECT_ARRAYS_HELD * observation.routing.links
+        return super().values_per_step(observation)
+
     def fit(self, observation: Observation, run: Run) -> Estimate:
         if self.causal:
             return self._fit_causally(observation, run)
@@ -94,59 +100,61 @@ class Auto(Method):
             choose_whitening(routing, observation.observed),
         )
         step_scores = score_steps(observation.values, observation.observed, observation.cycle)
-        normal = find_normal(observation, self._structure(observation, run.seed), without)
-        baseline, observation = normal.baseline, normal.observation
+        structure = self._structure(observation, run.seed)
+        baseline, observation, faults, survey, notices, fits = find_normal(
+            observation, structure, without
+        )
         run.on_progress(1, 3)
 
         lengths = LENGTHS[:1] if "durations" in without else LENGTHS
         roots = baseline.amounts if self.power is None else xp.full(routing.links, self.power < 1)
-        if normal.survey is None:
-            changes = read_series(baseline, observation, roots, lengths, without)
+        sound, rank = observation.observed & fits, baseline.rank
+        if faults:
+            sound &= ~mark(faults, observation, shifted=True)
+        moved, crowd = _compare(baseline, observation.observed, sound, lengths)
+        del sound
+        if survey is None:
+            strays = rate_series(baseline, observation, roots, lengths, without)
+            expected = xp.multiply(baseline.expected, baseline.typical, out=baseline.expected)
+            del baseline
+            changes = read_series(strays, expected, observation, without)
+            del strays
         else:
-            changes = routed.read_flows(normal.survey, lengths, without)
+            changes = routed.read_flows(survey, lengths, without)
+            expected, moved = baseline.expected * baseline.typical, moved.any(axis=1, keepdims=True)
         run.on_progress(2, 3)
 
         if not bool(xp.isfinite(xp.max(changes.sudden) + xp.max(changes.lasting))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
-        observed = xp.asfortranarray(observation.observed)
-        scores, lasting_odds = score_cells(changes, routing.visible(observed), len(lengths) > 1)
-        sizes, significance = changes.sizes, changes.significance
-        smoothing = drift.describe(changes.drift_coefficients)
-        del changes
-        deviations = baseline.values - baseline.expected
-        deviations /= baseline.noise
-        deviations *= observed
+        visible = routing.visible(observation.observed)
+        scores, lasting_odds = score_cells(changes, visible, len(lengths) > 1)
         # Where nothing deviates at all, the scores would only mirror how visible each flow is.
-        moved = (deviations > MIN_SPREAD**2) | (deviations < -(MIN_SPREAD**2))
-        scores *= moved if routing.direct else xp.any(moved, axis=1, keepdims=True)
-        if normal.faults:
-            observed = observed & ~mark(normal.faults, observation, shifted=True)
-            implicate(scores, normal.faults, routing, MIN_SIGNIFICANCE)
-            absolve(significance, normal.faults, routing)
-        if not normal.fits:
-            significance[:], observed = 0, xp.zeros_like(observed)
-        deviations *= observed
-        crowd = rate_crowd(deviations, observed, lengths)
+        scores *= moved
+        sizes, significance = changes.sizes, changes.significance
+        implicate(scores, faults, routing, MIN_SIGNIFICANCE)
+        absolve(significance, faults, routing)
+        if not fits:
+            significance[:] = 0
         power = 0.5 if routing.direct and bool(xp.any(roots)) else 1.0
         return Estimate(
             scores=scores,
             anomalies=sizes,
-            expected=xp.multiply(baseline.expected, baseline.typical, out=deviations),
+            expected=expected,
             step_scores=step_scores,
             significance=significance,
             crowd_significance=crowd,
-            faults=to_device(as_codes(normal.faults, observed.shape), observation.device),
-            notices=normal.notices,
-            chosen={"rank": baseline.rank if self.rank is None else self.rank, "power": power},
+            faults=to_device(as_codes(faults, expected.shape), observation.device),
+            notices=notices,
+            chosen={"rank": rank if self.rank is None else self.rank, "power": power},
             info={
-                "common_components": baseline.rank,
+                "common_components": rank,
                 "duration_rates": [share / (1 + lasting_odds) for share in (1, lasting_odds)],
-                "smoothing": smoothing,
+                "smoothing": drift.describe(changes.drift_coefficients),
                 "iterations": attribution.ROUNDS,
                 "whitening": whitening,
                 "exact_whitening": whitening == "exact",
                 "converged": True,
-                "routing_fits": normal.fits,
+                "routing_fits": fits,
             },
         )
 
@@ -203,3 +211,14 @@ class Auto(Method):
             raise InputError(f"power must be 1, or 0.5 if there is no routing, not {self.power!r}.")
         if isinstance(self.without, str) or not set(self.without) <= set(PARTS):
             raise InputError(f"without must be a list from {PARTS}, not {self.without!r}.")
+
+
+def _compare(
+    baseline: Baseline, observed: Array, sound: Array, lengths: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """The cells that deviate at all; and the significance of the crowd of `sound` ones."""
+    deviations = baseline.values - baseline.expected
+    deviations /= baseline.noise
+    moved = observed & ((deviations > MIN_SPREAD**2) | (deviations < -(MIN_SPREAD**2)))
+    deviations *= sound
+    return moved, rate_crowd(deviations, sound, lengths)

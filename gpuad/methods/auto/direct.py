@@ -1,5 +1,7 @@
 """The changes of series that are measured directly."""
 
+from typing import NamedTuple
+
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.observation import Observation
 from gpuad.core.statistics import MAX_DEVIATIONS, column_median, robust_deviation
@@ -21,14 +23,26 @@ SPIKE_DEVIATIONS = 3.5
 MIN_SUDDEN_SPREAD = 0.2
 
 
-def read_series(
+class Strays(NamedTuple):
+    """How far the cells (T, n) lie from the baseline, and how much that matters."""
+
+    deviations: Array
+    significance: Array
+    weight: Array | None  # see `Changes`
+    least_spread: Array  # (n,): of the deviations, which no drift predicts
+
+
+def rate_series(
     baseline: Baseline,
     observation: Observation,
     roots: Array,
     lengths: tuple[int, ...],
     without: tuple[str, ...],
-) -> Changes:
-    """`roots` (n,) marks the series whose deviations are taken between square roots."""
+) -> Strays:
+    """`roots` (n,) marks the series that are compared between square roots.
+
+    The baseline's values and noise are overwritten.
+    """
     xp, values, expected = namespace(baseline.values), baseline.values, baseline.expected
     observed, noise = xp.asfortranarray(observation.observed), baseline.noise
     by_size = observation.shares_unit and not baseline.signed and "size" not in without
@@ -36,30 +50,38 @@ def read_series(
         levels = column_median(expected) * baseline.typical
         # The network's traffic, in the units of each series.
         total = xp.minimum(network_total(levels) / baseline.typical, MAX_DEVIATIONS)
-        noise = xp.square(noise)
+        noise *= noise
         noise += (NEGLIGIBLE_SHARE * total / len(levels)) ** 2
         xp.sqrt(noise, out=noise)
 
-    deviations = Standard(expected, noise, roots).deviations(values)
+    standard = Standard(expected, noise, roots)
+    deviations = standard.deviations(values)
     deviations *= observed
     significance = rate_rarity(deviations, observed, lengths=lengths)
-
-    weight = None
-    if by_size:
-        residual = values - expected
-        residual *= observed
-        clarity = clarity_of(residual, noise, column_median(noise), baseline.counting_unit)
-        raise_large(significance, residual, clarity, expected, total)
-        del residual, clarity
-        weight = _relative_noise(baseline.typical, Standard(expected, noise, roots).spread(), roots)
     # No drift predicts the noise of counting.
     least = xp.maximum(baseline.counting_unit / 2**0.5 / xp.mean(noise, axis=0), MIN_SUDDEN_SPREAD)
-    del noise
+    if not by_size:
+        return Strays(deviations, significance, None, least)
 
-    rounds = 0 if "smoothing" in without else DRIFT_ROUNDS
+    residual = xp.subtract(values, expected, out=values)
+    residual *= observed
+    clarity = clarity_of(residual, noise, column_median(noise), baseline.counting_unit)
+    raise_large(significance, residual, clarity, expected, total)
+    del clarity
+    weight = _relative_noise(baseline.typical, standard.spread(), roots)
+    return Strays(deviations, significance, weight, least)
+
+
+def read_series(
+    strays: Strays, expected: Array, observation: Observation, without: tuple[str, ...]
+) -> Changes:
+    """`expected` (T, n) is in the input's units."""
+    xp, (deviations, significance, weight, least) = namespace(expected), strays
+    observed, rounds = xp.asfortranarray(observation.observed), DRIFT_ROUNDS
+    rounds *= "smoothing" not in without
     log_ratios, coefficients = _weigh_sudden(deviations, observed, least, observation.cycle, rounds)
     loads = xp.asfortranarray(observation.values)
-    sizes = shown_sizes(loads, expected, significance, baseline.typical, EDGE_SIGNIFICANCE)
+    sizes = shown_sizes(loads, expected, significance, EDGE_SIGNIFICANCE)
     sizes *= observed
     return Changes(sizes, significance, log_ratios, deviations, coefficients, LEAST_SHARE, weight)
 

@@ -31,22 +31,13 @@ def _evidence(t: int, i: int, sudden: Array, spread: Array, out: Array) -> None:
     out[t, i] = deviation * deviation / real(2)
 
 
-def shown_sizes(
-    loads: Array, expected: Array, significance: Array, units: Array, edge: float
-) -> Array:
-    """loads - expected units, fading to 0 as the `significance` falls half below the `edge`."""
-    return map_cells(_shown_size, (loads, expected, significance), units, float(edge))
+def shown_sizes(loads: Array, expected: Array, significance: Array, edge: float) -> Array:
+    """loads - expected, fading to 0 as the `significance` falls half below the `edge`."""
+    return map_cells(_shown_size, (loads, expected, significance), float(edge))
 
 
 def _shown_size(
-    t: int,
-    i: int,
-    loads: Array,
-    expected: Array,
-    significance: Array,
-    units: Array,
-    edge: float,
-    out: Array,
+    t: int, i: int, loads: Array, expected: Array, significance: Array, edge: float, out: Array
 ) -> None:
     shown = min(max(real(2) * (abs(significance[t, i]) - edge) + real(1), real(0)), real(1))
-    out[t, i] = (loads[t, i] - expected[t, i] * units[i]) * shown
+    out[t, i] = (loads[t, i] - expected[t, i]) * shown

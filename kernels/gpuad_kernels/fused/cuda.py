@@ -22,7 +22,7 @@ def run(cell: loops.Cell, in_order: bool, like: Array, args: tuple[Any, ...]) ->
 
 def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
     """What takes the place of the functions of `loops`."""
-    choices = {loops.lesser: min, loops.greater: max, loops.pick: cuda.selp}
+    choices = {loops.lesser: min, loops.greater: max}
     return {loops.real: real, loops.exp: math.exp, loops.log: math.log, **choices}
 
 

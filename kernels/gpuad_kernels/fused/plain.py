@@ -31,7 +31,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
         (_raised_large, _raise_large, (noise, columns, 9 * columns, expected, rows[0], 2.0, 0.01)),
         (_without_spikes, changes.without_spikes, (noise, columns, rows[0], 2.0)),
         (lambda x, spread: (x / spread) ** 2 / 2, changes.evidence_of, (columns, rows[0])),
-        (_shown_sizes, changes.shown_sizes, (columns, expected, noise, rows[0], 1.5)),
+        (_shown_sizes, changes.shown_sizes, (columns, expected, noise, 1.5)),
     ):
         yield function.__name__.lstrip("_"), function, args, twin(*args)
 
@@ -105,5 +105,5 @@ def _without_spikes(deviations: Any, sudden: Any, limit: Any, half: float) -> An
     return deviations - (np.abs(sudden) > limit) * sudden**3 / (sudden**2 + half**2)
 
 
-def _shown_sizes(loads: Any, expected: Any, rarity: Any, units: Any, edge: float) -> Any:
-    return (loads - expected * units) * np.interp(np.abs(rarity), [edge - 0.5, edge], [0, 1])
+def _shown_sizes(loads: Any, expected: Any, rarity: Any, edge: float) -> Any:
+    return (loads - expected) * np.interp(np.abs(rarity), [edge - 0.5, edge], [0, 1])

@@ -3,16 +3,19 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._cpu import MIN_OPERATIONS_PER_THREAD, jit, run_split, thread_count
 from gpuad_kernels._subroutines import subroutine
+from gpuad_kernels.fused.cpu import arithmetic
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 from gpuad_kernels.reading.stages import (
     Job,
     flatten,
     follow_drift,
     follow_odds,
-    judge_flow,
+    judge_flows,
     seek_changes,
     seek_flows,
     unflatten,
@@ -22,7 +25,8 @@ SEEK_CHANGES, FOLLOW, SEEK_FLOWS, JUDGE, ALL = range(5)
 OPERATIONS_A_CELL = 100
 
 # A call would copy the whole job, for each cell.
-_binder = Binder(partial(subroutine, forceinline=True), {pursue_step: subroutine(pursue_step)})
+_own = arithmetic(np.float64) | {pursue_step: subroutine(pursue_step)}
+_binder = Binder(partial(subroutine, forceinline=True), _own)
 
 
 def read(job: Job, capacity: int) -> None:
@@ -53,8 +57,7 @@ def _run_stage(stage: int, start: int, stop: int, fields: Any, scratches: Arrays
     for t in range(start, min(stop, steps) if whole or stage == SEEK_FLOWS else 0):
         seek_flows(t, job, scratch)
     for t in range(steps if whole or stage == JUDGE else 0):
-        for flow in range(start, min(stop, flows)):
-            judge_flow(t, flow, job)
+        judge_flows(t, start, min(stop, flows), job)
 
 
 @jit

@@ -16,7 +16,7 @@ from gpuad_kernels.reading.stages import (
     flatten,
     follow_drift,
     follow_odds,
-    judge_flow,
+    judge_flows,
     seek_changes,
     seek_flows,
     unflatten,
@@ -61,7 +61,7 @@ def _judge(values: Array, fields: Any) -> None:
     job = unflatten(fields)
     for flow in range(cuda.grid(1), len(job.flows.levels), cuda.gridsize(1)):
         for t in range(len(values)):
-            judge_flow(t, flow, job)
+            judge_flows(t, flow, flow + 1, job)
 
 
 def read(job: Job, capacity: int) -> None:

@@ -4,10 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels.fused.loops import exp, log
 from gpuad_kernels.fused.significance import raised
 from gpuad_kernels.pursuit.step import Arrays, pursue_step
 from gpuad_kernels.reading.records import Flows, Links, Noise, Reading, State, Steps, Terms, Work
-from gpuad_kernels.recursion.cell import filter_cell, rate_cell
+from gpuad_kernels.recursion.cell import filter_cell, rate_step
 
 FILLING_SWEEPS = 4
 
@@ -146,14 +147,24 @@ def seek_flows(t: int, job: Job, scratch: Arrays) -> None:
             found.sizes[t, flow] = zero
 
 
-def judge_flow(t: int, flow: int, job: Job) -> None:
-    """Rate the flow's change, as rare or as large, and score it."""
+def judge_flows(t: int, first: int, stop: int, job: Job) -> None:
+    """Rate the changes of these flows, as rare or as large, and score them."""
+    work, found, tails = job.work, job.found, (job.flows.stretch, job.flows.heaviness)
+    rows = found.significance[t], work.pulls[t], work.log_odds[t]  # The last two are free by now.
+    rate_step(rows, first, stop, job.search.step + t, tails, job.state.medians)
+    one, scores = job.search.numbers[0], found.scores[t][first:stop]
+    zero = one - one
+    for i in range(len(scores)):
+        half_square = max(scores[i], zero) + log(one + exp(-abs(scores[i])))
+        scores[i] = math.sqrt(half_square + half_square)
+    for flow in range(first, stop):
+        _judge_flow(t, flow, work.pulls[t, flow], job)
+
+
+def _judge_flow(t: int, flow: int, significance: float, job: Job) -> None:
     flows, work, found, terms = job.flows, job.work, job.found, job.terms
     one = job.search.numbers[0]
     zero, deviation = one - one, found.significance[t, flow]
-    significance = rate_cell(
-        deviation, flow, job.search.step + t, flows.stretch, flows.heaviness, job.state.medians
-    )
     size, usual = found.sizes[t, flow] * work.scale[t], job.steps.busyness[t] * flows.levels[flow]
     rises = size > max(terms.large_size, (terms.large_factor - one) * usual)
     falls = -size > max(terms.large_size, (one - one / terms.large_factor) * usual)
@@ -163,12 +174,12 @@ def judge_flow(t: int, flow: int, job: Job) -> None:
     elif size == zero:
         significance = min(max(significance, -terms.passed_over), terms.passed_over)
 
-    least, log_ratio = terms.least_share * abs(deviation), found.scores[t, flow]
+    least = terms.least_share * abs(deviation)
     if abs(significance) > terms.span_significance:
         least += terms.span_score
-    half_square = max(log_ratio, zero) + math.log(one + math.exp(-abs(log_ratio)))
-    score = max(math.sqrt(half_square + half_square), least)
-    found.scores[t, flow] = score if work.moved[t] > terms.still else zero
+    found.scores[t, flow] = (
+        max(found.scores[t, flow], least) if work.moved[t] > terms.still else zero
+    )
     found.sizes[t, flow], found.significance[t, flow] = size * terms.unit, significance
 
 

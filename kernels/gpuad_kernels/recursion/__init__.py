@@ -51,13 +51,14 @@ def filter_drift(
 def rate_spans(values: Array, stretch: Array, heaviness: Array, state: Array, step: int) -> Array:
     """(T, n): the significance of the rarest span that ends at each of the finite `values`.
 
-    This is the one-sided form of `scan`. Level k is the median of level k - 1 now, 3^(k - 1) steps
+    This is the one-sided form of `series.tails.rate_spans`.
+    Level k is the median of level k - 1 now, 3^(k - 1) steps
     ago and twice that ago. It counts no further from 0 than the step's own value.
 
     Parameters
     ----------
     stretch, heaviness : (levels, 2, n)
-        As in `scan.raise_significance`.
+        As from `series.tails.fit_tails`.
     state : (3^(levels - 1) - 1, n)
         The levels' last values, updated in place.
     step : int
@@ -67,8 +68,13 @@ def rate_spans(values: Array, stretch: Array, heaviness: Array, state: Array, st
     series = values.shape[1:]
     fits = stretch.shape == heaviness.shape == (len(stretch), 2, *series)
     _require_state(state, values, (3 ** (len(stretch) - 1) - 1, *series), fits)
-    significance = namespace(values).empty_like(values)
-    engine_for(values, __name__).rate(values, stretch, heaviness, state, step, significance)
+    significance, spare = (
+        namespace(values).empty_like(values),
+        namespace(values).empty_like(values[0]),
+    )
+    engine_for(values, __name__).rate(
+        values, (stretch, heaviness), state, step, spare, significance
+    )
     return significance
 
 

@@ -3,7 +3,8 @@
 import math
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels.fused.significance import middle, raised
+from gpuad_kernels.fused.loops import log, pick
+from gpuad_kernels.fused.significance import middle
 
 
 def filter_cell(
@@ -29,28 +30,39 @@ def filter_cell(
     return mean, variance
 
 
-def shift_in(value: float, series: int, lag: int, step: int, state: Array) -> tuple[float, float]:
-    """Store a level's value, and return those of `lag` and of twice `lag` steps before."""
-    place = step % (2 * lag)
-    far, near = lag - 1 + place, place - 1 if place >= lag else place + 2 * lag - 1
-    oldest = state[far, series]
-    state[far, series] = value
-    return state[near, series], oldest
+def rate_step(
+    rows: tuple[Array, Array, Array],
+    first: int,
+    stop: int,
+    step: int,
+    tails: tuple[Array, Array],
+    state: Array,
+) -> None:
+    """For the series from `first` to `stop`, the significance of the rarest span that ends now.
 
-
-def rate_cell(
-    own: float, series: int, step: int, stretch: Array, heaviness: Array, state: Array
-) -> float:
-    """The significance of the rarest span that ends at this value; see `rate_spans`."""
-    best = zero = own - own
-    median, side, lag = own, 1 if own < zero else 0, 1
-    for level in range(len(stretch)):
+    The `rows` are the step's values, the result, and scratch. See `rate_spans`.
+    """
+    part, lag = slice(first, stop), 1
+    zero, one = state.dtype.type(0), state.dtype.type(1)
+    own, best, medians = rows[0][part], rows[1][part], rows[2][part]
+    for i in range(len(own)):
+        best[i], medians[i] = 0, own[i]
+    for level in range(len(tails[0])):
         if level:
-            near, far = shift_in(median, series, lag, step, state)
-            median, lag = middle(far, near, median), 3 * lag
-        place = level, side, series
-        best = raised(middle(zero, median, own), stretch[place], heaviness[place], best)
-    return best
+            place = step % (2 * lag)
+            far = state[lag - 1 + place][part]
+            near = state[place - 1 if place >= lag else place + 2 * lag - 1][part]
+            for i in range(len(own)):
+                far[i], medians[i] = medians[i], middle(far[i], near[i], medians[i])
+            lag *= 3
+        a_rise, a_fall = tails[0][level, 0][part], tails[0][level, 1][part]
+        h_rise, h_fall = tails[1][level, 0][part], tails[1][level, 1][part]
+        for i in range(len(own)):
+            span, falls = middle(zero, medians[i], own[i]), own[i] < zero
+            square = log(one + pick(falls, a_fall[i], a_rise[i]) * span * span)
+            best[i] = max(best[i], square / pick(falls, h_fall[i], h_rise[i]))
+    for i in range(len(own)):
+        best[i] = pick(best[i] > one, math.copysign(math.sqrt(best[i]), own[i]), zero)
 
 
 def compare_cell(

@@ -1,12 +1,15 @@
 """Threads take ranges of series, and the inner loops run along them."""
 
+import numpy as np
+
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._cpu import jit, run_split
 from gpuad_kernels._subroutines import subroutine
-from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_cell
+from gpuad_kernels.fused.cpu import arithmetic
+from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_step
 
-_bound = Binder(subroutine).bound
+_bound = Binder(subroutine, arithmetic(np.float64)).bound
 
 
 @jit
@@ -45,16 +48,14 @@ def _rate_range(
     start: int,
     stop: int,
     values: Array,
-    stretch: Array,
-    heaviness: Array,
+    tails: tuple[Array, Array],
     state: Array,
     step: int,
+    spare: Array,
     significance: Array,
 ) -> None:
     for t in range(len(values)):
-        for series in range(start, stop):
-            own = values[t, series]
-            significance[t, series] = rate_cell(own, series, step + t, stretch, heaviness, state)
+        rate_step((values[t], significance[t], spare), start, stop, step + t, tails, state)
 
 
 @jit

@@ -3,13 +3,14 @@
 from typing import Any
 
 from numba import int64
+from numba.types import UniTuple
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._cuda import blocks_for, cuda, launch
-from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_cell
+from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_step
 
-_bound = Binder(cuda.jit(device=True, inline="always")).bound
+_bound = Binder(cuda.jit(device=True)).bound
 
 
 @cuda.jit
@@ -43,12 +44,11 @@ def _filter(
 @cuda.jit
 @_bound
 def _rate(
-    values: Array, stretch: Array, heaviness: Array, state: Array, step: int, significance: Array
+    values: Array, tails: tuple[Array, Array], state: Array, step: int, spare: Array, out: Array
 ) -> None:
     for series in range(cuda.grid(1), values.shape[1], cuda.gridsize(1)):
         for t in range(len(values)):
-            own = values[t, series]
-            significance[t, series] = rate_cell(own, series, step + t, stretch, heaviness, state)
+            rate_step((values[t], out[t], spare), series, series + 1, step + t, tails, state)
 
 
 @cuda.jit
@@ -89,5 +89,5 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
         (_accumulate, (table, table, row, table)),
         (_filter, (table, row, row, real, real, table, table, table)),
         (_compare, (table, row, real, real, row, table)),
-        (_rate, (table, curves, curves, table, int64, table)),
+        (_rate, (table, UniTuple(curves, 2), table, int64, row, table)),
     ]

@@ -4,6 +4,7 @@ A wrong gain k multiplies the link's ordinary wiggles, which the other links pre
 wiggles of its own.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +44,8 @@ class Prediction(NamedTuple):
 
 def predict_link(record: Record, link: int, others: np.ndarray, during: slice) -> Prediction:
     """By regressing the steps of its residual on those of `others`, outside that span."""
-    residual = (
-        record.loads[:, np.append(others, link)] - record.expected[:, np.append(others, link)]
-    )
+    links = np.append(others, link)
+    residual = record.loads[:, links] - record.expected[:, links]
     changes = np.diff(residual, axis=0) / record.scale[1:, None]
     changes = np.delete(changes, slice(max(during.start - 1, 0), during.stop), axis=0)
     changes = changes[~np.isnan(changes[:, -1])]
@@ -78,6 +78,7 @@ def weigh_gain(record: Record, link: int, others: np.ndarray, first: int, last: 
     false = np.take(FALSE_SHARES, prediction.bursts[steps[1:][paired]])
     weight = min(MAX_INDEPENDENT_STEPS / len(seen), 1)
 
+    @cache
     def likelihoods(gain: float) -> np.ndarray:
         usual = gain * noise * NOISE_FACTORS[:, None]
         spread = np.hypot(usual, PREDICTION_ERROR * gain * foreseen)
