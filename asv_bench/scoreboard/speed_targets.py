@@ -22,8 +22,8 @@ SOLVER_CASES = list(product(("tbsca-aug", "unrolled"), ("s2", "abilene")))
 
 def all_targets(results: Results) -> list[Target]:
     """A target that names no precision shows the worse of the two."""
-    groups = _kernels, _public_kernels, _auto, _solvers, _direct, _streams_and_files, _growth
-    return [target for group in groups for target in group(results)]
+    groups = _kernels, _public_kernels, _auto, _main_job, _solvers, _direct, _streams_and_files
+    return [target for group in (*groups, _growth) for target in group(results)]
 
 
 def _both(results: Results, benchmark: str, figure: str, *params: Any) -> list[float]:
@@ -83,6 +83,22 @@ def _auto(results: Results) -> Iterator[Target]:
     for links, gigabytes in ((1000, 1.5), (3000, 4)):
         peak = results.value("scale.LargeNetwork", "bytes", "cpu", links)
         yield _at_most(f"`auto` on {links:,} links, GB", peak / GIGABYTE, gigabytes)
+
+
+def _main_job(results: Results) -> Iterator[Target]:
+    for what, benchmark, figure, target in (
+        ("1,000 x 2,016, times the rolling median's time", "AgainstPeers", "rolling", 1),
+        ("1,000 x 2,016, memory over the input", "AgainstPeers", "memory", 10),
+        ("an `abilene` window, times the rolling median's time", "AbileneWindow", "rolling", 2.5),
+        ("ten times the series, times the time", "Growth", "series", 12),
+        ("ten times the steps, times the time", "Growth", "steps", 12),
+    ):
+        yield _at_most(f"Events of {what}", results.value(f"main_job.{benchmark}", figure), target)
+    peak = results.value("main_job.Widest", "bytes")
+    yield _at_most("Events of 100,000 x 2,016, GB", peak / GIGABYTE, 8)
+    for what, figure, target in (("times as fast as", "speed_up", 3), ("AUC above", "auc_gain", 0)):
+        measured = results.value("scale.AgainstRelease", figure)
+        yield _at_least(f"Events of 1,000 links, {what} dd9346e's", measured, target)
 
 
 def _solvers(results: Results) -> Iterator[Target]:

@@ -32,7 +32,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
 
 
 def draw_series(steps: int, series: int, dtype: Any, rng: np.random.Generator) -> tuple[Any, Any]:
-    """Cycles, growth and spikes, 0 where unseen. The first series counts, and the last is unseen."""
+    """Cycles, growth and spikes; 0 in gaps. The first series counts, and the last is unseen."""
     t = np.arange(steps)[:, None]
     values = rng.standard_t(3, (steps, series)) + 3 * np.sin(2 * np.pi * t / CYCLE) + t / 40
     values += 15 * (t % CYCLE == 7)
