@@ -71,7 +71,7 @@ def run_and_score(loads: np.ndarray, routing: sparse.sparray, labels: np.ndarray
     call(loads[: 3 * PERIOD]).events()
     seconds = one_time(lambda: (found.append(call(loads)), found[0].events()))
     scores = found[0].scores
-    return [seconds, float(auc(labels, np.nan_to_num(scores, nan=np.nanmedian(scores))))]
+    return [seconds, float(auc(np.nan_to_num(scores, nan=np.nanmedian(scores)), labels))]
 
 
 class AgainstRelease(Benchmark):

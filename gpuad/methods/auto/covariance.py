@@ -26,6 +26,8 @@ MAX_TYPICAL_MISSING = 0.2
 OWN_SHARE = 0.01  # fitted
 LEARNING_ROUNDS = 4
 MAX_LEARNING_STEPS = 1024
+# A large network learns from fewer steps. So few give a variance to within a tenth.
+MAX_LEARNING_CELLS, MIN_LEARNING_STEPS = 2**22, 256
 MAX_CHANGE = 10
 TRIM_DEVIATIONS = 2.75  # fitted
 FILLING_ROUNDS = 4
@@ -122,7 +124,8 @@ def learn_covariance(
     spread = xp.maximum(robust_deviation(residual, observed), MIN_SPREAD)
     measured = xp.any(observed, axis=0)
     common = levels / xp.maximum(xp.median(levels / spread), 1)
-    rows = slice(None, None, (len(residual) - 1) // MAX_LEARNING_STEPS + 1)
+    most = min(max(MAX_LEARNING_CELLS // routing.flows, MIN_LEARNING_STEPS), MAX_LEARNING_STEPS)
+    rows = slice(None, None, (len(residual) - 1) // most + 1)
     residual, observed = residual[rows], observed[rows]
     visible, whole = (
         xp.asfortranarray(routing.visible(observed)),

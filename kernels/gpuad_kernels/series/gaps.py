@@ -4,6 +4,10 @@ from gpuad_kernels._arrays import Array, as_floats, namespace
 from gpuad_kernels.fused.loops import pick, real
 from gpuad_kernels.series.team import each_series, mine, team_sum, wait
 
+OWN_ROWS = 5
+# The entries among so many gaps are kept together, since each is a miss of the cache.
+KEPT_GAPS = 128
+
 
 def fill_gaps(residual: Array, observed: Array, inverse: Array, rounds: int) -> Array:
     """(T, links): the gaps x that minimise e' `inverse` e, by `rounds` of conjugate gradients.
@@ -13,7 +17,7 @@ def fill_gaps(residual: Array, observed: Array, inverse: Array, rounds: int) -> 
     xp, (residual, inverse) = namespace(residual), as_floats(residual, inverse)
     filled = residual * xp.ascontiguousarray(observed)
     args = xp.ascontiguousarray(observed), inverse, rounds, filled
-    each_series(_fill, filled, (5, residual.shape[1]), *args)
+    each_series(_fill, filled, (OWN_ROWS + min(residual.shape[1], KEPT_GAPS), residual.shape[1]), *args)
     return filled
 
 
@@ -30,6 +34,8 @@ def _fill(t: int, rows: Array, observed: Array, inverse: Array, rounds: int, fil
         for link in range(len(own)):
             total += row[link] * own[link]
         slope[gap], gains[gap], direction[gap] = -total, real(1) / row[int(places[gap])], 0
+        for other in range(gaps if gap < KEPT_GAPS else 0):
+            rows[OWN_ROWS + gap, other] = row[int(places[other])]
 
     before = real(0)
     for _ in range(rounds if gaps else 0):
@@ -43,8 +49,12 @@ def _fill(t: int, rows: Array, observed: Array, inverse: Array, rounds: int, fil
         wait()
         for gap in mine(gaps):
             row, total = inverse[int(places[gap])], real(0)
-            for other in range(gaps):
-                total += row[int(places[other])] * direction[other]
+            if gap < KEPT_GAPS:
+                for other in range(gaps):
+                    total += rows[OWN_ROWS + gap, other] * direction[other]
+            else:
+                for other in range(gaps):
+                    total += row[int(places[other])] * direction[other]
             image[gap] = total
             curvature += total * direction[gap]
         curvature = team_sum(curvature)
