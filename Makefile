@@ -3,14 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ASV := $(abspath $(BIN))/asv
 
-.PHONY: demo test lint bench results
+.PHONY: demo test test-matrix lint bench results
 
 demo: $(VENV)/.core
 	$(BIN)/gpuad demo
 
 # Two test processes fill the cores, and spinning BLAS or torch threads would stall both.
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
+
+# The newer GPUs' machine code. It reuses the kernels that `make test` compiled.
+test-matrix: $(VENV)/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m matrix
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Fixtures that every test may use."""
 
+import gc
 import os
 from importlib import import_module
 from pathlib import Path
@@ -8,7 +9,12 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+import gpuad_emulator as emulator
 from gpuad.backend.devices import gpu_problem
+from gpuad_kernels._notice import say_compiling
+from tests.gpu.hardware import provide_gpu
+
+NO_EMULATOR = provide_gpu()
 
 settings.register_profile(
     "repeatable",
@@ -21,21 +27,43 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 
-@pytest.fixture
-def standin():
-    """The strict stand-in for CuPy, even where a GPU works: `.xp` and its `.counts`."""
-    with import_module("tests.gpu.standin").installed() as counts:
-        assert gpu_problem() is None
-        counts.reset()  # Detection has just synchronised once.
-        yield SimpleNamespace(xp=import_module("cupy"), counts=counts)
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes all that needs a GPU, so that no kernel is compiled twice."""
+    for item in items:
+        parameters = getattr(getattr(item, "callspec", None), "params", {})
+        on_gpu = "gpu" in getattr(item, "fixturenames", ()) or parameters.get("device") == "cuda"
+        item.add_marker(pytest.mark.xdist_group("gpu" if on_gpu else item.path.stem))
+        if on_gpu:
+            item.add_marker(pytest.mark.gpu)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _settled_process():
+    # Numba makes millions of objects, and each full collection would walk all that is imported.
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 100)
+    say_compiling()  # Now, and not in the output of whichever test compiles first.
 
 
 @pytest.fixture
-def gpu(request):
-    """Real CuPy where a GPU works, with `.counts` None; else the stand-in."""
-    if gpu_problem() is None and "standin" not in request.fixturenames:
-        return SimpleNamespace(xp=import_module("cupy"), counts=None)
-    return request.getfixturevalue("standin")
+def gpu():
+    """CuPy as `.xp`, on a real GPU or an emulated one. There a race fails the test."""
+    if NO_EMULATOR and gpu_problem():
+        pytest.skip(f"{NO_EMULATOR}, and {gpu_problem()}")
+    assert gpu_problem() is None
+    yield SimpleNamespace(xp=import_module("cupy"))
+    assert [str(problem) for problem in emulator.take_problems()] == []
+
+
+@pytest.fixture
+def emulated(gpu):
+    """The same, for tests that count launches or need the emulator's two devices."""
+    if NO_EMULATOR:
+        pytest.skip(NO_EMULATOR)
+    emulator.reset_counts()
+    yield gpu
+    emulator.shuffle(None)
 
 
 @pytest.fixture(params=["cpu", "cuda"])

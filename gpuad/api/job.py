@@ -31,7 +31,7 @@ class Job:
 
     def run(self, observation: Observation, run: Run) -> Detection:
         """All steps at once if they fit, else in the longest windows that do."""
-        device = choose_device(self.device, observation.values)
+        device = choose_device(self.device, observation.values, observation.cells)
         length = budget.fitting_window(self.method, observation, device, self.memory)
         if length is None:
             return fit_observation(self.name, self.method, observation.to(device), run)
@@ -67,7 +67,8 @@ class Job:
                 f"chunk is {length}, but it must hold two periods, which is {2 * period} steps. "
                 "Lengthen it, or give a shorter period."
             )
-        shares_the_host = client is None and choose_device(self.device, None) == "cpu"
+        cells = length * sample.cells / sample.steps
+        shares_the_host = client is None and choose_device(self.device, None, cells) == "cpu"
         budget.require_room_for_result(sample, steps, self.memory if shares_the_host else None)
         windows = plan_windows(steps, length, cycle)
         parts = ((history.part(window.fitted), run.seed) for window in windows)

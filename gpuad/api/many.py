@@ -74,7 +74,7 @@ def detect_many(
             require_support(name, chosen, matrix, graph)
             observation = observe(data, routing=matrix, period=period, graph=graph, unit=unit)
             if client is None:
-                place = choose_device(device, observation.values)
+                place = choose_device(device, observation.values, observation.cells)
                 budget.fitting_window(chosen, observation, place, None)
         except InputError as error:
             raise InputError(f"datasets[{index}]: {error}") from error
@@ -85,7 +85,8 @@ def detect_many(
         answers: Any = run_all(Job(name, chosen, device or "auto").run_for_the_host, parts, client)
     else:
         small = all(
-            each.cells < MIN_CELLS_FOR_THREADED_BLAS and choose_device(device, each.values) == "cpu"
+            each.cells < MIN_CELLS_FOR_THREADED_BLAS
+            and choose_device(device, each.values, each.cells) == "cpu"
             for each in observations
         )
         answers = side_by_side(

@@ -4,12 +4,13 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import require_support, resolve_method
-from gpuad.backend.devices import using
+from gpuad.backend.devices import DeviceError, using
 from gpuad.backend.threads import share_cores
 from gpuad.core.errors import InputError, Notice, import_extra, require_count
 from gpuad.core.loop import Run
@@ -187,10 +188,25 @@ def _run_trainer(
 ) -> Any:
     from gpuad.learn.training import Trainer
 
-    device = choose_device(device, None)
+    device = _training_device(device)
     with share_cores(0), progress_bar("training", progress) as advance:
         trainer = Trainer(network.float().to(device), source, schedule)
         return trainer.run(Path(checkpoint) if checkpoint else None, advance)
+
+
+def _training_device(requested: str) -> str:
+    """Training is always a large job, but it needs torch to reach the GPU as well as CuPy."""
+    import torch
+
+    if requested == "auto" and not torch.cuda.is_available():
+        return "cpu"
+    device = choose_device(requested, None, inf)
+    if device != "cpu" and not torch.cuda.is_available():
+        raise DeviceError(
+            f'Cannot train on "{requested}": torch {torch.__version__} cannot use a GPU. Install '
+            'a CUDA build of torch, or train on "cpu".'
+        )
+    return device
 
 
 def _generator(given: Any) -> Any:

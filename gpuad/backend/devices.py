@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib import import_module
@@ -13,6 +14,9 @@ import scipy.sparse
 from gpuad_kernels._arrays import Array, on_gpu
 
 _INSTALL_HINT = 'Install it with `pip install ".[cuda13]"`, or ".[cuda12]" for a CUDA 12 driver.'
+
+# About what the CPU scores in the time that CuPy and its libraries take to start.
+MIN_CELLS_FOR_GPU = 4_000_000
 
 
 class DeviceError(RuntimeError):
@@ -36,10 +40,18 @@ def gpu_problem() -> str | None:
         return f"CuPy failed at its first allocation ({_describe(error)})."
     if find_spec("numba_cuda") is None:
         return f"numba-cuda is not installed. {_INSTALL_HINT}"
-    try:
-        import_module("gpuad_kernels._cuda")
-    except Exception as error:
-        return f"numba-cuda failed to import ({_describe(error)})."
+    # Each library is loaded at its first use, which would otherwise be in the middle of a job.
+    trials: dict[str, Callable[[Array], object]] = {
+        "cuBLAS": lambda ones: ones @ ones,
+        "cuSOLVER": lambda ones: cupy.linalg.eigh(ones),
+        "cuFFT": lambda ones: cupy.fft.rfft(ones),
+        "numba-cuda": lambda ones: import_module("gpuad_kernels._cuda_probe").try_a_kernel(ones[0]),
+    }
+    for name, trial in trials.items():
+        try:
+            trial(cupy.ones((2, 2)))
+        except Exception as error:
+            return f"{name} failed at its first use ({_describe(error)}). {_INSTALL_HINT}"
     return None
 
 
@@ -61,11 +73,12 @@ def device_of(array: Array) -> str:
     return f"cuda:{array.device.id}" if on_gpu(array) else "cpu"
 
 
-def resolve_device(requested: str | None, array: Array) -> str:
+def resolve_device(requested: str | None, array: Array, cells: float = 0) -> str:
     """Turn a user's choice into "cpu" or "cuda:N".
 
     None means where `array` lives. "cuda" is the GPU that holds `array`, else CuPy's current one.
-    "auto" is the same if a GPU works, else the CPU.
+    "auto" is the same if a GPU works, and either holds `array` already or is worth starting for a
+    job of so many `cells` (steps times series). Otherwise it is the CPU.
     """
     home = device_of(array)
     if requested is None:
@@ -74,7 +87,7 @@ def resolve_device(requested: str | None, array: Array) -> str:
         raise ValueError(
             f'device must be "auto", "cpu", "cuda" or a GPU such as "cuda:1", not {requested!r}.'
         )
-    if requested == "cpu":
+    if requested == "cpu" or (requested == "auto" and home == "cpu" and cells < MIN_CELLS_FOR_GPU):
         return "cpu"
     if problem := gpu_problem():
         if requested == "auto":

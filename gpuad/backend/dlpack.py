@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ def torch_stream(tensor: Any) -> Iterator[None]:
         yield
         return
     cupy, torch = importlib.import_module("cupy"), importlib.import_module("torch")
-    stream = torch.cuda.current_stream(tensor.device)
+    handle = torch.cuda.current_stream(tensor.device).cuda_stream
+    # Only recent releases of torch speak this protocol themselves.
+    stream = SimpleNamespace(__cuda_stream__=lambda: (0, handle))
     with cupy.cuda.Device(tensor.device.index), cupy.cuda.Stream.from_external(stream):
         yield

@@ -112,7 +112,7 @@ def observe(
     if isinstance(times, pd.DatetimeIndex):
         values, times, notices = regularise(values, times)
 
-    target, device = choose_device(device, values), device_of(values)
+    requested, device = device, device_of(values)
     wired = None
     if topology is not None:
         routing, wired = topology.wire(links if named else None)
@@ -143,7 +143,7 @@ def observe(
         )
         container = Container("xarray", dims=tuple(labelled.dims))
     neighbours = None if graph is None else _read_graph(graph, links, named)
-    return Observation(
+    observation = Observation(
         values,
         observed,
         operator,
@@ -154,7 +154,8 @@ def observe(
         neighbours,
         unit,
         wired,
-    ).to(target)
+    )
+    return observation.to(choose_device(requested, values, observation.cells))
 
 
 def _in_topology_order(links: pd.Index, shape: tuple[int, ...]) -> list[str]:
@@ -236,10 +237,10 @@ def _as_times(index: pd.Index) -> pd.Index:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 
-def choose_device(device: str | None, values: Array) -> str:
+def choose_device(device: str | None, values: Array, cells: float = 0) -> str:
     """`resolve_device` for a user's argument."""
     try:
-        return resolve_device(device, values)
+        return resolve_device(device, values, cells)
     except ValueError as error:
         raise InputError(str(error)) from error
 

@@ -15,6 +15,8 @@ from typing import Any
 
 import numba
 
+from gpuad_kernels._notice import watch_cpu_compiler
+
 # No "nnan" or "ninf": NaN marks missing values and failed factorisations.
 FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
@@ -22,6 +24,8 @@ FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 MIN_OPERATIONS_PER_THREAD = 1_000_000
 
 _thread_limit: ContextVar[int | None] = ContextVar("kernel_thread_limit", default=None)
+
+watch_cpu_compiler()
 
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:

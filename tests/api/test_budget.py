@@ -8,7 +8,6 @@ from scipy import sparse
 import gpuad
 from gpuad.api.budget import as_bytes
 from gpuad.backend.devices import to_host
-from tests.gpu.standin.state import machine
 from tests.traffic import PERIOD, periodic_flows, small_network
 
 
@@ -69,18 +68,18 @@ def test_a_result_that_the_host_cannot_hold_is_refused_before_it_is_read():
         gpuad.detect(endless, period=PERIOD, chunk=1000)
 
 
-def test_a_small_gpu_takes_a_long_history_in_windows(standin):
+def test_a_small_gpu_takes_a_long_history_in_windows(emulated, monkeypatch):
     rng = np.random.default_rng(0)
     routing = small_network(rng)
     loads = periodic_flows(rng, 16 * PERIOD) @ routing.T
     call = {"routing": routing, "period": PERIOD, "method": "unrolled"}
-    machine.free_bytes = 1_350_000
+    monkeypatch.setattr("gpuad_emulator.device.free_bytes", 1_350_000)
     with pytest.warns(gpuad.Notice, match="windows of 120 steps"):
-        comp = gpuad.detect(standin.xp.asarray(loads), **call)
+        comp = gpuad.detect(emulated.xp.asarray(loads), **call)
     assert comp.info["device"] == "cuda:0"
-    assert isinstance(comp.scores, standin.xp.ndarray)
+    assert isinstance(comp.scores, emulated.xp.ndarray)
     ref = gpuad.detect(loads, chunk=120, **call)
     np.testing.assert_allclose(to_host(comp.scores), ref.scores, atol=1e-5)
-    machine.free_bytes = 1000
+    monkeypatch.setattr("gpuad_emulator.device.free_bytes", 1000)
     with pytest.raises(gpuad.InputError, match='may be used on "cuda:0"'):
         gpuad.detect(loads, device="cuda", **call)

@@ -6,8 +6,9 @@ import typer
 from typer.testing import CliRunner
 
 from gpuad.cli.doctor import doctor
+from gpuad_emulator import counts
 from gpuad_kernels import _verify
-from tests.gpu.standin import replaced_cupy
+from tests.gpu.hardware import replaced_cupy
 
 
 def run_doctor():
@@ -25,12 +26,12 @@ def test_with_no_gpu_it_says_why_and_checks_the_cpu():
     assert "All checks passed on cpu." in result.output
 
 
-def test_it_checks_every_gpu(standin, monkeypatch):
+def test_it_checks_every_gpu(emulated, monkeypatch):
     # One family will do: tests/gpu/test_cases.py runs them all on a GPU.
-    monkeypatch.setattr(_verify, "families", lambda: ["spd"])
+    monkeypatch.setattr(_verify, "families", lambda: ["routes"])
     result = run_doctor()
     assert "All checks passed on cpu, cuda:0, cuda:1." in result.output
-    assert standin.counts.launches > 0
+    assert counts().numba_launches > 0
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,8 @@ def test_it_checks_every_gpu(standin, monkeypatch):
 )
 def test_a_failed_check_is_named_and_exits_with_1(monkeypatch, kernel, reason):
     plain = SimpleNamespace(cases=lambda dtype, rng: [("copy", kernel, [np.ones(2)], np.ones(2))])
+    monkeypatch.setattr("gpuad.cli.doctor.gpu_names", dict)
+    monkeypatch.setattr("gpuad.cli.doctor.gpu_problem", lambda: "hidden")
     monkeypatch.setattr(_verify, "families", lambda: ["broken"])
     monkeypatch.setattr(_verify, "import_module", lambda name: plain)
     result = run_doctor()

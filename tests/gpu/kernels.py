@@ -4,8 +4,6 @@ from importlib import import_module
 
 import numba
 
-from tests.gpu.standin.launches import Kernel
-
 REALS = {"float32": numba.float32, "float64": numba.float64}
 
 
@@ -13,13 +11,8 @@ def signatures(family, precision):
     return import_module(f"gpuad_kernels.{family}.cuda").signatures(REALS[precision])
 
 
-def defined_kernels(family):
-    """Every `@cuda.jit` function of a kernel folder, other than device functions."""
-    if family == "fused":  # Its kernels are made from its equations, when first needed.
-        return {kernel for real in REALS for kernel, _ in signatures(family, real)}
+def named_kernels(family):
+    """The `@cuda.jit` functions at the top of a folder's `cuda.py`, other than device functions."""
     members = vars(import_module(f"gpuad_kernels.{family}.cuda")).values()
-    return {member for member in members if isinstance(member, Kernel) and not _is_helper(member)}
-
-
-def _is_helper(kernel):
-    return kernel.targetoptions.get("device")
+    jitted = (member for member in members if type(member).__name__ == "CUDADispatcher")
+    return {kernel for kernel in jitted if not kernel.targetoptions.get("device")}

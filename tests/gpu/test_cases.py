@@ -1,18 +1,21 @@
-"""Every kernel against its plain twin, on the CPU and on the GPU or its stand-in."""
+"""Every kernel against its plain twin, on the CPU and on the GPU."""
 
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
+from numpy.random import default_rng
 
 import gpuad_kernels
-from gpuad.backend.devices import to_device
-from gpuad_kernels._verify import TOLERANCES, check_family, families, relative_error
-from tests.gpu import standin
-from tests.gpu.kernels import defined_kernels, signatures
-from tests.gpu.standin.launches import run_on_one_thread
+from gpuad.backend.devices import to_device, to_host
+from gpuad_emulator import shuffle
+from gpuad_kernels._verify import TOLERANCES, _moved, check_family, families, relative_error
+from tests.gpu.kernels import named_kernels, signatures
+
+# A view that reaches a kernel is a new type, for which it is compiled again.
+SLOW_TO_COMPILE = {"pursuit", "reading", "tracking"}
 
 
 def test_every_folder_with_cuda_kernels_has_cases():
@@ -20,30 +23,68 @@ def test_every_folder_with_cuda_kernels_has_cases():
     assert sorted(path.parent.name for path in folders) == families() != []
 
 
-@pytest.mark.parametrize("precision", TOLERANCES)
-@pytest.mark.parametrize("family", families())
-def test_cases_match_their_twins(family, precision, device):
-    checks = list(check_family(family, precision, partial(to_device, device=device)))
+def assert_matches_twins(family, precision, move):
+    checks = list(check_family(family, precision, move))
     assert checks
     assert [check for check in checks if not check.passed] == []
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.parametrize("family", families())
-def test_kernels_are_launched_with_the_types_that_are_compiled(family, precision):
-    kernels = {kernel for each in TOLERANCES for kernel, _ in signatures(family, each)}
-    assert kernels == defined_kernels(family)
+def test_cases_match_their_twins_on_the_cpu(family, precision):
+    assert_matches_twins(family, precision, partial(to_device, device="cpu"))
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("family", families())
+def test_cases_match_their_twins_and_launch_what_is_listed(gpu, monkeypatch, family, precision):
+    launching, launched = import_module("gpuad_kernels._cuda"), set()
+
+    def record(kernel, kind):
+        types = tuple(launching._numba_type(kind))
+        launched.add((kernel, types))
+        return launching.compiled(kernel, types)
+
+    monkeypatch.setattr(launching, "_compiled_for", record)
+    assert_matches_twins(family, precision, gpu.xp.asarray)
+    own = {kernel for kernel, _ in signatures(family, precision)}
+    assert named_kernels(family) <= own <= {kernel for kernel, _ in launched}
     listed = [entry for other in families() for entry in signatures(other, precision)]
-    launched = set()
+    assert launched <= {(kernel, tuple(types)) for kernel, types in listed}
 
-    def record(kernel, *args):
-        launched.add((kernel.__name__, tuple(str(numba.typeof(arg)) for arg in args)))
-        run_on_one_thread(kernel, *args)
 
-    with standin.installed(record):
-        list(check_family(family, precision, partial(to_device, device="cuda")))
-    assert launched
-    assert launched <= {(kernel.__name__, tuple(map(str, types))) for kernel, types in listed}
+@pytest.mark.parametrize("family", families())
+def test_a_gpu_gives_the_same_bits_in_any_order_and_with_any_grid(emulated, monkeypatch, family):
+    def answers():
+        cases = import_module(f"gpuad_kernels.{family}.plain").cases(np.float32, default_rng(0))
+        return [run(*_moved(args, emulated.xp.asarray)) for _, run, args, _ in cases]
+
+    ref = answers()
+    shuffle(1)
+    monkeypatch.setattr("gpuad_kernels._cuda.MAX_BLOCKS", 1)
+    np.testing.assert_equal(on_host(answers()), on_host(ref))
+
+
+def on_host(value):
+    return [on_host(item) for item in value] if isinstance(value, tuple | list) else to_host(value)
+
+
+@pytest.mark.parametrize("step", [-1, 2], ids=["reversed", "strided"])
+@pytest.mark.parametrize(
+    "family",
+    [
+        pytest.param(name, marks=[pytest.mark.matrix] * (name in SLOW_TO_COMPILE))
+        for name in families()
+    ],
+)
+def test_cases_match_their_twins_on_views(gpu, family, step):
+    def as_view(array):
+        whole = np.zeros([abs(step) * side for side in array.shape], array.dtype)
+        part = (..., *[slice(None, None, step)] * array.ndim)
+        whole[part] = array
+        return gpu.xp.asarray(whole)[part]
+
+    assert_matches_twins(family, "float32", as_view)
 
 
 @pytest.mark.parametrize(

@@ -1,41 +1,43 @@
-"""Every CUDA kernel compiles to machine code for five GPU generations, with no driver."""
+"""Every CUDA kernel compiles to machine code for five GPU generations.
+
+Numba's work on a kernel is done once, for the launches of the other tests too.
+"""
 
 import re
 import subprocess
-from types import SimpleNamespace
+from importlib import import_module
 
 import numba
 import pytest
-from cuda.pathfinder import find_nvidia_binary_utility
 
-from gpuad_kernels._cuda import cuda
 from gpuad_kernels._verify import TOLERANCES, families
 from tests.gpu.kernels import signatures
 
+cuda = pytest.importorskip("gpuad_kernels._cuda").cuda
+
 # NVVM has one code generator below sm_100 and another from there on. Each writes PTX once, for
 # its oldest target, and ptxas makes machine code from that for every target.
-TARGETS = {(7, 5): (75, 80, 90), (10, 0): (100, 120)}
+OLDEST = {(7, 5): (75,)}
+NEWER = {(7, 5): (80, 90), (10, 0): (100, 120)}
 
 
 @pytest.fixture
-def faults(tmp_path, monkeypatch):
+def faults(gpu, tmp_path):
     """A function that compiles a kernel, and lists what is wrong with the result."""
     # The ptxas that came with NVVM: one from the system may be too old for its PTX.
-    ptxas = find_nvidia_binary_utility("ptxas")
+    ptxas = import_module("cuda.pathfinder").find_nvidia_binary_utility("ptxas")
+    compiled = import_module("gpuad_kernels._cuda_compiler").compiled
     source = tmp_path / "kernel.ptx"
 
-    def compile_kernel(kernel, types, precision, *ptxas_options):
+    def compile_kernel(kernel, types, precision, generators, *ptxas_options):
+        (machine_code,) = compiled(kernel, tuple(types)).overloads.values()
         found = []
-        for capability, targets in TARGETS.items():
-            # Device functions that are not inlined ask the driver what to compile for.
-            device = SimpleNamespace(compute_capability=capability)
-            monkeypatch.setattr("numba.cuda.dispatcher.get_current_device", lambda d=device: d)
-            fastmath = kernel.targetoptions.get("fastmath", False)
-            ptx, _ = cuda.compile_ptx(
-                kernel.py_func, numba.void(*types), cc=capability, fastmath=fastmath
-            )
+        for capability, targets in generators.items():
+            ptx = machine_code.inspect_asm((*capability, ""))
             if precision == "float32" and re.search(r"\.f64\b", ptx):
                 found.append(f"{kernel.__name__} uses float64")
+            if re.search(r"\b(atom|red)\.[\w.]*f(32|64)\b", ptx):
+                found.append(f"{kernel.__name__} adds floats in no fixed order")
             source.write_text(ptx)
             for target in targets:
                 command = [ptxas, "-v", f"-arch=sm_{target}", *ptxas_options, source.name]
@@ -50,19 +52,25 @@ def faults(tmp_path, monkeypatch):
     return compile_kernel
 
 
+@pytest.mark.parametrize(
+    "generators",
+    [pytest.param(OLDEST, id="oldest"), pytest.param(NEWER, id="newer", marks=pytest.mark.matrix)],
+)
 @pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.parametrize("family", families())
-def test_kernels_compile_with_no_spills_and_no_stray_float64(family, precision, faults):
+def test_kernels_compile_with_no_spills_and_no_stray_float64(family, precision, generators, faults):
     kernels = signatures(family, precision)
-    assert [fault for kernel, types in kernels for fault in faults(kernel, types, precision)] == []
+    assert [fault for each in kernels for fault in faults(*each, precision, generators)] == []
 
 
-def test_a_float64_constant_is_caught(faults):
+@pytest.mark.parametrize("generators", [OLDEST, NEWER])
+def test_a_float64_constant_and_a_float_atomic_are_caught(faults, generators):
     @cuda.jit
     def scale(x):
-        x[0] *= 0.1
+        cuda.atomic.add(x, 0, x[1] * 0.1)
 
-    assert "scale uses float64" in faults(scale, (numba.float32[::1],), "float32")
+    found = faults(scale, (numba.float32[::1],), "float32", generators)
+    assert set(found) == {"scale uses float64", "scale adds floats in no fixed order"}
 
 
 def test_a_spill_is_caught(faults):
@@ -78,4 +86,4 @@ def test_a_spill_is_caught(faults):
             x[i] = held[i]
 
     types = (numba.float64[::1], numba.int64)
-    assert "hoard spills on sm_75" in faults(hoard, types, "float64", "-maxrregcount=24")
+    assert "hoard spills on sm_75" in faults(hoard, types, "float64", OLDEST, "-maxrregcount=24")

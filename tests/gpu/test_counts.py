@@ -6,6 +6,7 @@ import pytest
 import gpuad
 from gpuad.api.registry import METHODS
 from gpuad.methods.auto import covariance
+from gpuad_emulator import counts, reset_counts, unchecked
 from tests.traffic import PERIOD, periodic_flows, small_network
 
 # Launches (our kernels' and CuPy's), transfers and synchronisations.
@@ -39,15 +40,17 @@ EACH_CALL = {
 }
 
 
-def count(standin, method, steps=10 * PERIOD, **settings):
+def count(method, steps=10 * PERIOD, **settings):
     rng = np.random.default_rng(0)
     routing = small_network(rng)
     loads = periodic_flows(rng, 40 * PERIOD)[:steps] @ routing.T
     routing = routing if METHODS[method].takes_routing else None
-    counts = standin.counts
-    counts.reset()
-    gpuad.detect(loads, routing=routing, period=PERIOD, method=method, device="cuda", **settings)
-    return np.array([counts.launches + counts.operations, counts.transfers, counts.syncs])
+    reset_counts()
+    with unchecked():  # tests/methods/test_contract.py looks for races.
+        gpuad.detect(
+            loads, routing=routing, period=PERIOD, method=method, device="cuda", **settings
+        )
+    return np.array([counts().launches, counts().transfers, counts().synchronisations])
 
 
 def assert_within(comp, limits):
@@ -60,26 +63,26 @@ def test_every_method_is_counted_but_those_in_torch():
 
 
 @pytest.mark.parametrize("method", EACH_ITERATION)
-def test_an_iteration_waits_only_to_check_convergence(standin, method):
-    few, more = (count(standin, method, max_iterations=n, tolerance=0) for n in (5, 15))
+def test_an_iteration_waits_only_to_check_convergence(emulated, method):
+    few, more = (count(method, max_iterations=n, tolerance=0) for n in (5, 15))
     assert_within((more - few) / 10, EACH_ITERATION[method])
 
 
 @pytest.mark.parametrize("method", EACH_STEP)
-def test_a_step_asks_little(standin, method):
+def test_a_step_asks_little(emulated, method):
     settings = {"causal": True} if method == "auto" else {}
-    count(standin, method, 2 * PERIOD, **settings)  # Constants are uploaded once a process.
-    few, more = (count(standin, method, 2 * PERIOD + n, **settings) for n in (0, 10))
+    count(method, 2 * PERIOD, **settings)  # Constants are uploaded once a process.
+    few, more = (count(method, 2 * PERIOD + n, **settings) for n in (0, 10))
     assert_within((more - few) / 10, EACH_STEP[method])
 
 
 @pytest.mark.parametrize("method", EACH_CALL)
-def test_a_longer_history_takes_no_more_calls(standin, method):
+def test_a_longer_history_takes_no_more_calls(emulated, method):
     for cycles in (10, 40):
-        assert_within(count(standin, method, cycles * PERIOD), EACH_CALL[method])
+        assert_within(count(method, cycles * PERIOD), EACH_CALL[method])
 
 
-def test_a_large_network_waits_no_more_than_a_small_one(standin, monkeypatch):
-    small = count(standin, "auto")
+def test_a_large_network_waits_no_more_than_a_small_one(emulated, monkeypatch):
+    small = count("auto")
     monkeypatch.setattr(covariance, "MAX_EXACT_LINKS", 0)
-    assert count(standin, "auto")[2] == small[2]
+    assert count("auto")[2] == small[2]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gpuad_emulator import counts, reset_counts
 from gpuad_kernels.spd import invert_spd, plain, solve_spd
 
 
@@ -18,11 +19,11 @@ def test_failure_raises_or_leaves_nan_without_synchronising(gpu, dtype, n, where
     rhs = rng.standard_normal((2, n)).astype(dtype)
     on_device = gpu.xp.asarray(gram), gpu.xp.asarray(rhs)
 
-    with np.errstate(invalid="ignore"):  # The stand-in's NumPy warns where a GPU is silent.
-        comp = solve_spd(*on_device, check=False)
-        assert gpu.counts is None or gpu.counts.syncs == 0
-        with pytest.raises(np.linalg.LinAlgError, match=r"1 of 2 systems.* system 1:"):
-            solve_spd(*on_device)
+    reset_counts()
+    comp = solve_spd(*on_device, check=False)
+    assert counts().synchronisations == 0
+    with pytest.raises(np.linalg.LinAlgError, match=r"1 of 2 systems.* system 1:"):
+        solve_spd(*on_device)
     assert comp.dtype == dtype
     np.testing.assert_allclose(comp.get(), plain.solve_spd(gram, rhs), atol=1e-5)
 

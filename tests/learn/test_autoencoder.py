@@ -68,3 +68,17 @@ def test_a_trained_model_saves_loads_and_scores_new_days(method, tmp_path):
         assert np.unravel_index(result.scores.argmax(), new.shape) == (30, 1, 2)
     with pytest.raises(gpuad.InputError, match="weights are for steps of shape"):
         gpuad.detect(new[:, :2], period=PERIOD, method=method, weights=weights)
+
+
+def test_cudnn_is_deterministic_during_a_fit_and_left_as_it_was(monkeypatch):
+    cudnn, forward, seen = torch.backends.cudnn, Autoencoder.forward, set()
+
+    def spy(model, days):
+        seen.add((cudnn.deterministic, cudnn.benchmark))
+        return forward(model, days)
+
+    monkeypatch.setattr(cudnn, "benchmark", True)
+    monkeypatch.setattr(Autoencoder, "forward", spy)
+    gpuad.detect(DAYS, period=PERIOD, method="rtcae", steps=4)
+    assert seen == {(True, False)}
+    assert (cudnn.deterministic, cudnn.benchmark) == (False, True)

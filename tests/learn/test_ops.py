@@ -1,4 +1,3 @@
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,6 +6,8 @@ import torch
 
 from gpuad.backend import dlpack
 from gpuad.learn import ops, soft_auc_loss
+from gpuad_emulator import last_launch
+from gpuad_kernels import khatri_rao
 
 
 def draw(*shapes):
@@ -76,24 +77,17 @@ def test_reversed_and_read_only_arrays_are_copied():
     assert array.tolist() == [0, 1, 2, 3]
 
 
-def test_kernels_run_on_the_stream_and_device_of_torch(monkeypatch):
-    import cupy
-
-    assert hasattr(cupy.cuda.Stream, "from_external")
-    entered = []
-
-    @contextmanager
-    def enter(what):
-        entered.append(what)
-        yield
-        entered.remove(what)
-
-    monkeypatch.setattr(cupy.cuda, "Device", enter)
-    monkeypatch.setattr(cupy.cuda, "Stream", SimpleNamespace(from_external=enter))
-    monkeypatch.setattr(torch.cuda, "current_stream", lambda device: f"stream of {device}")
+def test_kernels_run_on_the_stream_and_device_of_torch(emulated, monkeypatch):
+    xp = emulated.xp
+    with xp.cuda.Device(1):
+        own = xp.cuda.Stream()
+    # All that the oldest supported torch tells of a stream.
+    streams = {torch.device("cuda:1"): SimpleNamespace(cuda_stream=own.ptr)}
+    monkeypatch.setattr(torch.cuda, "current_stream", streams.get)
     with dlpack.torch_stream(SimpleNamespace(is_cuda=True, device=torch.device("cuda:1"))):
-        assert entered == [1, "stream of cuda:1"]
-    assert entered == []
+        khatri_rao(xp.ones((2, 2)), xp.ones((2, 2)))
+    assert (last_launch().device, last_launch().stream) == (1, own.ptr)
+    assert (xp.cuda.Device().id, xp.cuda.get_current_stream(1).ptr) == (0, 0)
 
 
 def test_the_backward_pass_keeps_no_khatri_rao_product_and_no_pairs():

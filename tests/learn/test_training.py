@@ -124,3 +124,10 @@ def test_an_operator_adapts_the_shipped_weights_from_the_command_line(tmp_path, 
     method = ["--method", "unrolled", "--set", "weights=Own.npz", "--format", "csv"]
     found = CliRunner().invoke(app, ["detect", *files, *method])
     assert found.stdout.splitlines()[1].startswith("150,150,7")
+
+
+def test_a_gpu_that_torch_cannot_use_is_passed_over_or_refused(gpu, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    assert gpuad.train(SMALL.draw, steps=1, device="auto", **TINY).info["validation"]
+    with pytest.raises(gpuad.DeviceError, match="CUDA build of torch"):
+        gpuad.train(SMALL.draw, steps=1, device="cuda", **TINY)

@@ -63,6 +63,13 @@ def test_the_likelihood_equals_a_plain_loop(gpu):
     assert np.ptp(comp**2 / 2 - likelihood) < 1e-9
 
 
+def test_a_quiet_series_keeps_its_variance_after_a_loud_one(gpu):
+    blocks = np.random.default_rng(0).normal(0, [1e6, 1, 2], (3, 50, 3)).astype(np.float32)
+    alone = sparse.eye_array(3, format="csr")
+    comp = graph.likelihood_scores(gpu.xp.asarray(blocks), alone, 2).get()
+    np.testing.assert_allclose(comp, graph.likelihood_scores(blocks, alone, 2), atol=1e-3)
+
+
 def test_settings_that_force_no_anomalies_get_a_notice():
     flows = periodic_flows(np.random.default_rng(0))
     with pytest.warns(gpuad.Notice, match="best sparse part is zero"):

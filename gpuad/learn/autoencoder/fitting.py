@@ -1,6 +1,7 @@
 """Alternating between the autoencoder and the sparse step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -60,7 +61,7 @@ def alternate(
             (0, 2, 3)
         )
     optimizer = torch.optim.Adam(model.parameters(), learning_rate, fused=True)
-    with torch_stream(days):
+    with torch_stream(days), _repeatable_convolutions():
         for done in range(ROUNDS):
             days, mask = _tensor(cleaned), _tensor(ordinary)
             batches = list(
@@ -82,6 +83,18 @@ def alternate(
 
 def parameters_of(model: Autoencoder) -> dict[str, np.ndarray]:
     return {name: tensor.cpu().numpy() for name, tensor in model.state_dict().items()}
+
+
+@contextmanager
+def _repeatable_convolutions() -> Iterator[None]:
+    """By default cuDNN may choose algorithms that add in another order on every run."""
+    cudnn = torch.backends.cudnn
+    before = cudnn.deterministic, cudnn.benchmark
+    cudnn.deterministic, cudnn.benchmark = True, False
+    try:
+        yield
+    finally:
+        cudnn.deterministic, cudnn.benchmark = before
 
 
 def _tensor(array: Array) -> Tensor:

@@ -6,6 +6,7 @@ from scipy.sparse import csgraph
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import MIN_SPREAD
+from gpuad_kernels.routes import multiply_steps
 
 NEIGHBOURS = 2
 
@@ -48,11 +49,13 @@ def likelihood_scores(blocks: Array, reach: sparse.csr_array, width: float) -> A
     gaps = xp.stack([xp.mean((block[:, own] - block[:, other]) ** 2, axis=0) for block in blocks])
     padded = xp.concatenate([gaps[:1], gaps, gaps[-1:]])
     weights = xp.exp(-(padded[:-2] + gaps + padded[2:]) / (6 * width**2))
-    edges = xp.asarray(reach.indptr[:-1])
-    total, first, second = (
-        xp.add.reduceat(xp.sum(weights * xp.mean(blocks**power, axis=1)[:, other], axis=0), edges)
-        for power in (0, 1, 2)
-    )
+    moments = [
+        xp.sum(weights * xp.mean(blocks**power, axis=1)[:, other], axis=0) for power in (0, 1, 2)
+    ]
+    # Not `add.reduceat`: CuPy's subtracts running sums, and loses a small series after a large one.
+    pairs = xp.arange(len(rows), dtype=xp.int64)
+    pooling = xp.asarray(reach.indptr, xp.int64), pairs, xp.ones(len(rows), blocks.dtype)
+    total, first, second = multiply_steps(pooling, xp.stack(moments))
     mean = first / total
     variance = xp.maximum(second / total - mean**2, MIN_SPREAD**2)
     return xp.sqrt((blocks - mean) ** 2 / variance + xp.log(variance / xp.min(variance)))

@@ -1,25 +1,25 @@
-"""A thread for each flow at each step."""
+"""A thread for each link, or flow, at each step. With no atomics, every run adds in one order."""
 
 from typing import Any
 
 from numba import int64
+from numba.types import Tuple
 
-from gpuad_kernels._arrays import Array
+from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels._cuda import blocks_for, cuda, launch
 
 
 @cuda.jit
-def _scatter(
-    variances: Array, present: Array, starts: Array, links: Array, shares: Array, out: Array
-) -> None:
-    steps, flows = variances.shape
-    for cell in range(cuda.grid(1), steps * flows, cuda.gridsize(1)):
-        t, flow = cell // flows, cell % flows
-        for i in range(starts[flow], starts[flow + 1]):
-            scaled = variances[t, flow] * shares[i] * present[t, links[i]]
+def _scatter(variances: Array, present: Array, paths: Any, crossings: Any, out: Array) -> None:
+    (starts, links, shares), (firsts, entries, owners) = paths, crossings
+    steps, rows = present.shape
+    for cell in range(cuda.grid(1), steps * rows, cuda.gridsize(1)):
+        t, link = cell // rows, cell % rows
+        for k in range(firsts[link], firsts[link + 1]):
+            flow = owners[k] - 1
+            scaled = variances[t, flow] * shares[entries[k]] * present[t, link]
             for j in range(starts[flow], starts[flow + 1]):
-                term = scaled * shares[j] * present[t, links[j]]
-                cuda.atomic.add(out, (t, links[i], links[j]), term)
+                out[t, link, links[j]] += scaled * shares[j] * present[t, links[j]]
 
 
 @cuda.jit
@@ -37,9 +37,17 @@ def _gather(
         out[t, flow] = total
 
 
-def scatter(*arrays: Array) -> None:
-    """Add R diag(variances) R', over the present links, to the last argument."""
-    launch(_scatter, blocks_for(arrays[0].size), *arrays)
+def scatter(
+    variances: Array, present: Array, starts: Array, links: Array, shares: Array, out: Array
+) -> None:
+    """Add R diag(variances) R', over the present links, to `out`."""
+    xp = namespace(links)
+    # R by rows: where each link's entries start, the entries, and each one's flow, from 1.
+    entries = xp.argsort(links)
+    firsts = xp.searchsorted(links[entries], xp.arange(present.shape[1] + 1))
+    crossings = firsts, entries, xp.searchsorted(starts, entries, side="right")
+    paths = starts, links, shares
+    launch(_scatter, blocks_for(present.size), variances, present, paths, crossings, out)
 
 
 def gather(*arrays: Array) -> None:
@@ -50,5 +58,8 @@ def gather(*arrays: Array) -> None:
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel with its argument types."""
     cells, matrices = real[:, ::1], real[:, :, ::1]
-    shared = (cells, int64[::1], int64[::1], real[::1])
-    return [(_scatter, (cells, *shared, matrices)), (_gather, (matrices, *shared, cells))]
+    paths = int64[::1], int64[::1], real[::1]
+    return [
+        (_scatter, (cells, cells, Tuple(paths), Tuple([int64[::1]] * 3), matrices)),
+        (_gather, (matrices, cells, *paths, cells)),
+    ]

@@ -1,17 +1,17 @@
 """Time steps are independent, so threads take ranges of them."""
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._binding import Binder
+from gpuad_kernels._cpu import helper, jit, run_split
 from gpuad_kernels.lasso.step import sweep_step
-
-_sweep_step = jit(sweep_step)
 
 
 @jit
+@Binder(helper).bound
 def _sweep_range(start: int, stop: int, cells: tuple[Array, ...], paths: tuple[Array, ...]) -> None:
     residual, weights, anomalies, thresholds = cells
     for t in range(start, stop):
-        _sweep_step(residual[t], weights[t], anomalies[t], thresholds[t], *paths)
+        sweep_step(residual[t], weights[t], anomalies[t], thresholds[t], *paths)
 
 
 def sweep(*arrays: Array) -> None:

@@ -1,17 +1,17 @@
-"""A thread a time step: the flows of one step depend on each other, the steps do not."""
+"""A warp a time step: the flows of one step depend on each other, the steps do not."""
 
 from typing import Any
 
 from numba import int64
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda import cuda, launch
+from gpuad_kernels._cuda_team import WARP, binder
 from gpuad_kernels.lasso.step import sweep_step
-
-_sweep_step = cuda.jit(sweep_step, device=True, inline="always")
 
 
 @cuda.jit
+@binder.bound
 def _sweep_steps(
     residual: Array,
     weights: Array,
@@ -23,8 +23,8 @@ def _sweep_steps(
     sweeps: int,
     tolerance: float,
 ) -> None:
-    for t in range(cuda.grid(1), len(residual), cuda.gridsize(1)):
-        _sweep_step(
+    for t in range(cuda.blockIdx.x, len(residual), cuda.gridDim.x):
+        sweep_step(
             residual[t],
             weights[t],
             sizes[t],
@@ -39,7 +39,7 @@ def _sweep_steps(
 
 def sweep(*arrays: Array) -> None:
     """Sweep in place; the arguments are those of `sweep_lasso`."""
-    launch(_sweep_steps, blocks_for(len(arrays[0])), *arrays)
+    launch(_sweep_steps, len(arrays[0]), *arrays, threads=WARP)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:

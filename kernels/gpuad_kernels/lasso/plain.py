@@ -44,3 +44,16 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     for _ in range(500):
         expected = sweep_lasso(loads, weights, expected, thresholds, routing)
     yield "sweep_lasso to convergence", lasso.sweep_lasso, (*args, 2000, 1e-13), expected
+
+    # More flows than a GPU tries at once, with long runs that stay at zero.
+    routing = (rng.random((links, 150)) < 0.5).astype(dtype)
+    thresholds = np.where(rng.random((2, 150)) < 0.05, 0.1, 50).astype(dtype)
+    columns = sparse.csc_array(routing)
+    paths = columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data
+    cells = loads[:2], weights[:2], np.zeros_like(thresholds), thresholds
+    yield (
+        "sweep_lasso, many flows",
+        lasso.sweep_lasso,
+        (*cells, *paths),
+        sweep_lasso(*cells, routing),
+    )

@@ -5,5 +5,5 @@ def respond(size: float, pull: float, curvature: float, threshold: float) -> tup
     """The cell's move, and the change in its penalty."""
     pull += curvature * size
     shrunk = pull - min(max(pull, -threshold), threshold)
-    best = shrunk / curvature if curvature > 0 else curvature
+    best = shrunk / curvature if curvature > 0 else curvature - curvature
     return best - size, threshold * (abs(best) - abs(size))

@@ -82,7 +82,7 @@ def _peaks(
 ) -> None:
     plain, scaled, column_plain, column_scaled = sizes[0], sizes[1], by_column[0], by_column[1]
     for i in range(len(cells)):
-        row, row_scale = cells[i], row_scales[i]
+        row, row_scale = cells[i], abs(row_scales[i])
         for j in range(len(row)):
             plain[j] = abs(row[j])
             scaled[j] = abs(row[j] * column_scales[j])

@@ -1,10 +1,12 @@
-"""A thread a cell, or a thread a row or column."""
+"""A thread a cell, or a block a row or column."""
 
 import math
 from typing import Any
 
 from gpuad_kernels._arrays import Array, namespace
-from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda import THREADS_PER_BLOCK, blocks_for, cuda, launch
+from gpuad_kernels._cuda_team import binder
+from gpuad_kernels._team import mine, team_max, team_sum, worker
 from gpuad_kernels.layer.cell import respond
 
 _respond = cuda.jit(respond, device=True, inline="always")
@@ -22,11 +24,11 @@ def best_response(*arrays: Array) -> Array:
 
 
 def line_moments(cells: Array, *outputs: Array) -> None:
-    launch(_line_moments, blocks_for(max(cells.shape)), cells, *outputs)
+    launch(_line_moments, max(cells.shape), cells, *outputs)
 
 
 def line_peaks(cells: Array, *others: Array) -> None:
-    launch(_line_peaks, blocks_for(max(cells.shape)), cells, *others)
+    launch(_line_peaks, max(cells.shape), cells, *others)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
@@ -60,36 +62,42 @@ def _best_response(
         out[i], changes[i] = _respond(sizes[i], pull[i], curvature[i], limits[i])
 
 
-@cuda.jit(device=True, inline="always")
-def _moments(line: Array, out: Array, at: int) -> None:
-    total, square = out[0, at], out[1, at]
-    for k in range(len(line)):
+def _moments(line: Array, out: Array, at: int, partials: Array) -> None:
+    total = square = line.dtype.type(0)
+    for k in mine(len(line)):
         total += line[k]
         square += line[k] * line[k]
-    out[0, at], out[1, at] = total, square
+    total, square = team_sum(total, partials), team_sum(square, partials)
+    if worker() == 0:
+        out[0, at], out[1, at] = total, square
 
 
 @cuda.jit
+@binder.bound
 def _line_moments(cells: Array, by_row: Array, by_column: Array) -> None:
-    for i in range(cuda.grid(1), cells.shape[0], cuda.gridsize(1)):
-        _moments(cells[i], by_row, i)
-    for j in range(cuda.grid(1), cells.shape[1], cuda.gridsize(1)):
-        _moments(cells[:, j], by_column, j)
+    partials = cuda.shared.array(THREADS_PER_BLOCK, cells.dtype)
+    for i in range(cuda.blockIdx.x, cells.shape[0], cuda.gridDim.x):
+        _moments(cells[i], by_row, i, partials)
+    for j in range(cuda.blockIdx.x, cells.shape[1], cuda.gridDim.x):
+        _moments(cells[:, j], by_column, j, partials)
 
 
-@cuda.jit(device=True, inline="always")
-def _peaks(line: Array, scales: Array, out: Array, at: int) -> None:
-    plain, scaled = out[0, at], out[1, at]
-    for k in range(len(line)):
+def _peaks(line: Array, scales: Array, out: Array, at: int, partials: Array) -> None:
+    plain = scaled = line.dtype.type(0)
+    for k in mine(len(line)):
         plain, scaled = max(plain, abs(line[k])), max(scaled, abs(line[k] * scales[k]))
-    out[0, at], out[1, at] = plain, scaled
+    plain, scaled = team_max(plain, partials), team_max(scaled, partials)
+    if worker() == 0:
+        out[0, at], out[1, at] = plain, scaled
 
 
 @cuda.jit
+@binder.bound
 def _line_peaks(
     cells: Array, row_scales: Array, column_scales: Array, by_row: Array, by_column: Array
 ) -> None:
-    for i in range(cuda.grid(1), cells.shape[0], cuda.gridsize(1)):
-        _peaks(cells[i], column_scales, by_row, i)
-    for j in range(cuda.grid(1), cells.shape[1], cuda.gridsize(1)):
-        _peaks(cells[:, j], row_scales, by_column, j)
+    partials = cuda.shared.array(THREADS_PER_BLOCK, cells.dtype)
+    for i in range(cuda.blockIdx.x, cells.shape[0], cuda.gridDim.x):
+        _peaks(cells[i], column_scales, by_row, i, partials)
+    for j in range(cuda.blockIdx.x, cells.shape[1], cuda.gridDim.x):
+        _peaks(cells[:, j], row_scales, by_column, j, partials)

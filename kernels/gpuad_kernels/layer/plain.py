@@ -27,7 +27,7 @@ def best_response(
     anomalies: Array, pull: Array, curvature: Array, thresholds: Array, xp: Any = np
 ) -> tuple[Array, Array]:
     pull, seen = curvature * anomalies + pull, curvature > 0
-    best = (pull - xp.clip(pull, -thresholds, thresholds)) * (seen / (curvature + ~seen))
+    best = (pull - xp.clip(pull, -thresholds, thresholds)) * (seen / (xp.abs(curvature) + ~seen))
     return best - anomalies, xp.sum(thresholds * (xp.abs(best) - xp.abs(anomalies)))
 
 
@@ -41,7 +41,7 @@ def line_peaks(
 ) -> tuple[Array, ...]:
     sizes = xp.abs(cells)
     return tuple(
-        xp.stack([xp.amax(sizes, axis=axis), xp.amax(sizes * scales, axis=axis)])
+        xp.stack([xp.amax(sizes, axis=axis), xp.amax(sizes * xp.abs(scales), axis=axis)])
         for axis, scales in ((1, column_scales), (0, row_scales[:, None]))
     )
 
@@ -58,5 +58,12 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     }
     for name, args in arguments.items():
         yield name, getattr(layer, name), args, globals()[name](*args)
+    negative: dict[str, tuple[Any, ...]] = {
+        "bounded_exp": (pull[:, 0], pull[0], 6.0, np.asarray(-0.3, dtype), np.exp(15 * cells)),
+        "best_response": (cells, pull, np.sign(curvature), thresholds),
+        "line_peaks": (cells, -np.abs(pull[:, 0]), pull[0]),
+    }
+    for name, args in negative.items():
+        yield f"{name}, negative scales", getattr(layer, name), args, globals()[name](*args)
     extremes = logs, pull[0], 6.0
     yield "bounded_exp, extremes", layer.bounded_exp, extremes, bounded_exp(*extremes)

@@ -6,15 +6,15 @@ from numba import boolean, int64
 from numba.types import UniTuple
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda import blocks_for, cuda, keep_loops_rolled, launch
+from gpuad_kernels._cuda_team import binder
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 
 MAX_SCRATCH_ENTRIES = 2**26
 
-_pursue_step = cuda.jit(pursue_step, device=True, inline="always")
-
 
 @cuda.jit
+@binder.bound
 def _pursue_steps(
     residual: Array,
     present: Array,
@@ -38,9 +38,10 @@ def _pursue_steps(
     numbers: tuple[float, float, float],
     most: int,
 ) -> None:
+    keep_loops_rolled()
     for worker in range(cuda.grid(1), len(members), cuda.gridsize(1)):
         for t in range(worker, len(residual), len(members)):
-            _pursue_step(
+            pursue_step(
                 t,
                 (residual, present, pulls),
                 (starts, links, shares, inverse, precisions),

@@ -6,8 +6,8 @@ from numba import boolean, int64
 from numba.types import Tuple
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._binding import Binder
-from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda import blocks_for, cuda, keep_loops_rolled, launch
+from gpuad_kernels._cuda_team import binder
 from gpuad_kernels.pursuit.cuda import count_workers
 from gpuad_kernels.pursuit.step import make_scratch
 from gpuad_kernels.reading.records import Terms
@@ -22,12 +22,11 @@ from gpuad_kernels.reading.stages import (
     unflatten,
 )
 
-_bound = Binder(cuda.jit(device=True)).bound
-
 
 @cuda.jit
-@_bound
+@binder.bound
 def _seek_changes(members: Array, tables: Array, rivals: Array, fields: Any) -> None:
+    keep_loops_rolled()
     job = unflatten(fields)
     for worker in range(cuda.grid(1), len(members), cuda.gridsize(1)):
         for t in range(worker, len(job.steps.values), len(members)):
@@ -35,7 +34,7 @@ def _seek_changes(members: Array, tables: Array, rivals: Array, fields: Any) -> 
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _follow(values: Array, fields: Any) -> None:
     job, links = unflatten(fields), values.shape[1]
     for series in range(cuda.grid(1), links + len(job.flows.levels), cuda.gridsize(1)):
@@ -47,8 +46,9 @@ def _follow(values: Array, fields: Any) -> None:
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _seek_flows(members: Array, tables: Array, rivals: Array, fields: Any) -> None:
+    keep_loops_rolled()
     job = unflatten(fields)
     for worker in range(cuda.grid(1), len(members), cuda.gridsize(1)):
         for t in range(worker, len(job.steps.values), len(members)):
@@ -56,7 +56,7 @@ def _seek_flows(members: Array, tables: Array, rivals: Array, fields: Any) -> No
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _judge(values: Array, fields: Any) -> None:
     job = unflatten(fields)
     for flow in range(cuda.grid(1), len(job.flows.levels), cuda.gridsize(1)):

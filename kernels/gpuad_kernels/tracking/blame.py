@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._team import first_with, mine, team_max, team_size, wait, worker
 from gpuad_kernels.lasso.step import sweep_step
-from gpuad_kernels.tracking.team import mine, team_max, wait, worker
 
 # As in Kasai et al., the threshold is at least this share of the step's strongest evidence.
 PEAK_SHARE = 0.02
@@ -96,18 +96,22 @@ def _read_flow(flow: int, residual: Array, weights: Array, network: Network) -> 
 def _descend(
     residual: Array, weights: Array, network: Network, sizes: Array, scratch: Scratch, sweeps: int
 ) -> None:
-    """Work out `left` for `sizes`, and sweep. Each flow depends on the last, so one worker does."""
+    """Work out `left` for `sizes`, and sweep."""
     real, left = residual.dtype.type, scratch.left
     starts, links, shares = network.starts, network.links, network.shares
     wait()
-    if worker() == 0:
-        for link in range(len(left)):
-            left[link] = residual[link]
-        for flow in range(len(sizes)):
-            if sizes[flow] != real(0):
-                for entry in range(starts[flow], starts[flow + 1]):
-                    left[links[entry]] -= shares[entry] * sizes[flow]
-        sweep_step(
-            left, weights, sizes, scratch.thresholds, starts, links, shares, sweeps, real(TOLERANCE)
-        )
+    for link in mine(len(left)):
+        left[link] = residual[link]
+    # Flows share links, so the few that have a size take turns.
+    settled = 0
+    while settled < len(sizes):
+        flow = settled + worker()
+        mover = first_with(flow < len(sizes) and sizes[flow] != real(0))
+        if mover == worker():
+            for entry in range(starts[flow], starts[flow + 1]):
+                left[links[entry]] -= shares[entry] * sizes[flow]
+        settled += min(mover + 1, team_size())
     wait()
+    sweep_step(
+        left, weights, sizes, scratch.thresholds, starts, links, shares, sweeps, real(TOLERANCE)
+    )

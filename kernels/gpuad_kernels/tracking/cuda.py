@@ -1,7 +1,7 @@
 """A tracker is one block, whose threads share each step's links, flows and sums.
 
-Steps depend on each other, so there is no work for a second block. The lasso's sweeps and the
-solves that all links share are done by one thread. `blame` gives each step a block.
+Steps depend on each other, so there is no work for a second block. The solves at the size of the
+rank are done by one thread. `blame` gives each step a block.
 """
 
 from types import ModuleType
@@ -11,9 +11,9 @@ from numba import boolean, int64
 from numba.types import Tuple
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._binding import Binder, versioned
-from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda, launch
-from gpuad_kernels.tracking import ewma, hankel, subspace, team
+from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda, keep_loops_rolled, launch
+from gpuad_kernels._cuda_team import WARP, binder, device
+from gpuad_kernels.tracking import ewma, hankel, subspace
 from gpuad_kernels.tracking.blame import Network, Scratch, blame_step, make_scratch
 from gpuad_kernels.tracking.links import Links
 from gpuad_kernels.tracking.loop import Findings, Rows, Rules, follow_rows
@@ -24,63 +24,13 @@ Fields = tuple[Any, ...]
 WORKERS = THREADS_PER_BLOCK
 MAX_SCRATCH_ENTRIES = 2**24
 
-_device = cuda.jit(device=True)
+_follow_ewma = device(binder.bound(follow_rows, ewma))
+_follow_subspace = device(binder.bound(follow_rows, subspace))
+_follow_hankel = device(binder.bound(follow_rows, hankel))
+_blame_step = device(binder.bound(blame_step))
 
 
-@_device
-def _worker() -> int:
-    return cuda.threadIdx.x
-
-
-@_device
-def _mine(count: int) -> range:
-    return range(cuda.threadIdx.x, count, cuda.blockDim.x)
-
-
-@_device
-def _wait() -> None:
-    cuda.syncthreads()
-
-
-@_device
-def _team_sum(value: float, partials: Array) -> float:
-    partials[cuda.threadIdx.x] = value
-    cuda.syncthreads()
-    total = partials[0]
-    for thread in range(1, cuda.blockDim.x):
-        total += partials[thread]
-    cuda.syncthreads()
-    return total
-
-
-@_device
-def _team_max(value: float, partials: Array) -> float:
-    partials[cuda.threadIdx.x] = value
-    cuda.syncthreads()
-    largest = partials[0]
-    for thread in range(1, cuda.blockDim.x):
-        largest = max(largest, partials[thread])
-    cuda.syncthreads()
-    return largest
-
-
-_binder = Binder(
-    _device,
-    {
-        team.worker: _worker,
-        team.mine: _mine,
-        team.wait: _wait,
-        team.team_sum: _team_sum,
-        team.team_max: _team_max,
-    },
-)
-_follow_ewma = _device(_binder.bound(follow_rows, ewma))
-_follow_subspace = _device(_binder.bound(follow_rows, subspace))
-_follow_hankel = _device(_binder.bound(follow_rows, hankel))
-_blame_step = _device(_binder.bound(blame_step))
-
-
-@_device
+@device
 def _named(sizes: Array, common: Fields) -> Fields:
     """The arguments of `follow_rows` that all models share. A launch passes plain tuples."""
     rows, findings, links, network, rules, step, blaming = common
@@ -97,37 +47,37 @@ def _named(sizes: Array, common: Fields) -> Fields:
 
 
 @cuda.jit
-@versioned
 def _track_ewma(sizes: Array, common: Fields, memory: Fields, settings: Fields) -> None:
+    keep_loops_rolled()
     if cuda.blockIdx.x == 0:
         _follow_ewma(*_named(sizes, common), ewma.Memory(*memory), ewma.Settings(*settings), ())
 
 
 @cuda.jit
-@versioned
 def _track_subspace(
     sizes: Array, common: Fields, memory: Fields, settings: Fields, scratch: Fields
 ) -> None:
+    keep_loops_rolled()
     if cuda.blockIdx.x == 0:
         own = subspace.Memory(*memory), subspace.Settings(*settings), subspace.Scratch(*scratch)
         _follow_subspace(*_named(sizes, common), *own)
 
 
 @cuda.jit
-@versioned
 def _track_hankel(
     sizes: Array, common: Fields, memory: Fields, settings: Fields, scratch: Fields
 ) -> None:
+    keep_loops_rolled()
     if cuda.blockIdx.x == 0:
         own = hankel.Memory(*memory), hankel.Settings(*settings), hankel.Scratch(*scratch)
         _follow_hankel(*_named(sizes, common), *own)
 
 
 @cuda.jit
-@versioned
 def _blame_steps(
     residual: Array, weights: Array, network: Fields, sizes: Array, scores: Array, scratch: Fields
 ) -> None:
+    keep_loops_rolled()
     left, deviations, thresholds, full_sizes, partials = scratch
     for part in range(cuda.blockIdx.x, len(left), cuda.gridDim.x):
         own = Scratch(
@@ -144,7 +94,8 @@ def follow(
     network, rules, step, blaming, *own = map(tuple, rest)
     common = tuple(rows), tuple(findings), tuple(links), network, rules, step, blaming
     kernel = {ewma: _track_ewma, subspace: _track_subspace, hankel: _track_hankel}[model]
-    launch(kernel, 1, sizes, common, *(fields for fields in own if fields))
+    threads = _team_for(max(len(sizes), len(links.gain)))
+    launch(kernel, 1, sizes, common, *(fields for fields in own if fields), threads=threads)
 
 
 def blame(residual: Array, weights: Array, network: Network, sizes: Array, scores: Array) -> None:
@@ -153,6 +104,10 @@ def blame(residual: Array, weights: Array, network: Network, sizes: Array, score
     teams = min(steps, max(1, MAX_SCRATCH_ENTRIES // (links + 3 * flows + WORKERS)))
     scratch = make_scratch(residual, links, flows, WORKERS, teams)
     launch(_blame_steps, teams, residual, weights, tuple(network), sizes, scores, tuple(scratch))
+
+
+def _team_for(items: int) -> int:
+    return min(-(-items // WARP) * WARP, WORKERS)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._team import mine
 from gpuad_kernels.tracking.step import Step
-from gpuad_kernels.tracking.team import mine
 
 # Through a gap the slope fades, or the forecast would run away.
 SLOPE_DAMPING = 0.9

@@ -7,9 +7,9 @@ with no observation forgets nothing, or a long gap would erase it.
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._team import mine, wait, worker
 from gpuad_kernels.tracking.algebra import factorise, substitute
 from gpuad_kernels.tracking.step import Step
-from gpuad_kernels.tracking.team import mine, wait, worker
 
 
 class Settings(NamedTuple):

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._team import mine
 from gpuad_kernels.tracking.algebra import clip
 from gpuad_kernels.tracking.step import Step
-from gpuad_kernels.tracking.team import mine
 
 OUTLYING_DEVIATIONS = 4.0
 NOISE_RATE = 0.015

@@ -4,12 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._team import mine, team_max, team_sum
 from gpuad_kernels.tracking import blame
 from gpuad_kernels.tracking.algebra import clip
 from gpuad_kernels.tracking.blame import Network, blame_step
 from gpuad_kernels.tracking.links import MIN_NOISE, OUTLYING_DEVIATIONS, Links, watch_links
 from gpuad_kernels.tracking.step import Step, fit_row, learn
-from gpuad_kernels.tracking.team import mine, team_max, team_sum
 
 MAX_FITS = 4
 # A refit leaves out the links that are off by this share of the worst.

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._team import mine, team_sum, wait, worker
 from gpuad_kernels.tracking.algebra import clip, factorise, row_times, substitute
 from gpuad_kernels.tracking.step import Step
-from gpuad_kernels.tracking.team import mine, team_sum, wait, worker
 
 RIDGE = 1e-6
 PETRELS_RIDGE = 1.0

@@ -1,4 +1,4 @@
-"""The workers that share a step. Here there is one; `cuda.py` puts a block's threads in its place.
+"""The workers that share a step. Here there is one; `_cuda_team` has a block's threads.
 
 A link or flow always falls to the same worker. So only code that reads what falls to others must
 `wait`: before it reads, and again before they may write.
@@ -10,6 +10,11 @@ from gpuad_kernels._arrays import Array
 def worker() -> int:
     """The caller's number. Worker 0 does what cannot be shared."""
     return 0
+
+
+def team_size() -> int:
+    """How many workers there are."""
+    return 1
 
 
 def mine(count: int) -> range:
@@ -29,3 +34,8 @@ def team_sum(value: float, partials: Array) -> float:
 def team_max(value: float, partials: Array) -> float:
     """As `team_sum`, for the largest."""
     return value
+
+
+def first_with(claim: bool) -> int:
+    """The first worker whose `claim` holds, or `team_size()` if there is none. It waits for all."""
+    return 0 if claim else 1
