@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 Function = Callable[..., Any]
@@ -29,10 +29,16 @@ def _source(path: Path) -> bytes:
     return path.read_bytes()
 
 
+def names_in(code: CodeType) -> set[str]:
+    """The global names and attributes that it uses, or that its inner functions do."""
+    inner = (names_in(part) for part in code.co_consts if isinstance(part, CodeType))
+    return set(code.co_names).union(*inner)
+
+
 def _files_of(function: Any, model: Any = None) -> set[Path]:
     """Those of `function`, and of all the functions and classes that it uses."""
     files = {Path(function.__code__.co_filename)}
-    for name in function.__code__.co_names:
+    for name in names_in(function.__code__):
         used = getattr(model, name, function.__globals__.get(name))
         if isinstance(used, FunctionType) and used is not function:
             files |= _files_of(used)
@@ -50,7 +56,7 @@ class Binder:
     def bound(self, function: Any, model: Any = None) -> Function:
         """A copy of `function` that calls compiled helpers, those of the `model` module first."""
         scope = dict(function.__globals__)
-        for name in function.__code__.co_names:
+        for name in names_in(function.__code__):
             if isinstance(scope.get(name), FunctionType):
                 scope[name] = self._helper(getattr(model, name, scope[name]))
         copy = FunctionType(function.__code__, scope, function.__name__)

@@ -13,7 +13,7 @@ from numba import cuda, void
 from numba.cuda.codegen import CUDACodeLibrary
 from numba.cuda.core import event
 
-from gpuad_kernels._binding import versioned
+from gpuad_kernels._binding import names_in, versioned
 from gpuad_kernels._cuda_arguments import ByAddress
 from gpuad_kernels._notice import say_compiling
 
@@ -48,7 +48,7 @@ def _sources(kernel: FunctionType) -> set[Path]:
     while waiting:
         function = waiting.pop()
         reached.add(function)
-        named = [function.__globals__.get(name) for name in function.__code__.co_names]
+        named = [function.__globals__.get(name) for name in names_in(function.__code__)]
         enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
         called = [getattr(used, "py_func", None) for used in (*named, *enclosed)]
         waiting += {used for used in called if isinstance(used, FunctionType)} - reached

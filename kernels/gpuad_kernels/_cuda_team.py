@@ -5,12 +5,18 @@ from numba import int32, uint32
 from gpuad_kernels import _team
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
-from gpuad_kernels._cuda import cuda
+from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda
 
 WARP, MAX_WARPS = 32, 32
+MIN_THREADS = WARP
 WHOLE_WARP = 0xFFFFFFFF
 
 device = cuda.jit(device=True)
+
+
+def threads_for(items: int) -> int:
+    """The size of a team that shares so many items."""
+    return min(-(-max(items, MIN_THREADS) // WARP) * WARP, THREADS_PER_BLOCK)
 
 
 @device
@@ -30,32 +36,41 @@ def _mine(count: int) -> range:
 
 
 @device
+def _owns(index: int) -> bool:
+    return uint32(index) % uint32(cuda.blockDim.x) == uint32(cuda.threadIdx.x)
+
+
+@device
 def _wait() -> None:
     cuda.syncthreads()
 
 
 @device
-def _team_sum(value: float, partials: Array) -> float:
-    for gap in (16, 8, 4, 2, 1):
-        value += cuda.shfl_xor_sync(WHOLE_WARP, value, gap)
-    partials[cuda.threadIdx.x] = value
+def _team_sum(value: float, like: Array) -> float:
+    of_warps = cuda.shared.array(MAX_WARPS, like.dtype)
+    for halvings in range(5):
+        value += cuda.shfl_xor_sync(WHOLE_WARP, value, 16 >> halvings)
+    if cuda.laneid == 0:
+        of_warps[cuda.threadIdx.x // WARP] = value
     cuda.syncthreads()
-    total = partials[0]
-    for thread in range(WARP, cuda.blockDim.x, WARP):
-        total += partials[thread]
+    total = of_warps[0]
+    for warp in range(1, cuda.blockDim.x // WARP):
+        total += of_warps[warp]
     cuda.syncthreads()
     return total
 
 
 @device
-def _team_max(value: float, partials: Array) -> float:
-    for gap in (16, 8, 4, 2, 1):
-        value = max(value, cuda.shfl_xor_sync(WHOLE_WARP, value, gap))
-    partials[cuda.threadIdx.x] = value
+def _team_max(value: float, like: Array) -> float:
+    of_warps = cuda.shared.array(MAX_WARPS, like.dtype)
+    for halvings in range(5):
+        value = max(value, cuda.shfl_xor_sync(WHOLE_WARP, value, 16 >> halvings))
+    if cuda.laneid == 0:
+        of_warps[cuda.threadIdx.x // WARP] = value
     cuda.syncthreads()
-    largest = partials[0]
-    for thread in range(WARP, cuda.blockDim.x, WARP):
-        largest = max(largest, partials[thread])
+    largest = of_warps[0]
+    for warp in range(1, cuda.blockDim.x // WARP):
+        largest = max(largest, of_warps[warp])
     cuda.syncthreads()
     return largest
 
@@ -83,6 +98,7 @@ binder = Binder(
         _team.worker: _worker,
         _team.team_size: _team_size,
         _team.mine: _mine,
+        _team.owns: _owns,
         _team.wait: _wait,
         _team.team_sum: _team_sum,
         _team.team_max: _team_max,

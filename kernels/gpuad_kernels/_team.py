@@ -22,16 +22,21 @@ def mine(count: int) -> range:
     return range(count)
 
 
+def owns(index: int) -> bool:
+    """Whether `index` is in the caller's share."""
+    return True
+
+
 def wait() -> None:
     """Go on once every worker has come this far."""
 
 
-def team_sum(value: float, partials: Array) -> float:
-    """The sum of every worker's `value`. `partials` is scratch, with a place for each."""
+def team_sum(value: float, like: Array) -> float:
+    """The sum of every worker's `value`. It has the type of the array `like`."""
     return value
 
 
-def team_max(value: float, partials: Array) -> float:
+def team_max(value: float, like: Array) -> float:
     """As `team_sum`, for the largest."""
     return value
 

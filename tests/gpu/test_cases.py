@@ -46,6 +46,8 @@ def test_cases_match_their_twins_and_launch_what_is_listed(gpu, monkeypatch, fam
         return launching.compiled(kernel, types)
 
     monkeypatch.setattr(launching, "_compiled_for", record)
+    if precision == "float64":  # Small cases would leave a team with one warp.
+        monkeypatch.setattr("gpuad_kernels._cuda_team.MIN_THREADS", 96)
     assert_matches_twins(family, precision, gpu.xp.asarray)
     own = {kernel for kernel, _ in signatures(family, precision)}
     assert named_kernels(family) <= own <= {kernel for kernel, _ in launched}

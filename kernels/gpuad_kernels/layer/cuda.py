@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from gpuad_kernels._arrays import Array, namespace
-from gpuad_kernels._cuda import THREADS_PER_BLOCK, blocks_for, cuda, launch
-from gpuad_kernels._cuda_team import binder
+from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda_team import binder, threads_for
 from gpuad_kernels._team import mine, team_max, team_sum, worker
 from gpuad_kernels.layer.cell import respond
 
@@ -24,11 +24,13 @@ def best_response(*arrays: Array) -> Array:
 
 
 def line_moments(cells: Array, *outputs: Array) -> None:
-    launch(_line_moments, max(cells.shape), cells, *outputs)
+    lines = max(cells.shape)
+    launch(_line_moments, lines, cells, *outputs, threads=threads_for(lines))
 
 
 def line_peaks(cells: Array, *others: Array) -> None:
-    launch(_line_peaks, max(cells.shape), cells, *others)
+    lines = max(cells.shape)
+    launch(_line_peaks, lines, cells, *others, threads=threads_for(lines))
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
@@ -62,12 +64,12 @@ def _best_response(
         out[i], changes[i] = _respond(sizes[i], pull[i], curvature[i], limits[i])
 
 
-def _moments(line: Array, out: Array, at: int, partials: Array) -> None:
+def _moments(line: Array, out: Array, at: int) -> None:
     total = square = line.dtype.type(0)
     for k in mine(len(line)):
         total += line[k]
         square += line[k] * line[k]
-    total, square = team_sum(total, partials), team_sum(square, partials)
+    total, square = team_sum(total, out), team_sum(square, out)
     if worker() == 0:
         out[0, at], out[1, at] = total, square
 
@@ -75,18 +77,17 @@ def _moments(line: Array, out: Array, at: int, partials: Array) -> None:
 @cuda.jit
 @binder.bound
 def _line_moments(cells: Array, by_row: Array, by_column: Array) -> None:
-    partials = cuda.shared.array(THREADS_PER_BLOCK, cells.dtype)
     for i in range(cuda.blockIdx.x, cells.shape[0], cuda.gridDim.x):
-        _moments(cells[i], by_row, i, partials)
+        _moments(cells[i], by_row, i)
     for j in range(cuda.blockIdx.x, cells.shape[1], cuda.gridDim.x):
-        _moments(cells[:, j], by_column, j, partials)
+        _moments(cells[:, j], by_column, j)
 
 
-def _peaks(line: Array, scales: Array, out: Array, at: int, partials: Array) -> None:
+def _peaks(line: Array, scales: Array, out: Array, at: int) -> None:
     plain = scaled = line.dtype.type(0)
     for k in mine(len(line)):
         plain, scaled = max(plain, abs(line[k])), max(scaled, abs(line[k] * scales[k]))
-    plain, scaled = team_max(plain, partials), team_max(scaled, partials)
+    plain, scaled = team_max(plain, out), team_max(scaled, out)
     if worker() == 0:
         out[0, at], out[1, at] = plain, scaled
 
@@ -96,8 +97,7 @@ def _peaks(line: Array, scales: Array, out: Array, at: int, partials: Array) -> 
 def _line_peaks(
     cells: Array, row_scales: Array, column_scales: Array, by_row: Array, by_column: Array
 ) -> None:
-    partials = cuda.shared.array(THREADS_PER_BLOCK, cells.dtype)
     for i in range(cuda.blockIdx.x, cells.shape[0], cuda.gridDim.x):
-        _peaks(cells[i], column_scales, by_row, i, partials)
+        _peaks(cells[i], column_scales, by_row, i)
     for j in range(cuda.blockIdx.x, cells.shape[1], cuda.gridDim.x):
-        _peaks(cells[:, j], row_scales, by_column, j, partials)
+        _peaks(cells[:, j], row_scales, by_column, j)

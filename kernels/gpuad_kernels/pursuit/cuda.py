@@ -1,4 +1,4 @@
-"""A thread a time step: the choices of one step depend on each other, the steps do not."""
+"""A block a time step: the choices of one step depend on each other, the steps do not."""
 
 from typing import Any
 
@@ -6,8 +6,8 @@ from numba import boolean, int64
 from numba.types import UniTuple
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cuda import blocks_for, cuda, keep_loops_rolled, launch
-from gpuad_kernels._cuda_team import binder
+from gpuad_kernels._cuda import cuda, keep_loops_rolled, launch
+from gpuad_kernels._cuda_team import binder, threads_for
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 
 MAX_SCRATCH_ENTRIES = 2**26
@@ -39,7 +39,7 @@ def _pursue_steps(
     most: int,
 ) -> None:
     keep_loops_rolled()
-    for worker in range(cuda.grid(1), len(members), cuda.gridsize(1)):
+    for worker in range(cuda.blockIdx.x, len(members), cuda.gridDim.x):
         for t in range(worker, len(residual), len(members)):
             pursue_step(
                 t,
@@ -54,7 +54,7 @@ def _pursue_steps(
 
 
 def count_workers(steps: int, links: int, flows: int, capacity: int) -> int:
-    """One a step, as far as their scratch allows."""
+    """One block a step, as far as their scratch allows."""
     return max(1, min(steps, MAX_SCRATCH_ENTRIES // (capacity * (links + capacity) + flows)))
 
 
@@ -72,7 +72,7 @@ def pursue(
     workers = count_workers(steps, links, flows, capacity)
     scratch = make_scratch(found[0], workers, links, capacity)
     arrays = *cells, *network, *prior, *found, *scratch
-    launch(_pursue_steps, blocks_for(workers), *arrays, numbers, most)
+    launch(_pursue_steps, workers, *arrays, numbers, most, threads=threads_for(max(links, flows)))
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:

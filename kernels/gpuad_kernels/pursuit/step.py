@@ -1,12 +1,14 @@
 """The pursuit at one time step, compiled for both the CPU and the GPU.
 
 A member is a missing link or a chosen flow. Taking one in is a rank-one change of inv(S), which
-is kept as a direction over the links, so the matrix itself is never copied.
+is kept as a direction over the links, so the matrix itself is never copied. All workers of a
+team make the same choices: they share the links and the flows, and worker 0 keeps the books.
 """
 
 import math
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._team import mine, owns, team_max, team_sum, wait, worker
 
 Arrays = tuple[Array, ...]
 
@@ -28,7 +30,7 @@ def pursue_step(
     most: int,
     scratch: Arrays,
 ) -> None:
-    """Fill row t of `found`. `scratch` is one worker's part of `make_scratch`."""
+    """Fill row t of `found`. `scratch` is one team's part of `make_scratch`."""
     members, table, rival = scratch
     residual, present, pulls = cells
     starts, links, shares, inverse, precisions = network
@@ -63,23 +65,25 @@ def pursue_step(
 
     def add_link(link: int, share: float, row: int) -> None:
         if not diagonal:
-            for other in range(link_count):
+            for other in mine(link_count):
                 table[row, HEAD + other] += share * inverse[link, other]
-        elif present[t, link]:
+        elif present[t, link] and owns(link):
             table[row, HEAD + link] += share * inverse[0, link]
 
     def update_flows(row: int, move: float, pivot: float) -> None:
         """Apply the rank-one change whose direction is in that row."""
-        for flow in range(flow_count):
+        wait()
+        for flow in mine(flow_count):
             overlap = along(flow, row)
             pull[flow] -= overlap * move
             precision[flow] -= overlap * overlap / pivot
+        wait()
 
     def take_in(row: int) -> float:
         """Fill the row for its member, and return how far that moves the fit."""
         member = members[row]
-        for column in range(SIZE, mixture + len(members)):
-            table[row, column] = zero
+        for column in mine(link_count + len(members)):
+            table[row, HEAD + column] = zero
         if member >= flow_count:
             add_link(member - flow_count, one, row)
         else:
@@ -87,28 +91,31 @@ def pursue_step(
                 add_link(links[entry], shares[entry], row)
         for earlier in range(row):
             overlap = along(member, earlier) / table[earlier, PIVOT]
-            for column in range(HEAD, mixture + row):
-                table[row, column] -= overlap * table[earlier, column]
-        table[row, mixture + row] = one
-        pivot = max(along(member, row), zero) + table[row, RIDGE]
-        table[row, PIVOT] = pivot
-        move = zero
-        for link in range(link_count):
+            for column in mine(link_count + row):
+                table[row, HEAD + column] -= overlap * table[earlier, HEAD + column]
+        wait()
+        pivot, move = max(along(member, row), zero) + table[row, RIDGE], zero
+        for link in mine(link_count):
             move += table[row, HEAD + link] * residual[t, link] / pivot
-        for earlier in range(row + 1):
-            part = table[row, mixture + earlier]
-            table[earlier, SIZE] += part * move
-            table[earlier, VARIANCE] += part * part / pivot
+        move = team_sum(move, table)
+        if worker() == 0:
+            table[row, PIVOT], table[row, mixture + row] = pivot, one
+            table[row, SIZE] = table[row, VARIANCE] = zero
+            for earlier in range(row + 1):
+                part = table[row, mixture + earlier]
+                table[earlier, SIZE] += part * move
+                table[earlier, VARIANCE] += part * part / pivot
+        wait()
         return move
 
     def take_out(row: int, count: int) -> None:
         """Give the flows back what one of `count` members explained. Row `count` is scratch."""
-        for column in range(HEAD, mixture):
-            table[count, column] = zero
+        for link in mine(link_count):
+            table[count, HEAD + link] = zero
         for later in range(row, count):
             part = table[later, mixture + row] / table[later, PIVOT]
-            for column in range(HEAD, mixture):
-                table[count, column] += part * table[later, column]
+            for link in mine(link_count):
+                table[count, HEAD + link] += part * table[later, HEAD + link]
         update_flows(count, -table[row, SIZE] / table[row, VARIANCE], -table[row, VARIANCE])
 
     def read_member(row: int) -> tuple[float, float]:
@@ -133,15 +140,18 @@ def pursue_step(
         fit = half * pull[flow] * pull[flow] / precision[flow]
         return fit + log_odds[t, flow] + max(-log_rise_odds[0], zero)
 
+    wait()
     missing = 0
     # Independent links are left out by giving them no weight, and need no member.
     for link in range(0 if diagonal else link_count):
         if not present[t, link] and inverse[link, link] > zero:
-            members[missing], table[missing, RIDGE] = flow_count + link, zero
+            if worker() == 0:
+                members[missing], table[missing, RIDGE] = flow_count + link, zero
             missing += 1
-    for flow in range(flow_count):
+    for flow in mine(flow_count):
         mark[flow], rival[flow] = FREE, -max_gap
         pull[flow], precision[flow] = pulls[t, flow], first_precision(flow)
+    wait()
 
     # Rows below `taken` are filled, and the flows' pulls allow for those below `applied`.
     planned, taken, applied, undone = missing, 0, 0, 0
@@ -164,45 +174,58 @@ def pursue_step(
                 worst, lowest = row, odds
         if worst >= 0:
             take_out(worst, planned)
-            mark[members[worst]] = UNDONE
-            for row in range(worst, planned - 1):
-                members[row], table[row, RIDGE] = members[row + 1], table[row + 1, RIDGE]
+            if worker() == 0:
+                mark[members[worst]] = UNDONE
+                for row in range(worst, planned - 1):
+                    members[row], table[row, RIDGE] = members[row + 1], table[row + 1, RIDGE]
+            wait()
             planned, taken, applied, undone = planned - 1, 0, planned - 1, undone + 1
             continue
 
-        best, highest = -1, zero
-        for flow in range(flow_count if planned - missing < most else 0):
-            if mark[flow] == FREE and is_open(flow) and best_odds(flow) > highest:
+        best, own_highest = flow_count, zero
+        for flow in mine(flow_count if planned - missing < most else 0):
+            if mark[flow] == FREE and is_open(flow) and best_odds(flow) > own_highest:
                 size = pull[flow] / precision[flow]
                 odds = weigh(flow, size, precision[flow]) + log_odds[t, flow]
-                if odds > highest and not impossible(flow, size, precision[flow]):
-                    best, highest = flow, odds
-        if best < 0:
+                if odds > own_highest and not impossible(flow, size, precision[flow]):
+                    best, own_highest = flow, odds
+        highest = team_max(own_highest, table)
+        if highest == zero:
             break
-        for flow in range(flow_count):
+        # Of equal flows the first, as one worker would choose.
+        best = int(
+            -team_max(table.dtype.type(-best if own_highest == highest else -flow_count), table)
+        )
+        for flow in mine(flow_count):
             if is_open(flow) and best_odds(flow) > highest - max_gap:
                 ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
                 rival[flow] = max(rival[flow], min(ratio - highest, -log_odds[t, flow]))
-        size = pull[best] / precision[best]
-        members[planned], table[planned, RIDGE] = best, one / max(variances[best], size * size)
-        mark[best] = CHOSEN
+        wait()
+        if worker() == 0:
+            size = pull[best] / precision[best]
+            members[planned], table[planned, RIDGE] = best, one / max(variances[best], size * size)
+            mark[best] = CHOSEN
+        wait()
         planned += 1
 
-    for flow in range(flow_count):
+    for flow in mine(flow_count):
         reading, ratio = zero, zero
         if is_open(flow):
             reading = pull[flow] / math.sqrt(precision[flow])
             ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
         found[0][t, flow], found[1][t, flow] = zero, reading
         found[2][t, flow] = max(ratio, rival[flow])
-    for row in range(missing, planned):
+    wait()
+    for chosen in mine(planned - missing):
+        row = missing + chosen
         flow, (size, own) = members[row], read_member(row)
         found[0][t, flow], found[1][t, flow] = table[row, SIZE], size * math.sqrt(own)
         found[2][t, flow] = weigh(flow, size, own)
+    wait()
 
 
 def make_scratch(like: Array, workers: int, links: int, capacity: int) -> Arrays:
-    """For each worker: the members, their table, and the rivals among the flows of `like`."""
+    """For each team: the members, their table, and the rivals among the flows of `like`."""
     xp = namespace(like)
     return (
         xp.empty((workers, capacity), dtype=xp.int64),

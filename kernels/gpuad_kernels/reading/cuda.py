@@ -1,4 +1,4 @@
-"""Four launches. A search has a thread for each step, and a recursion one for each series."""
+"""Four launches. A search has a block for each step, and a recursion a thread for each series."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numba.types import Tuple
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cuda import blocks_for, cuda, keep_loops_rolled, launch
-from gpuad_kernels._cuda_team import binder
+from gpuad_kernels._cuda_team import binder, threads_for
 from gpuad_kernels.pursuit.cuda import count_workers
 from gpuad_kernels.pursuit.step import make_scratch
 from gpuad_kernels.reading.records import Terms
@@ -28,7 +28,7 @@ from gpuad_kernels.reading.stages import (
 def _seek_changes(members: Array, tables: Array, rivals: Array, fields: Any) -> None:
     keep_loops_rolled()
     job = unflatten(fields)
-    for worker in range(cuda.grid(1), len(members), cuda.gridsize(1)):
+    for worker in range(cuda.blockIdx.x, len(members), cuda.gridDim.x):
         for t in range(worker, len(job.steps.values), len(members)):
             seek_changes(t, job, (members[worker], tables[worker], rivals[worker]))
 
@@ -50,7 +50,7 @@ def _follow(values: Array, fields: Any) -> None:
 def _seek_flows(members: Array, tables: Array, rivals: Array, fields: Any) -> None:
     keep_loops_rolled()
     job = unflatten(fields)
-    for worker in range(cuda.grid(1), len(members), cuda.gridsize(1)):
+    for worker in range(cuda.blockIdx.x, len(members), cuda.gridDim.x):
         for t in range(worker, len(job.steps.values), len(members)):
             seek_flows(t, job, (members[worker], tables[worker], rivals[worker]))
 
@@ -70,9 +70,10 @@ def read(job: Job, capacity: int) -> None:
     steps, links = values.shape
     workers = count_workers(steps, links, flows, capacity)
     scratch = make_scratch(job.found.sizes, workers, links, capacity)
-    launch(_seek_changes, blocks_for(workers), *scratch, fields)
+    threads = threads_for(max(links, flows))
+    launch(_seek_changes, workers, *scratch, fields, threads=threads)
     launch(_follow, blocks_for(links + flows), values, fields)
-    launch(_seek_flows, blocks_for(workers), *scratch, fields)
+    launch(_seek_flows, workers, *scratch, fields, threads=threads)
     launch(_judge, blocks_for(flows), values, fields)
 
 

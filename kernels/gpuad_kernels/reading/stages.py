@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._team import first_with, mine, owns, team_max, team_size, team_sum, wait, worker
 from gpuad_kernels.pursuit.step import Arrays, pursue_step
 from gpuad_kernels.reading.records import Flows, Links, Noise, Reading, State, Steps, Terms, Work
 from gpuad_kernels.recursion.cell import filter_cell, rate_cell
@@ -76,28 +77,40 @@ def seek_changes(t: int, job: Job, scratch: Arrays) -> None:
     steps, flows, work, terms = job.steps, job.flows, job.work, job.terms
     one = job.search.numbers[0]
     zero = largest = one - one
-    for link in range(len(job.links.usual)):
+    for link in mine(len(job.links.usual)):
         residual = (steps.values[t, link] - steps.baseline[t, link]) / job.links.usual[link]
         work.residual[t, link] = zero if math.isnan(residual) else residual
         largest = max(largest, abs(work.residual[t, link]))
+    largest = team_max(largest, work.sought)
     scale = max(steps.scale[t], terms.rounding * largest)
-    work.scale[t], work.lost[t], work.moved[t] = scale, steps.busyness[t] / scale, largest / scale
-    for link in range(len(job.links.usual)):
+    if worker() == 0:
+        work.scale[t], work.lost[t] = scale, steps.busyness[t] / scale
+        work.moved[t] = largest / scale
+    for link in mine(len(job.links.usual)):
         work.residual[t, link] /= scale
         work.changes[t, link] = work.drifted[t, link] = zero
-    for flow in range(len(flows.levels)):
+    for flow in mine(len(flows.levels)):
         work.log_odds[t, flow], job.found.sizes[t, flow] = job.lasting.log_odds[flow], zero
     _prepare(t, job, job.lasting)
     if _may_choose(t, job):
         _pursue(t, job, job.lasting, scratch)
-    for flow in range(len(flows.levels)):
+    for flow in mine(len(flows.levels)):
         size = job.found.sizes[t, flow]
         square = size * size * job.lasting.precisions[flow]
         work.readings[t, flow] = min(square / (terms.clear * terms.clear), one)
-        if size != zero:
+    # Flows share links, so the few that were chosen take turns.
+    wait()
+    settled = 0
+    while settled < len(flows.levels):
+        flow = settled + worker()
+        size = job.found.sizes[t, flow] if flow < len(flows.levels) else zero
+        mover = first_with(size != zero)
+        if mover == worker():
+            square = size * size * job.lasting.precisions[flow]
             size *= square / (square + terms.drifting * terms.drifting)
             for entry in range(flows.starts[flow], flows.starts[flow + 1]):
                 work.changes[t, flows.links[entry]] += flows.shares[entry] * size
+        settled += min(mover + 1, team_size())
 
 
 def follow_drift(t: int, link: int, job: Job) -> None:
@@ -135,7 +148,7 @@ def seek_flows(t: int, job: Job, scratch: Arrays) -> None:
     _prepare(t, job, job.sudden)
     _pursue(t, job, job.sudden, scratch)
     _pull(t, work.drifted, job, job.lasting)
-    for flow in range(len(job.flows.levels)):
+    for flow in mine(len(job.flows.levels)):
         lasting, sudden = job.lasting.precisions[flow], job.sudden.precisions[flow]
         deviation, size = zero, found.sizes[t, flow]
         if lasting > zero and sudden > zero:
@@ -176,7 +189,7 @@ def _prepare(t: int, job: Job, noise: Noise) -> None:
     """Fill in what the pursuit takes: the residual less its drift, and its pulls."""
     work, search, link_count = job.work, job.search, len(job.links.usual)
     zero = search.numbers[0] - search.numbers[0]
-    for link in range(link_count):
+    for link in mine(link_count):
         missing = math.isnan(job.steps.values[t, link])
         work.present[t, link] = search.fills or not missing
         work.sought[t, link] = zero if missing else work.residual[t, link] - work.drifted[t, link]
@@ -184,10 +197,12 @@ def _prepare(t: int, job: Job, noise: Noise) -> None:
         for link in range(link_count):
             if math.isnan(job.steps.values[t, link]) and noise.inverse[link, link] > zero:
                 slope = zero
-                for other in range(link_count):
+                for other in mine(link_count):
                     rest = work.sought[t, other] - work.changes[t, other]
                     slope += noise.inverse[link, other] * rest
-                work.sought[t, link] -= slope / noise.inverse[link, link]
+                slope = team_sum(slope, work.sought)
+                if owns(link):
+                    work.sought[t, link] -= slope / noise.inverse[link, link]
     _pull(t, work.sought, job, noise)
 
 
@@ -195,12 +210,12 @@ def _may_choose(t: int, job: Job) -> bool:
     """False if the first search would plainly find nothing, by the bound that it uses itself."""
     work, noise, one = job.work, job.lasting, job.search.numbers[0]
     may, bonus = False, max(-job.flows.log_rise_odds[0], one - one)
-    for link in range(len(job.links.usual)):
+    for link in mine(len(job.links.usual)):
         may |= not work.present[t, link]
-    for flow in range(len(job.flows.levels)):
+    for flow in mine(len(job.flows.levels)):
         cost = -(noise.log_odds[flow] + bonus) * noise.precisions[flow]
         may |= work.pulls[t, flow] * work.pulls[t, flow] > cost + cost
-    return may
+    return first_with(may) < team_size()
 
 
 def _pursue(t: int, job: Job, noise: Noise, scratch: Arrays) -> None:
@@ -222,7 +237,8 @@ def _pull(t: int, residual: Array, job: Job, noise: Noise) -> None:
     """r' inv(S) e for each route r."""
     flows, weighed, link_count = job.flows, job.work.weighed, len(job.links.usual)
     zero = job.search.numbers[0] - job.search.numbers[0]
-    for link in range(link_count):
+    wait()
+    for link in mine(link_count):
         total = zero
         if len(noise.inverse) == 1:
             total = noise.inverse[0, link] * residual[t, link]
@@ -230,7 +246,8 @@ def _pull(t: int, residual: Array, job: Job, noise: Noise) -> None:
             for other in range(link_count):
                 total += noise.inverse[link, other] * residual[t, other]
         weighed[t, link] = total
-    for flow in range(len(flows.levels)):
+    wait()
+    for flow in mine(len(flows.levels)):
         total = zero
         for entry in range(flows.starts[flow], flows.starts[flow + 1]):
             total += flows.shares[entry] * weighed[t, flows.links[entry]]

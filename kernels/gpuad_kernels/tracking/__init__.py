@@ -55,7 +55,7 @@ def track(
         state.sizes.astype(real),
     )
     findings = Findings._make([xp.empty((steps, width), real) for width in (flows, flows, links)])
-    by_link = xp.empty((len(Step._fields) - 1, links), real)
+    by_link = xp.empty((len(Step._fields), links), real)
     engine.follow(
         model,
         Rows(loads, rows.observed.astype(bool, order="C"), rows.gaps.astype(xp.int64)),
@@ -64,8 +64,8 @@ def track(
         state.sizes,
         _with_shares(network, shares),
         _with_numbers_as(real, rules),
-        Step._make((*by_link, xp.empty(engine.WORKERS, real))),
-        blame.make_scratch(loads, links, flows, engine.WORKERS),
+        Step._make(by_link),
+        blame.make_scratch(loads, links, flows),
         state.memory,
         _with_numbers_as(real, settings),
         model.make_scratch(state.memory, engine.WORKERS),

@@ -31,12 +31,11 @@ class Scratch(NamedTuple):
     deviations: Array  # (flows,): of each flow's pull
     thresholds: Array  # (flows,)
     full_sizes: Array  # (flows,)
-    partials: Array  # (workers,)
 
 
-def make_scratch(like: Array, links: int, flows: int, workers: int, *teams: int) -> Scratch:
+def make_scratch(like: Array, links: int, flows: int, *teams: int) -> Scratch:
     """For one team or, with an axis in front, for several."""
-    xp, lengths = namespace(like), (links, flows, flows, flows, workers)
+    xp, lengths = namespace(like), (links, flows, flows, flows)
     return Scratch(*(xp.empty((*teams, length), like.dtype) for length in lengths))
 
 
@@ -56,7 +55,7 @@ def blame_step(
         if network.direct:
             sizes[flow] = pull / curvature if scores[flow] > sparsity else zero
             left[flow] = residual[flow] - network.shares[flow] * sizes[flow]
-    level = max(real(PEAK_SHARE) * team_max(peak, scratch.partials), sparsity)
+    level = max(real(PEAK_SHARE) * team_max(peak, left), sparsity)
     if network.direct:
         return
 
@@ -75,7 +74,7 @@ def blame_step(
         clear = scores[flow] > real(CLEAR_DEVIATIONS)
         scratch.full_sizes[flow] = sizes[flow] if clear else zero
         thresholds[flow] = zero if clear else real(math.inf)
-    if team_max(peak, scratch.partials) > real(CLEAR_DEVIATIONS):
+    if team_max(peak, left) > real(CLEAR_DEVIATIONS):
         _descend(residual, weights, network, scratch.full_sizes, scratch, 1)
         for flow in mine(len(sizes)):
             if scores[flow] > real(CLEAR_DEVIATIONS):

@@ -24,7 +24,7 @@ def blame(residual: Array, weights: Array, network: Network, sizes: Array, score
     """Fill `sizes`, which start at 0, and `scores`; see `blame_flows`."""
 
     def run_part(start: int, stop: int) -> None:
-        scratch = make_scratch(residual, residual.shape[1], sizes.shape[1], WORKERS)
+        scratch = make_scratch(residual, residual.shape[1], sizes.shape[1])
         _blame_range(start, stop, residual, weights, network, sizes, scores, scratch)
 
     run_split(run_part, len(residual), 100 * len(residual) * len(network.shares))

@@ -12,7 +12,7 @@ from numba.types import Tuple
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda, keep_loops_rolled, launch
-from gpuad_kernels._cuda_team import WARP, binder, device
+from gpuad_kernels._cuda_team import binder, device, threads_for
 from gpuad_kernels.tracking import ewma, hankel, subspace
 from gpuad_kernels.tracking.blame import Network, Scratch, blame_step, make_scratch
 from gpuad_kernels.tracking.links import Links
@@ -78,11 +78,9 @@ def _blame_steps(
     residual: Array, weights: Array, network: Fields, sizes: Array, scores: Array, scratch: Fields
 ) -> None:
     keep_loops_rolled()
-    left, deviations, thresholds, full_sizes, partials = scratch
+    left, deviations, thresholds, full_sizes = scratch
     for part in range(cuda.blockIdx.x, len(left), cuda.gridDim.x):
-        own = Scratch(
-            left[part], deviations[part], thresholds[part], full_sizes[part], partials[part]
-        )
+        own = Scratch(left[part], deviations[part], thresholds[part], full_sizes[part])
         for t in range(part, len(residual), len(left)):
             _blame_step(residual[t], weights[t], Network(*network), sizes[t], scores[t], own)
 
@@ -94,20 +92,17 @@ def follow(
     network, rules, step, blaming, *own = map(tuple, rest)
     common = tuple(rows), tuple(findings), tuple(links), network, rules, step, blaming
     kernel = {ewma: _track_ewma, subspace: _track_subspace, hankel: _track_hankel}[model]
-    threads = _team_for(max(len(sizes), len(links.gain)))
+    threads = threads_for(max(len(sizes), len(links.gain)))
     launch(kernel, 1, sizes, common, *(fields for fields in own if fields), threads=threads)
 
 
 def blame(residual: Array, weights: Array, network: Network, sizes: Array, scores: Array) -> None:
     """Fill `sizes`, which start at 0, and `scores`; see `blame_flows`."""
     (steps, links), flows = residual.shape, sizes.shape[1]
-    teams = min(steps, max(1, MAX_SCRATCH_ENTRIES // (links + 3 * flows + WORKERS)))
-    scratch = make_scratch(residual, links, flows, WORKERS, teams)
-    launch(_blame_steps, teams, residual, weights, tuple(network), sizes, scores, tuple(scratch))
-
-
-def _team_for(items: int) -> int:
-    return min(-(-items // WARP) * WARP, WORKERS)
+    teams = min(steps, max(1, MAX_SCRATCH_ENTRIES // (links + 3 * flows)))
+    scratch = make_scratch(residual, links, flows, teams)
+    arguments = residual, weights, tuple(network), sizes, scores, tuple(scratch)
+    launch(_blame_steps, teams, *arguments, threads=threads_for(max(links, flows)))
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
@@ -141,5 +136,5 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
         (_track_ewma, (row, common, fields(row, row), fields(real, real))),
         (_track_subspace, (row, common, *of_subspace)),
         (_track_hankel, (row, common, *of_hankel)),
-        (_blame_steps, (table, table, network, table, table, fields(*[table] * 5))),
+        (_blame_steps, (table, table, network, table, table, fields(*[table] * 4))),
     ]

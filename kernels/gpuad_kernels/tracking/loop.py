@@ -102,7 +102,7 @@ def _compare(step: Step, links: Links, expected: Array, may_refit: bool) -> bool
         worst = max(worst, abs(step.residual[link]) / links.noise[link] * step.mask[link])
     if not may_refit:
         return False
-    worst = team_max(worst, step.partials)
+    worst = team_max(worst, step.loads)
     if worst < real(OUTLYING_DEVIATIONS):
         return False
     limit = max(real(OUTLYING_DEVIATIONS), real(WORST_SHARE) * worst)
@@ -119,7 +119,7 @@ def _weigh(step: Step, links: Links) -> None:
     for link in mine(len(step.loads)):
         largest = max(largest, abs(step.residual[link]))
     # Less is rounding, or the bias of a ridge, and would give constant traffic a score.
-    still = team_max(largest, step.partials) <= real(MIN_NOISE)
+    still = team_max(largest, step.loads) <= real(MIN_NOISE)
     for link in mine(len(step.loads)):
         if still:
             step.residual[link] = real(0)
@@ -127,7 +127,7 @@ def _weigh(step: Step, links: Links) -> None:
         squares += deviation * deviation * step.usable[link]
         usable += step.usable[link]
     prior = real(RESTLESS_PRIOR_LINKS)
-    squares, usable = team_sum(squares, step.partials), team_sum(usable, step.partials)
+    squares, usable = team_sum(squares, step.loads), team_sum(usable, step.loads)
     restlessness = math.sqrt((squares + prior) / (usable + prior))
     for link in mine(len(step.loads)):
         noise = links.noise[link] * restlessness
@@ -142,7 +142,7 @@ def _clean(step: Step, links: Links, rules: Rules, expected: Array, left: Array)
         outlying = abs(step.residual[link]) > limit * links.noise[link]
         majority += step.usable[link] if outlying else -step.usable[link]
     # If most links are off, the fault is the fit's.
-    lost = team_sum(majority, step.partials) > real(0)
+    lost = team_sum(majority, step.loads) > real(0)
     for link in mine(len(expected)):
         noise = links.noise[link]
         step.mask[link] = step.usable[link]

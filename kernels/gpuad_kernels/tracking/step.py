@@ -9,7 +9,7 @@ from gpuad_kernels._arrays import Array
 
 
 class Step(NamedTuple):
-    """Arrays (links,), but for the last. Masks are 1 or 0."""
+    """Arrays (links,). Masks are 1 or 0."""
 
     loads: Array
     seen: Array
@@ -19,7 +19,6 @@ class Step(NamedTuple):
     fit: Array  # the model's answer
     residual: Array
     weights: Array
-    partials: Array  # (workers,)
 
 
 def fit_row(step: Step, memory: Any, settings: Any, scratch: Any, refit: bool) -> None:

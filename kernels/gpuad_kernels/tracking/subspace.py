@@ -59,7 +59,7 @@ def learn(step: Step, memory: Memory, settings: Settings, scratch: Scratch) -> N
     if settings.recursive:
         _solve_rows(step, memory, settings.rate, scratch)
     else:
-        _turn(memory.basis, settings.rate, scratch, step.partials)
+        _turn(memory.basis, settings.rate, scratch)
         _straighten(memory.basis, scratch)
 
 
@@ -108,7 +108,7 @@ def _sparse_limit(step: Step, basis: Array, scratch: Scratch) -> float:
         fit = row_times(basis, link, scratch.overlaps)
         errors += step.mask[link] * abs(scratch.target[link] - fit)
         seen += step.mask[link]
-    errors, seen = team_sum(errors, step.partials), team_sum(seen, step.partials)
+    errors, seen = team_sum(errors, step.loads), team_sum(seen, step.loads)
     return real(1) + real(0.5) * errors / max(seen, real(1))
 
 
@@ -140,7 +140,7 @@ def _solve_rows(step: Step, memory: Memory, rate: float, scratch: Scratch) -> No
         substitute(lower, memory.basis[link])
 
 
-def _turn(basis: Array, rate: float, scratch: Scratch, partials: Array) -> None:
+def _turn(basis: Array, rate: float, scratch: Scratch) -> None:
     """A step along the Grassmannian's geodesic from the fitted row towards `pull`."""
     real, pull, fitted = basis.dtype.type, scratch.pull, scratch.fitted
     _overlap(basis, pull, scratch.overlaps)
@@ -150,7 +150,7 @@ def _turn(basis: Array, rate: float, scratch: Scratch, partials: Array) -> None:
         distance += pull[link] * pull[link]
     for i in range(len(fitted)):
         size += fitted[i] * fitted[i]
-    size, distance = math.sqrt(size), math.sqrt(team_sum(distance, partials))
+    size, distance = math.sqrt(size), math.sqrt(team_sum(distance, pull))
     if size == real(0) or distance == real(0):
         return
     # By their series, because CUDA's float32 sine and cosine compute partly in float64.
