@@ -4,6 +4,7 @@ import platform
 from collections.abc import Iterable
 from functools import partial
 from importlib import metadata
+from typing import Annotated
 
 import typer
 from rich.console import Console
@@ -12,6 +13,7 @@ from rich.text import Text
 from threadpoolctl import threadpool_info
 
 from gpuad.backend.devices import gpu_names, gpu_problem, to_device, using
+from gpuad.cli.timing import time_table
 from gpuad_kernels._cpu import thread_count
 from gpuad_kernels._verify import TOLERANCES, Check, check_all
 
@@ -21,7 +23,12 @@ _PACKAGES = (
 )
 
 
-def doctor() -> None:
+def doctor(
+    time: Annotated[
+        bool, typer.Option("--time", help="Time the main jobs on the CPU and the GPU instead.")
+    ] = False,
+    series: Annotated[int, typer.Option(min=1, help="The size of the timed jobs.")] = 1000,
+) -> None:
     """Show devices, versions and threads, and check every kernel on each working device."""
     console = Console(highlight=False, markup=False)
     devices = {"cpu": platform.machine(), **gpu_names()}
@@ -29,6 +36,10 @@ def doctor() -> None:
     console.print(_facts("Devices", devices | ({"no GPU": problem} if problem else {})))
     console.print(_facts("Versions", _versions()))
     console.print(_facts("Threads", _threads()))
+    if time:
+        with console.status("Timing, after a first run that compiles"):
+            console.print(time_table(["cpu"] if problem else ["cpu", "cuda"], series))
+        return
 
     failures = []
     for device in devices:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device, to_host
+from gpuad.backend.threads import product
 from gpuad_kernels.routes import Sparse, by_rows, multiply_steps
 
 # A dense product is this much faster per entry than a sparse one.
@@ -32,11 +33,11 @@ class Routing:
         """The routing of `size` directly measured series."""
         return cls(sparse.eye_array(size, dtype=dtype, format="csr"), device, direct=True)
 
-    @property
+    @cached_property
     def links(self) -> int:
         return int(self.matrix.shape[0])
 
-    @property
+    @cached_property
     def flows(self) -> int:
         return int(self.matrix.shape[1])
 
@@ -45,15 +46,15 @@ class Routing:
         if self.direct:
             return flows * self._diagonal
         if self.is_dense:
-            return flows @ self.dense.T
-        return multiply_steps(self._crossings, flows)
+            return product(flows, self.dense.T)
+        return multiply_steps(self.crossings, flows)
 
     def to_flows(self, loads: Array) -> Array:
         """R' y for each step: (T, links) -> (T, flows)."""
         if self.direct:
             return loads * self._diagonal
         if self.is_dense:
-            return loads @ self.dense
+            return product(loads, self.dense)
         return multiply_steps(self.paths, loads)
 
     def visible(self, observed: Array) -> Array:
@@ -86,6 +87,11 @@ class Routing:
         """R by columns on the device: where each flow starts, its links, and its shares."""
         return self._upload(self.matrix.T)
 
+    @cached_property
+    def crossings(self) -> Sparse:
+        """R by rows on the device: where each link starts, its flows, and their shares."""
+        return self._upload(self.matrix)
+
     def _with(self, matrix: sparse.sparray) -> "Routing":
         return Routing(sparse.csr_array(matrix, dtype=self.matrix.dtype), self.device, self.direct)
 
@@ -97,10 +103,6 @@ class Routing:
     @cached_property
     def _diagonal(self) -> Array:
         return to_device(self.matrix.diagonal(), self.device)
-
-    @cached_property
-    def _crossings(self) -> Sparse:
-        return self._upload(self.matrix)
 
     def _upload(self, matrix: sparse.sparray) -> Sparse:
         starts, indices, shares = (to_device(part, self.device) for part in by_rows(matrix))

@@ -1,39 +1,33 @@
-"""exp and log for CPU loops. Numba's own are library calls, which keep a loop from vectorising."""
+"""Arithmetic for CPU loops. Numba's own can keep a loop from vectorising."""
 
 from math import factorial, log
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
-from gpuad_kernels._cpu import helper, jit
+from gpuad_kernels._cpu import jit
+from gpuad_kernels._subroutines import subroutine
 
-_EXP_SERIES = tuple(1 / factorial(power) for power in range(12, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(17, 0, -2))
+_ATANH_SERIES = tuple((2 / power, 2 / (power + 2)) for power in range(13, 0, -4))
 _MANTISSA_BITS = 52
 _ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 _LOG_TWO = log(2)
 
 
 @jit
-def vector_exp(value: float) -> float:
-    """For |value| <= 38, to 1e-13."""
-    small, result = value * (1 / 128), 0.0
-    for coefficient in _EXP_SERIES:
-        result = result * small + coefficient
-    for _ in range(7):
-        result *= result
-    return result
-
-
-@jit
 def vector_log(value: float) -> float:
-    """For a positive, normal number, to 1e-14. NaN and infinity give NaN."""
+    """For a positive, normal number, to 2e-14. NaN and infinity give NaN."""
     bits = np.float64(value).view(np.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
     mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
-    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
-    for coefficient in _ATANH_SERIES:
-        series = series * (ratio * ratio) + coefficient
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square, (even, odd) = ratio * ratio, _ATANH_SERIES[0]
+    # Two short chains of dependent operations overlap better than a long one.
+    for even_term, odd_term in _ATANH_SERIES[1:]:
+        even, odd = even * (square * square) + even_term, odd * (square * square) + odd_term
+    series = even + square * odd
     return float(np.int32(exponent) * _LOG_TWO + ratio * series + value * 0)
 
 
@@ -53,7 +47,7 @@ def _exp_in(real: Any, whole: Any, terms: int) -> Any:
             result = result * rest + coefficient
         return result * whole(whole(np.int32(power) + bias) << bits).view(real)
 
-    return helper(exp, forceinline=True)
+    return subroutine(exp, forceinline=True)
 
 
 def _log_in(real: Any, whole: Any, terms: int) -> Any:
@@ -71,7 +65,7 @@ def _log_in(real: Any, whole: Any, terms: int) -> Any:
             total = total * (ratio * ratio) + coefficient
         return real(np.int32(power)) * log_two + ratio * total
 
-    return helper(log, forceinline=True)
+    return subroutine(log, forceinline=True)
 
 
 # exp and log in each precision, to its last digit or two, for loops that are inlined whole.
@@ -79,3 +73,28 @@ VECTOR_FUNCTIONS: dict[type, tuple[Any, Any]] = {
     np.float32: (_exp_in(np.float32, np.int32, 7), _log_in(np.float32, np.int32, 5)),
     np.float64: (_exp_in(np.float64, np.int64, 13), _log_in(np.float64, np.int64, 10)),
 }
+
+
+def _extreme(name: str) -> Any:
+    """LLVM finds a loop's minimum in vectors only if it is told that there is no NaN."""
+
+    def extreme(_: Any, first: Any, second: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            number = args[0].type
+            form = ir.FunctionType(number, [number, number])
+            function = builder.module.declare_intrinsic(name, [number], form)
+            return builder.call(function, args, fastmath=("nnan", "nsz"))
+
+        return first(first, first), emit
+
+    return intrinsic(extreme)
+
+
+vector_min, vector_max = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
+
+
+@intrinsic
+def vector_pick(context: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, as one instruction."""
+    number = context.unify_pairs(first, second)
+    return number(condition, number, number), lambda _, builder, __, args: builder.select(*args)

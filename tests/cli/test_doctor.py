@@ -5,16 +5,17 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from gpuad.cli import timing
 from gpuad.cli.doctor import doctor
 from gpuad_emulator import counts
 from gpuad_kernels import _verify
 from tests.gpu.hardware import replaced_cupy
 
 
-def run_doctor():
+def run_doctor(*flags):
     app = typer.Typer()
     app.command()(doctor)
-    return CliRunner().invoke(app, env={"COLUMNS": "200"}, catch_exceptions=False)
+    return CliRunner().invoke(app, flags, env={"COLUMNS": "200"}, catch_exceptions=False)
 
 
 def test_with_no_gpu_it_says_why_and_checks_the_cpu():
@@ -47,3 +48,27 @@ def test_a_failed_check_is_named_and_exits_with_1(monkeypatch, kernel, reason):
     result = run_doctor()
     assert result.exit_code == 1
     assert f"copy failed on cpu in float32: {reason}" in result.output
+
+
+def timed_rows(monkeypatch):
+    """The figures of each job that `--time` prints."""
+    for name, value in {"PERIOD": 24, "RUNS": 1, "STREAMED_ROWS": 3}.items():
+        monkeypatch.setattr(timing, name, value)
+    result = run_doctor("--time", "--series", "20")
+    assert result.exit_code == 0, result.output
+    rows = [line.split("│")[2:-1] for line in result.output.splitlines() if "│" in line]
+    assert len(rows) == 4
+    return np.array(rows, float)
+
+
+def test_with_no_gpu_it_times_the_cpu_alone(monkeypatch):
+    with replaced_cupy({"cupy": None}):
+        (seconds,) = timed_rows(monkeypatch).T
+    assert (seconds > 0).all()
+
+
+@pytest.mark.matrix
+def test_it_times_the_cpu_and_the_gpu_side_by_side(gpu, monkeypatch):
+    on_cpu, on_gpu, speed_up, difference = timed_rows(monkeypatch).T
+    np.testing.assert_allclose(speed_up, on_cpu / on_gpu, rtol=0.06)
+    assert 0 < difference.max() < 0.02

@@ -8,6 +8,11 @@ from pathlib import Path
 
 def run_python(code, **environment):
     """Run `code` from the repository's root, insist that it succeeds, and return its output."""
+    return run_process(code, **environment).stdout
+
+
+def run_process(code, **environment):
+    """The same, but return the finished process."""
     result = subprocess.run(
         [sys.executable, "-c", code],
         cwd=Path(__file__).parents[2],
@@ -18,4 +23,4 @@ def run_python(code, **environment):
         check=False,
     )
     assert result.returncode == 0, result.stderr
-    return result.stdout
+    return result

@@ -2,12 +2,13 @@
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
-from gpuad_kernels._cpu import helper, jit, run_split
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.lasso.step import sweep_step
 
 
 @jit
-@Binder(helper).bound
+@Binder(subroutine).bound
 def _sweep_range(start: int, stop: int, cells: tuple[Array, ...], paths: tuple[Array, ...]) -> None:
     residual, weights, anomalies, thresholds = cells
     for t in range(start, stop):

@@ -1,9 +1,13 @@
 """Time steps are independent, so threads take ranges of them."""
 
-from gpuad_kernels._cpu import helper, jit, run_split
+from functools import partial
+
+from gpuad_kernels._binding import Binder
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 
-_pursue_step = helper(pursue_step)
+compiled_step = subroutine(Binder(partial(subroutine, forceinline=True)).bound(pursue_step))
 
 
 def pursue(
@@ -38,4 +42,4 @@ def _pursue_range(
     scratch: Arrays,
 ) -> None:
     for t in range(start, stop):
-        _pursue_step(t, cells, network, prior, found, numbers, most, scratch)
+        compiled_step(t, cells, network, prior, found, numbers, most, scratch)

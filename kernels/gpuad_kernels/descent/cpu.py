@@ -1,0 +1,199 @@
+"""Threads take blocks of steps, and the inner loops run along a block's steps, in vectors.
+
+Arrays are (n, T). Indices are unsigned, since a test for counting from the end prevents vectors.
+"""
+
+import numpy as np
+from numba import int64, uint64
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._binding import versioned
+from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._subroutines import subroutine
+from gpuad_kernels.descent import Loads, cell
+from gpuad_kernels.descent.cpu_ridge import solve_ridge
+from gpuad_kernels.layer.cell import respond
+from gpuad_kernels.routes import Sparse
+
+__all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]
+
+# The links' rows of a block stay in cache. Sums are kept by block, so no thread count changes them.
+BLOCK_STEPS = 768
+
+_blend_cell, _flow_error, _weighted, _respond = (
+    subroutine(function, forceinline=True)
+    for function in (cell.blend, cell.flow_error, cell.weighted_residual, respond)
+)
+
+
+@jit
+@versioned
+def blend(
+    loads: Array,
+    routed: Array,
+    model: Array,
+    weights: Array,
+    normal: Array,
+    coupling: float,
+    floor: float,
+) -> None:
+    for i in range(len(loads)):
+        normal[i] = _blend_cell(loads[i] - routed[i], model[i], weights[i], coupling, floor)
+
+
+def flow_errors(
+    residual: Array,
+    weights: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    errors: Array,
+    curvature: Array,
+) -> None:
+    least = errors.dtype.type(cell.MIN_CURVATURE)
+    operations = 12 * (len(links) + len(errors)) * errors.shape[1]
+    arrays = weights * residual, weights, starts, links, shares, shares * shares
+    run_split(_flow_errors, len(errors), operations, *arrays, errors, curvature, least)
+
+
+def move_anomalies(
+    anomalies: Array,
+    curvature: Array,
+    thresholds: Array,
+    by_link: Loads,
+    paths: Sparse,
+    crossings: Sparse,
+) -> tuple[Array, Array]:
+    flows, steps = anomalies.shape
+    blocks = 2 * -(-steps // (2 * BLOCK_STEPS))
+    moved, sums = np.empty_like(anomalies), np.zeros((blocks, 2))
+    weighted, shift = np.empty((2, *by_link.loads.shape), moved.dtype)
+    operations = 2 * steps * (2 * len(paths[1]) + 4 * flows)
+    cells = anomalies, curvature, thresholds, by_link
+    run_split(_search, blocks, 3 * operations, *cells, *paths, weighted, moved, shift, sums)
+    length = moved.dtype.type(cell.step_length(*sums.sum(axis=0).tolist()))
+    routed = np.zeros_like(shift)
+    run_split(_advance, steps, operations, anomalies, length, *paths, moved, routed)
+    return moved, routed
+
+
+@subroutine
+def _add(
+    target: Array, row: int, share: float, source: Array, source_row: int, first: int, last: int
+) -> None:
+    for t in range(uint64(first), uint64(last)):
+        target[row, t] += share * source[source_row, t]
+
+
+@subroutine
+def _combine(
+    target: Array,
+    flow: int,
+    by_link: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    first: int,
+    last: int,
+) -> None:
+    """Set a flow's row to the sum over its path. Two links at a time halve the stores."""
+    start, stop = starts[flow], starts[flow + 1]
+    if start == stop:
+        for t in range(uint64(first), uint64(last)):
+            target[flow, t] = 0
+    for entry in range(start, stop, 2):
+        other = min(entry + 1, stop - 1)
+        link, share, other_link = links[entry], shares[entry], links[other]
+        other_share = shares[other] if other > entry else share - share
+        for t in range(uint64(first), uint64(last)):
+            pair = share * by_link[link, t] + other_share * by_link[other_link, t]
+            target[flow, t] = pair if entry == start else target[flow, t] + pair
+
+
+@jit
+@versioned
+def _flow_errors(
+    start: int,
+    stop: int,
+    weighted: Array,
+    weights: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    squares: Array,
+    errors: Array,
+    curvature: Array,
+    least: float,
+) -> None:
+    steps = errors.shape[1]
+    for flow in range(start, stop):
+        _combine(errors, flow, weighted, starts, links, shares, int64(0), steps)
+        _combine(curvature, flow, weights, starts, links, squares, int64(0), steps)
+        for t in range(steps):
+            errors[flow, t] = _flow_error(errors[flow, t], curvature[flow, t], least)
+
+
+@jit
+@versioned
+def _search(
+    start: int,
+    stop: int,
+    anomalies: Array,
+    curvature: Array,
+    thresholds: Array,
+    by_link: Loads,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    weighted: Array,
+    direction: Array,
+    shift: Array,
+    sums: Array,
+) -> None:
+    """Fill `direction` with B - A, `shift` with its loads, and `sums` with the slope and bend."""
+    (flows, steps), zero = anomalies.shape, anomalies.dtype.type(0)
+    for block in range(start, stop):
+        first, last = steps * block // len(sums), steps * (block + 1) // len(sums)
+        for link in range(len(shift)):
+            for t in range(uint64(first), uint64(last)):
+                weighted[link, t] = _weighted(by_link, link, t)
+            for t in range(uint64(first), uint64(last)):
+                shift[link, t] = zero
+        for flow in range(flows):
+            _combine(direction, flow, weighted, starts, links, shares, first, last)
+            penalty = zero
+            for t in range(uint64(first), uint64(last)):
+                direction[flow, t], change = _respond(
+                    anomalies[flow, t], direction[flow, t], curvature[flow, t], thresholds[flow, t]
+                )
+                penalty += change
+            sums[block, 0] -= penalty
+            for entry in range(starts[flow], starts[flow + 1]):
+                _add(shift, links[entry], shares[entry], direction, flow, first, last)
+        for link in range(len(shift)):
+            slope = bend = zero
+            for t in range(uint64(first), uint64(last)):
+                slope += weighted[link, t] * shift[link, t]
+                bend += by_link.weights[link, t] * shift[link, t] * shift[link, t]
+            sums[block, 0] += slope
+            sums[block, 1] += bend
+
+
+@jit
+def _advance(
+    start: int,
+    stop: int,
+    anomalies: Array,
+    length: float,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    moved: Array,
+    routed: Array,
+) -> None:
+    """Turn the direction in `moved` into the new A, and add its loads to `routed`."""
+    for flow in range(len(moved)):
+        for t in range(uint64(start), uint64(stop)):
+            moved[flow, t] = anomalies[flow, t] + length * moved[flow, t]
+        for entry in range(starts[flow], starts[flow + 1]):
+            _add(routed, links[entry], shares[entry], moved, flow, start, stop)
