@@ -12,9 +12,9 @@ demo: $(VENV)/.core
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
 
-# The newer GPUs' machine code. It reuses the kernels that `make test` compiled.
+# The rest of the GPU checks: float32, the newer GPUs, and every method to convergence.
 test-matrix: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m matrix
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup -m matrix
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

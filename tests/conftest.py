@@ -33,7 +33,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         parameters = getattr(getattr(item, "callspec", None), "params", {})
         on_gpu = "gpu" in getattr(item, "fixturenames", ()) or parameters.get("device") == "cuda"
-        item.add_marker(pytest.mark.xdist_group("gpu" if on_gpu else item.path.stem))
+        group = "gpu" if on_gpu else item.path.stem
+        if item.get_closest_marker("matrix"):  # There are no others, so split them by precision.
+            group = "float32" if "float32" in item.name else "float64"
+        item.add_marker(pytest.mark.xdist_group(group))
         if on_gpu:
             item.add_marker(pytest.mark.gpu)
 

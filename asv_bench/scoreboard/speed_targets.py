@@ -23,7 +23,7 @@ SOLVER_CASES = list(product(("tbsca-aug", "unrolled"), ("s2", "abilene")))
 def all_targets(results: Results) -> list[Target]:
     """A target that names no precision shows the worse of the two."""
     groups = _kernels, _public_kernels, _auto, _main_job, _solvers, _direct, _streams_and_files
-    return [target for group in (*groups, _growth) for target in group(results)]
+    return [target for group in (*groups, _launches, _growth) for target in group(results)]
 
 
 def _both(results: Results, benchmark: str, figure: str, *params: Any) -> list[float]:
@@ -145,6 +145,17 @@ def _streams_and_files(results: Results) -> Iterator[Target]:
         ("Functions compiled by a second process", "startup.SecondProcess", "compilations", 0),
     ):
         yield _at_most(what, results.value(benchmark, figure), target)
+
+
+def _launches(results: Results) -> Iterator[Target]:
+    for what, figure, target in (
+        ("`detect`, launches", "detect", 500),
+        ("`detect` with routing, launches", "detect_routed", 500),
+        ("50 rows of a stream, launches", "stream", 25),
+        ("50 rows of a stream, synchronisations", "stream_waits", 5),
+        ("an iteration of `tbsca-aug`, launches", "iteration", 20),
+    ):
+        yield _at_most(f"On a GPU, {what}", results.value("launches.Counts", figure), target)
 
 
 def _growth(results: Results) -> Iterator[Target]:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from rich.table import Table
@@ -59,7 +60,11 @@ def _jobs(series: int) -> dict[str, Job]:
         return detect(loads, routing=routing, period=PERIOD, device=device).scores
 
     def factorised(device: str) -> np.ndarray:
-        settings = {"method": "tbsca-aug", "max_iterations": ITERATIONS, "tolerance": 0}
+        settings: dict[str, Any] = {
+            "method": "tbsca-aug",
+            "max_iterations": ITERATIONS,
+            "tolerance": 0,
+        }
         return detect(loads, routing=routing, period=PERIOD, device=device, **settings).scores
 
     def streamed(device: str) -> np.ndarray:

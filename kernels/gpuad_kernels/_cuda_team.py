@@ -1,11 +1,14 @@
 """The functions of `_team` for the threads of a block, which is made of whole warps."""
 
+import math
+
 from numba import int32, uint32
 
 from gpuad_kernels import _team
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda
+from gpuad_kernels.fused import loops
 
 WARP, MAX_WARPS = 32, 32
 MIN_THREADS = WARP
@@ -95,6 +98,8 @@ def _first_with(claim: bool) -> int:
 binder = Binder(
     device,
     {
+        loops.exp: math.exp,
+        loops.log: math.log,
         _team.worker: _worker,
         _team.team_size: _team_size,
         _team.mine: _mine,

@@ -3,8 +3,11 @@
 from importlib import import_module
 
 import numba
+import pytest
 
 REALS = {"float32": numba.float32, "float64": numba.float64}
+# Each precision is compiled apart, and the methods' tests need float64.
+GPU_PRECISIONS = ["float64", pytest.param("float32", marks=pytest.mark.matrix)]
 
 
 def signatures(family, precision):

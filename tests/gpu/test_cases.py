@@ -12,10 +12,10 @@ import gpuad_kernels
 from gpuad.backend.devices import to_device, to_host
 from gpuad_emulator import shuffle
 from gpuad_kernels._verify import TOLERANCES, _moved, check_family, families, relative_error
-from tests.gpu.kernels import named_kernels, signatures
+from tests.gpu.kernels import GPU_PRECISIONS, named_kernels, signatures
 
 # A view that reaches a kernel is a new type, for which it is compiled again.
-SLOW_TO_COMPILE = {"pursuit", "reading", "tracking"}
+SLOW_TO_COMPILE = {"pursuit", "reading", "series", "tracking"}
 
 
 def test_every_folder_with_cuda_kernels_has_cases():
@@ -35,7 +35,7 @@ def test_cases_match_their_twins_on_the_cpu(family, precision):
     assert_matches_twins(family, precision, partial(to_device, device="cpu"))
 
 
-@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("precision", GPU_PRECISIONS)
 @pytest.mark.parametrize("family", families())
 def test_cases_match_their_twins_and_launch_what_is_listed(gpu, monkeypatch, family, precision):
     launching, launched = import_module("gpuad_kernels._cuda"), set()
@@ -58,7 +58,7 @@ def test_cases_match_their_twins_and_launch_what_is_listed(gpu, monkeypatch, fam
 @pytest.mark.parametrize("family", families())
 def test_a_gpu_gives_the_same_bits_in_any_order_and_with_any_grid(emulated, monkeypatch, family):
     def answers():
-        cases = import_module(f"gpuad_kernels.{family}.plain").cases(np.float32, default_rng(0))
+        cases = import_module(f"gpuad_kernels.{family}.plain").cases(np.float64, default_rng(0))
         return [run(*_moved(args, emulated.xp.asarray)) for _, run, args, _ in cases]
 
     ref = answers()
@@ -86,7 +86,7 @@ def test_cases_match_their_twins_on_views(gpu, family, step):
         whole[part] = array
         return gpu.xp.asarray(whole)[part]
 
-    assert_matches_twins(family, "float32", as_view)
+    assert_matches_twins(family, "float64", as_view)
 
 
 @pytest.mark.parametrize(

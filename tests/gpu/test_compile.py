@@ -10,8 +10,8 @@ from importlib import import_module
 import numba
 import pytest
 
-from gpuad_kernels._verify import TOLERANCES, families
-from tests.gpu.kernels import signatures
+from gpuad_kernels._verify import families
+from tests.gpu.kernels import GPU_PRECISIONS, signatures
 
 cuda = pytest.importorskip("gpuad_kernels._cuda").cuda
 
@@ -56,7 +56,7 @@ def faults(gpu, tmp_path):
     "generators",
     [pytest.param(OLDEST, id="oldest"), pytest.param(NEWER, id="newer", marks=pytest.mark.matrix)],
 )
-@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("precision", GPU_PRECISIONS)
 @pytest.mark.parametrize("family", families())
 def test_kernels_compile_with_no_spills_and_no_stray_float64(family, precision, generators, faults):
     kernels = signatures(family, precision)

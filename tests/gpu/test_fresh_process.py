@@ -1,6 +1,5 @@
 """What a new process pays for: imports and compilation."""
 
-
 import gpuad_emulator
 from gpuad_kernels._notice import MESSAGE
 from tests.gpu.processes import run_process, run_python
@@ -26,7 +25,7 @@ import cupy
 from gpuad_kernels._verify import check_family, families
 
 for family in families():
-    assert all(check.passed for check in check_family(family, "float32", cupy.asarray))
+    assert all(check.passed for check in check_family(family, "float64", cupy.asarray))
 counts = gpuad_emulator.counts()
 assert counts.numba_loaded > len(families())
 print(counts.numba_compiled + counts.cupy_compiled)

@@ -84,10 +84,8 @@ def test_the_gpu_gives_the_same_answer(gpu, method, whole):
     assert comp.events().iloc[0]["series"] == ref.events().iloc[0]["series"]
 
 
-@pytest.mark.parametrize(
-    "method",
-    [pytest.param(name, marks=[pytest.mark.matrix] * (name != "auto")) for name in METHODS],
-)
+@every_method
+@pytest.mark.matrix
 @pytest.mark.filterwarnings("ignore:This build of torch")
 def test_the_gpu_keeps_float32_and_hands_back_what_it_was_given(gpu, method):
     data, call = planted(method)

@@ -6,11 +6,9 @@ from numba import int64
 from numba.types import UniTuple
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._binding import Binder
 from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda_team import binder
 from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_step
-
-_bound = Binder(cuda.jit(device=True)).bound
 
 
 @cuda.jit
@@ -23,7 +21,7 @@ def _accumulate(values: Array, factors: Array, state: Array, sums: Array) -> Non
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _filter(
     values: Array,
     persistence: Array,
@@ -42,7 +40,7 @@ def _filter(
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _rate(
     values: Array, tails: tuple[Array, Array], state: Array, step: int, spare: Array, out: Array
 ) -> None:
@@ -52,7 +50,7 @@ def _rate(
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _compare(
     errors: Array, floors: Array, fading: float, growth: float, state: Array, novelty: Array
 ) -> None:
