@@ -9,6 +9,7 @@ from gpuad_kernels._binding import Binder
 from gpuad_kernels._cpu import MIN_OPERATIONS_PER_THREAD, jit, run_split, thread_count
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.fused.cpu import arithmetic
+from gpuad_kernels.pursuit.cpu import compiled_step
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 from gpuad_kernels.reading.stages import (
     Job,
@@ -25,7 +26,7 @@ SEEK_CHANGES, FOLLOW, SEEK_FLOWS, JUDGE, ALL = range(5)
 OPERATIONS_A_CELL = 100
 
 # A call would copy the whole job, for each cell.
-_own = arithmetic(np.float64) | {pursue_step: subroutine(pursue_step)}
+_own = arithmetic(np.float64) | {pursue_step: compiled_step}
 _binder = Binder(partial(subroutine, forceinline=True), _own)
 
 
