@@ -3,14 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ASV := $(abspath $(BIN))/asv
 
-.PHONY: demo test lint bench results
+.PHONY: demo test test-matrix lint bench results
 
 demo: $(VENV)/.core
 	$(BIN)/gpuad demo
 
 # Two test processes fill the cores, and spinning BLAS or torch threads would stall both.
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
+
+# The rest of the GPU checks: float32, the newer GPUs, and every method to convergence.
+test-matrix: $(VENV)/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup -m matrix
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -67,10 +67,13 @@ def test_finds_a_planted_spike_with_its_size(method):
 
 
 @every_method
-@pytest.mark.filterwarnings("ignore:This build of torch")
-def test_the_gpu_gives_the_same_answer(gpu, method):
+@pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.matrix)])
+@pytest.mark.filterwarnings("ignore:This build of torch", "ignore::gpuad.Notice")
+def test_the_gpu_gives_the_same_answer(gpu, method, whole):
     data, call = planted(method)
     data[::7, ::3] = np.nan
+    if "max_iterations" in vars(METHODS[method]) and not whole:
+        call["max_iterations"] = 10  # Later ones launch the same kernels.
     ref = gpuad.detect(data, **call)
     comp = gpuad.detect(gpu.xp.asarray(data), **call)
     assert comp.info["device"] == "cuda:0"
@@ -79,9 +82,18 @@ def test_the_gpu_gives_the_same_answer(gpu, method):
         assert_close(to_host(getattr(comp, name)), getattr(ref, name), 1e-4)
     assert isinstance(comp.flags(), gpu.xp.ndarray)
     assert comp.events().iloc[0]["series"] == ref.events().iloc[0]["series"]
+
+
+@every_method
+@pytest.mark.matrix
+@pytest.mark.filterwarnings("ignore:This build of torch")
+def test_the_gpu_keeps_float32_and_hands_back_what_it_was_given(gpu, method):
+    data, call = planted(method)
+    data[::7, ::3] = np.nan
     single = gpuad.detect(data.astype(np.float32), device="cuda", **call).scores
     assert isinstance(single, np.ndarray)
     assert single.dtype == np.float32
+    assert_close(single, gpuad.detect(data, **call).scores, 0.02)
 
 
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - ROUTED))
@@ -195,6 +207,8 @@ def test_tiny_and_odd_shapes(method, shape):
 @every_routed_method
 def test_sparse_products_give_the_dense_answer(monkeypatch, device, method):
     data, call = planted(method)
+    if "max_iterations" in vars(METHODS[method]) and device == "cuda":
+        call["max_iterations"] = 10  # Later ones launch the same kernels.
     ref = gpuad.detect(data, **call).scores
     monkeypatch.setattr("gpuad.core.routing.Routing.is_dense", False)
     call["routing"] = sparse.coo_matrix(call["routing"])

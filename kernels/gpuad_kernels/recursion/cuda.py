@@ -3,13 +3,12 @@
 from typing import Any
 
 from numba import int64
+from numba.types import UniTuple
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._binding import Binder
 from gpuad_kernels._cuda import blocks_for, cuda, launch
-from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_cell
-
-_bound = Binder(cuda.jit(device=True, inline="always")).bound
+from gpuad_kernels._cuda_team import binder
+from gpuad_kernels.recursion.cell import compare_cell, filter_cell, rate_step
 
 
 @cuda.jit
@@ -22,7 +21,7 @@ def _accumulate(values: Array, factors: Array, state: Array, sums: Array) -> Non
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _filter(
     values: Array,
     persistence: Array,
@@ -41,18 +40,17 @@ def _filter(
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _rate(
-    values: Array, stretch: Array, heaviness: Array, state: Array, step: int, significance: Array
+    values: Array, tails: tuple[Array, Array], state: Array, step: int, spare: Array, out: Array
 ) -> None:
     for series in range(cuda.grid(1), values.shape[1], cuda.gridsize(1)):
         for t in range(len(values)):
-            own = values[t, series]
-            significance[t, series] = rate_cell(own, series, step + t, stretch, heaviness, state)
+            rate_step((values[t], out[t], spare), series, series + 1, step + t, tails, state)
 
 
 @cuda.jit
-@_bound
+@binder.bound
 def _compare(
     errors: Array, floors: Array, fading: float, growth: float, state: Array, novelty: Array
 ) -> None:
@@ -89,5 +87,5 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
         (_accumulate, (table, table, row, table)),
         (_filter, (table, row, row, real, real, table, table, table)),
         (_compare, (table, row, real, real, row, table)),
-        (_rate, (table, curves, curves, table, int64, table)),
+        (_rate, (table, UniTuple(curves, 2), table, int64, row, table)),
     ]
