@@ -56,13 +56,13 @@ class Unrolled(Method):
         )
         for done, state in enumerate(run_layers(inputs, architecture, parameters), start=1):  # noqa: B007
             run.on_progress(done, architecture.layers)
-        anomalies = inputs.anomalies(state)
-        if not bool(xp.all(xp.isfinite(anomalies))):
+        if not bool(xp.all(xp.isfinite(state.anomalies))):
             raise FloatingPointError("A layer's factorisation failed. Use float64 input.")
         mismatch = "The weights were trained on periodic data, but there is no period to fold by."
+        anomalies = _sizes(inputs, state) * inputs.flow_unit
         return Estimate(
-            scores=xp.abs(anomalies),
-            anomalies=_sizes(inputs, state) * inputs.flow_unit,
+            scores=xp.abs(inputs.anomalies(state)),
+            anomalies=anomalies,
             expected=state.model[: observation.steps] * inputs.link_units,
             chosen={"rank": architecture.rank},
             info={"iterations": architecture.layers, "converged": True},
@@ -85,7 +85,8 @@ class Unrolled(Method):
 
 def _sizes(inputs: Inputs, state: State) -> Array:
     """Training rewards order alone, and shrinks A freely. So the clear anomalies are refitted."""
-    xp, problem, found = namespace(state.anomalies), inputs.problem, state.anomalies
+    xp, problem = namespace(state.anomalies), inputs.problem
+    found = xp.asarray(state.anomalies, order="C")  # The lasso goes step by step.
     clear = found**2 > CLEAR_DEVIATIONS**2 * xp.mean(found**2)
     refitted = full_sizes(
         found, clear, problem.loads - state.model, problem.weights, problem.routing

@@ -10,7 +10,9 @@ from typing import Any
 from numba import int64, types
 
 from gpuad_kernels._arrays import Array, as_floats, namespace
-from gpuad_kernels._cuda import THREADS_PER_BLOCK, blocks_for, cuda, launch
+from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda_team import binder
+from gpuad_kernels._team import team_sum
 from gpuad_kernels.descent import Loads, cell, ridge
 from gpuad_kernels.layer.cell import respond
 from gpuad_kernels.routes import Sparse
@@ -92,21 +94,6 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     ]
 
 
-@cuda.jit(device=True)
-def _block_sum(value: float, shared: Array) -> float:
-    """The sum of every thread's `value`, for all of them."""
-    shared[cuda.threadIdx.x] = value
-    cuda.syncthreads()
-    if cuda.threadIdx.x == 0:
-        for other in range(1, cuda.blockDim.x):
-            value += shared[other]
-        shared[0] = value
-    cuda.syncthreads()
-    value = shared[0]
-    cuda.syncthreads()
-    return value
-
-
 @cuda.jit
 def _blend(
     loads: Array,
@@ -143,6 +130,7 @@ def _flow_errors(
 
 
 @cuda.jit
+@binder.bound
 def _respond_all(
     anomalies: Array,
     curvature: Array,
@@ -155,7 +143,6 @@ def _respond_all(
     sums: Array,
 ) -> None:
     """Fill `direction` with B - A, and start the slopes in `sums[0]` with the penalty's part."""
-    shared = cuda.shared.array(THREADS_PER_BLOCK, sums.dtype)
     penalty = sums.dtype.type(0)
     for place in range(cuda.grid(1), direction.size, cuda.gridsize(1)):
         flow, t = divmod(place, direction.shape[1])
@@ -167,12 +154,13 @@ def _respond_all(
             anomalies[flow, t], pull, curvature[flow, t], thresholds[flow, t]
         )
         penalty += change
-    penalty = _block_sum(penalty, shared)
+    penalty = team_sum(penalty, sums)
     if cuda.threadIdx.x == 0:
         sums[0, cuda.blockIdx.x] = -penalty
 
 
 @cuda.jit
+@binder.bound
 def _measure_shift(
     direction: Array,
     by_link: Loads,
@@ -182,7 +170,6 @@ def _measure_shift(
     sums: Array,
 ) -> None:
     """Finish the slopes in `sums[0]`, and put the bends in `sums[1]`."""
-    shared = cuda.shared.array(THREADS_PER_BLOCK, sums.dtype)
     slope = bend = sums.dtype.type(0)
     for place in range(cuda.grid(1), by_link.loads.size, cuda.gridsize(1)):
         link, t = divmod(place, direction.shape[1])
@@ -191,13 +178,14 @@ def _measure_shift(
             shift += shares[entry] * direction[flows[entry], t]
         slope += _weighted(by_link, link, t) * shift
         bend += by_link.weights[link, t] * shift * shift
-    slope, bend = _block_sum(slope, shared), _block_sum(bend, shared)
+    slope, bend = team_sum(slope, sums), team_sum(bend, sums)
     if cuda.threadIdx.x == 0:
         sums[0, cuda.blockIdx.x] += slope
         sums[1, cuda.blockIdx.x] = bend
 
 
 @cuda.jit
+@binder.bound
 def _advance(
     anomalies: Array,
     direction: Array,
@@ -208,12 +196,11 @@ def _advance(
     moved: Array,
     routed: Array,
 ) -> None:
-    shared = cuda.shared.array(THREADS_PER_BLOCK, sums.dtype)
     slope = bend = sums.dtype.type(0)
     for block in range(cuda.threadIdx.x, cuda.gridDim.x, cuda.blockDim.x):
         slope += sums[0, block]
         bend += sums[1, block]
-    length = _step_length(_block_sum(slope, shared), _block_sum(bend, shared))
+    length = _step_length(team_sum(slope, sums), team_sum(bend, sums))
     for place in range(cuda.grid(1), moved.size, cuda.gridsize(1)):
         flow, t = divmod(place, moved.shape[1])
         moved[flow, t] = anomalies[flow, t] + length * direction[flow, t]
@@ -239,15 +226,15 @@ def _gram_entry(first: Array, second: Array, count: int, r: int, s: int) -> floa
 
 
 @cuda.jit
+@binder.bound
 def _ridge_gram(
     first: Array, second: Array, count: int, amount: float, trace_share: float, gram: Array
 ) -> None:
     """A block a row. The `count` factors are (R, rows)."""
-    shared = cuda.shared.array(THREADS_PER_BLOCK, gram.dtype)
     trace = gram.dtype.type(0)
     for s in range(cuda.threadIdx.x, len(gram), cuda.blockDim.x):
         trace += _gram_entry(first, second, count, s, s)
-    amount += trace_share * _block_sum(trace, shared)
+    amount += trace_share * team_sum(trace, gram)
     for r in range(cuda.blockIdx.x, len(gram), cuda.gridDim.x):
         for s in range(cuda.threadIdx.x, len(gram), cuda.blockDim.x):
             entry = _gram_entry(first, second, count, r, s)

@@ -3,7 +3,9 @@
 from typing import Any
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cuda import THREADS_PER_BLOCK, cuda, launch
+from gpuad_kernels._cuda import cuda, launch
+from gpuad_kernels._cuda_team import binder
+from gpuad_kernels._team import mine, team_max, team_sum, worker
 
 
 def slice_variances(cells: Array, counts: Array, variances: Array) -> None:
@@ -42,38 +44,28 @@ def _cell(cells: Array, k: int, place: int) -> tuple[float, int, int]:
 
 
 @cuda.jit
+@binder.bound
 def _variances(cells: Array, counts: Array, variances: Array) -> None:
-    shared = cuda.shared.array((THREADS_PER_BLOCK, 2), cells.dtype)
-    worker, zero = cuda.threadIdx.x, cells.dtype.type(0)
+    zero = cells.dtype.type(0)
     for k in range(cuda.blockIdx.x, len(counts), cuda.gridDim.x):
         total = square = zero
-        for place in range(worker, _size(cells, k), cuda.blockDim.x):
+        for place in mine(_size(cells, k)):
             x = _cell(cells, k, place)[0]
             total, square = total + x, square + x * x
-        shared[worker, 0], shared[worker, 1] = total, square
-        cuda.syncthreads()
-        if worker == 0:
-            for other in range(1, cuda.blockDim.x):
-                total, square = total + shared[other, 0], square + shared[other, 1]
-            mean = total / counts[k]
-            variance = square / counts[k] - mean * mean
+        mean = team_sum(total, cells) / counts[k]
+        variance = team_sum(square, cells) / counts[k] - mean * mean
+        if worker() == 0:
             variances[k] = zero if variance < zero else variance
-        cuda.syncthreads()
 
 
 @cuda.jit
+@binder.bound
 def _peaks(cells: Array, scales: Array, peaks: Array) -> None:
-    shared = cuda.shared.array((THREADS_PER_BLOCK, 2), cells.dtype)
-    worker = cuda.threadIdx.x
     for k in range(cuda.blockIdx.x, len(scales), cuda.gridDim.x):
         plain = scaled = cells.dtype.type(0)
-        for place in range(worker, _size(cells, k), cuda.blockDim.x):
+        for place in mine(_size(cells, k)):
             x, first, second = _cell(cells, k, place)
             plain, scaled = max(plain, abs(x)), max(scaled, abs(x) * scales[first] * scales[second])
-        shared[worker, 0], shared[worker, 1] = plain, scaled
-        cuda.syncthreads()
-        if worker == 0:
-            for other in range(1, cuda.blockDim.x):
-                plain, scaled = max(plain, shared[other, 0]), max(scaled, shared[other, 1])
+        plain, scaled = team_max(plain, cells), team_max(scaled, cells)
+        if worker() == 0:
             peaks[0, k], peaks[1, k] = plain, scaled
-        cuda.syncthreads()
