@@ -154,3 +154,14 @@ def test_bad_input_is_explained(measure, scores, labels, message):
 def test_bad_soft_settings_are_explained(change, message):
     with pytest.raises(ValueError, match=message):
         soft_auc(**{"scores": [0, 1], "labels": [0, 1], "beta": 1} | change)
+
+
+@pytest.mark.parametrize("beta", [300, 400, 5000])
+def test_exact_sums_hold_on_both_sides_of_the_widest_odds(beta):
+    scores, labels = np.linspace(0, 1, 1500), np.arange(1500) % 7 == 0
+    logistic = (1 + np.tanh(beta / 2 * (scores[labels, None] - scores[~labels]))) / 2
+    slopes = beta * logistic * (1 - logistic) / logistic.size
+    value, gradient = soft_auc(scores, labels, beta, exact=True)
+    assert value == pytest.approx(logistic.mean(), rel=1e-12)
+    np.testing.assert_allclose(gradient[labels], slopes.sum(axis=1), rtol=1e-9)
+    np.testing.assert_allclose(gradient[~labels], -slopes.sum(axis=0), atol=1e-14)

@@ -1,6 +1,6 @@
 """A thread a cell of arrays (n, T), so that neighbouring threads read neighbouring steps.
 
-Each block of threads leaves a partial sum, and the next kernel adds those up in a fixed order.
+Blocks of threads leave partial sums, and the next kernel adds those up in a fixed order.
 With no atomics, the sums are the same on every run.
 """
 
@@ -94,6 +94,12 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     ]
 
 
+@cuda.jit(device=True)
+def _places(part: int, sums: Array, size: int) -> range:
+    """This thread's cells in one partial sum. They do not depend on the grid."""
+    return range(part * cuda.blockDim.x + cuda.threadIdx.x, size, sums.shape[1] * cuda.blockDim.x)
+
+
 @cuda.jit
 def _blend(
     loads: Array,
@@ -143,20 +149,21 @@ def _respond_all(
     sums: Array,
 ) -> None:
     """Fill `direction` with B - A, and start the slopes in `sums[0]` with the penalty's part."""
-    penalty = sums.dtype.type(0)
-    for place in range(cuda.grid(1), direction.size, cuda.gridsize(1)):
-        flow, t = divmod(place, direction.shape[1])
-        pull = sums.dtype.type(0)
-        for entry in range(starts[flow], starts[flow + 1]):
-            link = links[entry]
-            pull += shares[entry] * _weighted(by_link, link, t)
-        direction[flow, t], change = _respond(
-            anomalies[flow, t], pull, curvature[flow, t], thresholds[flow, t]
-        )
-        penalty += change
-    penalty = team_sum(penalty, sums)
-    if cuda.threadIdx.x == 0:
-        sums[0, cuda.blockIdx.x] = -penalty
+    for part in range(cuda.blockIdx.x, sums.shape[1], cuda.gridDim.x):
+        penalty = sums.dtype.type(0)
+        for place in _places(part, sums, direction.size):
+            flow, t = divmod(place, direction.shape[1])
+            pull = sums.dtype.type(0)
+            for entry in range(starts[flow], starts[flow + 1]):
+                link = links[entry]
+                pull += shares[entry] * _weighted(by_link, link, t)
+            direction[flow, t], change = _respond(
+                anomalies[flow, t], pull, curvature[flow, t], thresholds[flow, t]
+            )
+            penalty += change
+        penalty = team_sum(penalty, sums)
+        if cuda.threadIdx.x == 0:
+            sums[0, part] = -penalty
 
 
 @cuda.jit
@@ -170,18 +177,19 @@ def _measure_shift(
     sums: Array,
 ) -> None:
     """Finish the slopes in `sums[0]`, and put the bends in `sums[1]`."""
-    slope = bend = sums.dtype.type(0)
-    for place in range(cuda.grid(1), by_link.loads.size, cuda.gridsize(1)):
-        link, t = divmod(place, direction.shape[1])
-        shift = sums.dtype.type(0)
-        for entry in range(starts[link], starts[link + 1]):
-            shift += shares[entry] * direction[flows[entry], t]
-        slope += _weighted(by_link, link, t) * shift
-        bend += by_link.weights[link, t] * shift * shift
-    slope, bend = team_sum(slope, sums), team_sum(bend, sums)
-    if cuda.threadIdx.x == 0:
-        sums[0, cuda.blockIdx.x] += slope
-        sums[1, cuda.blockIdx.x] = bend
+    for part in range(cuda.blockIdx.x, sums.shape[1], cuda.gridDim.x):
+        slope = bend = sums.dtype.type(0)
+        for place in _places(part, sums, by_link.loads.size):
+            link, t = divmod(place, direction.shape[1])
+            shift = sums.dtype.type(0)
+            for entry in range(starts[link], starts[link + 1]):
+                shift += shares[entry] * direction[flows[entry], t]
+            slope += _weighted(by_link, link, t) * shift
+            bend += by_link.weights[link, t] * shift * shift
+        slope, bend = team_sum(slope, sums), team_sum(bend, sums)
+        if cuda.threadIdx.x == 0:
+            sums[0, part] += slope
+            sums[1, part] = bend
 
 
 @cuda.jit
@@ -197,9 +205,9 @@ def _advance(
     routed: Array,
 ) -> None:
     slope = bend = sums.dtype.type(0)
-    for block in range(cuda.threadIdx.x, cuda.gridDim.x, cuda.blockDim.x):
-        slope += sums[0, block]
-        bend += sums[1, block]
+    for part in range(cuda.threadIdx.x, sums.shape[1], cuda.blockDim.x):
+        slope += sums[0, part]
+        bend += sums[1, part]
     length = _step_length(team_sum(slope, sums), team_sum(bend, sums))
     for place in range(cuda.grid(1), moved.size, cuda.gridsize(1)):
         flow, t = divmod(place, moved.shape[1])
