@@ -110,3 +110,12 @@ def test_bad_input_names_the_cause(data, call, message):
 def test_a_rate_must_be_a_probability(rate):
     with pytest.raises(gpuad.InputError, match="false_alarm_rate"):
         gpuad.detect(LOADS, period=PERIOD).events(rate)
+
+
+def test_arrays_come_back_in_cs_order_and_the_input_is_left_alone():
+    data = np.asfortranarray(LOADS.copy())
+    data[5, 3] = np.nan
+    before, result = data.copy(), gpuad.detect(data, period=PERIOD, unit="bit/s")
+    for part in (result.scores, result.anomalies, result.expected, result.flags()):
+        assert part.flags.c_contiguous
+    np.testing.assert_array_equal(data, before)

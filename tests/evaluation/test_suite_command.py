@@ -41,6 +41,11 @@ def test_weeks_are_the_odd_ones_unless_the_even_are_asked_for():
         assert (own["surges"], plain["surges"], plain["found"]) == (surges, surges, 1)
 
 
+def test_the_stream_is_judged_on_how_soon_it_tells():
+    own = json.loads(evaluate("surges-direct", "--detector", "stream", "--format", "json"))[0]
+    assert (own["surges"], own["found"], own["prompt"]) == (2, 1, 1)
+
+
 @pytest.mark.parametrize(("files", "recall"), [(None, 0.5), ("even", 0), ("odd", 1)])
 def test_files_are_chosen_by_their_position(files, recall):
     assert evaluate_suite("labelled", "pca", files=files).loc["plain", "nab recall"] == recall
