@@ -138,6 +138,16 @@ def to_host(array: Array) -> Array:
     return array.tocsr() if scipy.sparse.issparse(array) else np.asarray(array)
 
 
+def all_to_host(*arrays: Array) -> list[np.ndarray]:
+    """`to_host` for dense arrays of one type and device, with one wait for all of them."""
+    if not on_gpu(arrays[0]):
+        return list(arrays)
+    with using(device_of(arrays[0])):
+        joined = sys.modules["cupy"].concatenate([array.ravel() for array in arrays]).get()
+    parts = np.split(joined, np.cumsum([array.size for array in arrays[:-1]]))
+    return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
+
+
 def _is_gpu_sparse(array: Array) -> bool:
     sparse = sys.modules.get("cupyx.scipy.sparse")
     return sparse is not None and sparse.issparse(array)

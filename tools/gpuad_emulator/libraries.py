@@ -89,6 +89,16 @@ def _gemm_batched(dtype: str, _handle: int, *args: int) -> None:
     _multiply(dtype, (*shape, lda, ldb, ldc), (alpha, beta), batch)
 
 
+def _geam(dtype: str, _handle: int, flip_a: int, flip_b: int, m: int, n: int, *args: int) -> None:
+    """c = alpha a + beta b, by which CuPy changes a matrix's order."""
+    counting.add("library_calls")
+    alpha, a, lda, beta, b, ldb, c, ldc = args
+    total = _view(alpha, dtype, ()) * _matrix(a, dtype, m, n, lda, flip_a)
+    if factor := _view(beta, dtype, ())[()]:
+        total += factor * _matrix(b, dtype, m, n, ldb, flip_b)
+    _matrix(c, dtype, m, n, ldc)[...] = total
+
+
 def _trsm_batched(dtype: str, _handle: int, *args: int) -> None:
     from scipy.linalg.blas import get_blas_funcs
 
@@ -145,6 +155,7 @@ def replace_low_level(libs: ModuleType) -> None:
     cusolver = {}
     for prefix, dtype in (("s", "f"), ("d", "d")):
         cublas[f"{prefix}gemmBatched"] = partial(_gemm_batched, dtype)
+        cublas[f"{prefix}geam"] = partial(_geam, dtype)
         cublas[f"{prefix}trsmBatched"] = partial(_trsm_batched, dtype)
         cusolver[f"{prefix}potrfBatched"] = partial(_potrf_batched, dtype)
     for name, members in (("cublas", cublas), ("cusolver", cusolver)):

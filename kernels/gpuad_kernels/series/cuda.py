@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels._binding import Binder
-from gpuad_kernels._cuda import cuda, launch
+from gpuad_kernels._cuda import cuda, keep_loops_rolled, launch
 from gpuad_kernels.fused.cuda import arithmetic
 from gpuad_kernels.fused.plain import calls
 from gpuad_kernels.series import plain, team
@@ -44,6 +44,7 @@ def _program(i: int, rows: Array, *args: Any) -> None:
 
 
 def _each_series(rows: Array, series: int, args: tuple[Any, ...]) -> None:
+    keep_loops_rolled()
     for i in range(cuda.blockIdx.x, series, cuda.gridDim.x):
         _program(i, rows[cuda.blockIdx.x], *args)
         cuda.syncthreads()
@@ -51,7 +52,7 @@ def _each_series(rows: Array, series: int, args: tuple[Any, ...]) -> None:
 
 @_device
 def _mine(count: int) -> range:
-    return range(cuda.threadIdx.x, count, cuda.blockDim.x)
+    return range(cuda.threadIdx.x, numba.int32(count), cuda.blockDim.x)
 
 
 @_device

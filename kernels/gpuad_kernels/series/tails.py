@@ -135,7 +135,8 @@ def rate_spans(deviations: Array, stretch: Array, heaviness: Array) -> Array:
     """
     (cells,) = by_series(deviations)
     best = namespace(cells).empty_like(cells)
-    each_series(_rate, cells, (2, len(deviations)), cells, stretch, heaviness, best)
+    curves = map(namespace(cells).ascontiguousarray, (stretch, heaviness))
+    each_series(_rate, cells, (2, len(deviations)), cells, *curves, best)
     return best.T
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import to_device, to_host
+from gpuad.backend.devices import all_to_host, to_device, to_host
 from gpuad.core.estimate import Estimate
 from gpuad.core.labels import Labels
 from gpuad.core.linkgraph import LinkGraph
@@ -244,7 +244,7 @@ class Engine:
             implicate(found.scores, faults, self.routing, MIN_SIGNIFICANCE)
             absolve(found.significance, faults, self.routing)
             codes = to_device(as_codes(faults, loads.shape), device)
-        self._follow(found, seen, to_host(expected), cases, times)
+        self._follow(found, seen, expected, cases, times)
         learner.note(sound)
         crowd = xp.zeros(len(loads)) if found.crowd is None else found.crowd
         novelty = reader.rate_steps(loads - expected)
@@ -254,14 +254,16 @@ class Engine:
         self,
         found: Reading,
         loads: np.ndarray,
-        expected: np.ndarray,
+        expected: Array,
         cases: Sequence[Case],
         times: Sequence[Any],
     ) -> None:
         bearings = self._bearings
+        parts = found.significance, found.sizes, expected, found.crowd
+        significance, sizes, expected, *crowd = all_to_host(*(p for p in parts if p is not None))
         evidence = Evidence(
-            to_host(found.significance),
-            to_host(found.sizes),
+            significance,
+            sizes,
             loads,
             expected,
             bearings.thresholds[0],
@@ -269,7 +271,7 @@ class Engine:
             lambda row: bearings.usual_flows(expected[row]),
             bearings.noise,
             [as_broken(case, self.move) for case in cases],
-            None if found.crowd is None else to_host(found.crowd),
+            crowd[0] if crowd else None,
             bearings.thresholds[1],
         )
         self.ledger.advance(evidence, times)
