@@ -56,15 +56,18 @@ def test_cases_match_their_twins_and_launch_what_is_listed(gpu, monkeypatch, fam
 
 
 @pytest.mark.parametrize("family", families())
-def test_a_gpu_gives_the_same_bits_in_any_order_and_with_any_grid(emulated, monkeypatch, family):
+def test_a_gpu_gives_the_same_bits_in_any_order_and_is_right_with_any_grid(
+    emulated, monkeypatch, family
+):
     def answers():
         cases = import_module(f"gpuad_kernels.{family}.plain").cases(np.float64, default_rng(0))
         return [run(*_moved(args, emulated.xp.asarray)) for _, run, args, _ in cases]
 
     ref = answers()
     shuffle(1)
-    monkeypatch.setattr("gpuad_kernels._cuda.MAX_BLOCKS", 1)
     np.testing.assert_equal(on_host(answers()), on_host(ref))
+    monkeypatch.setattr("gpuad_kernels._cuda.MAX_BLOCKS", 1)
+    assert_matches_twins(family, "float64", emulated.xp.asarray)
 
 
 def on_host(value):

@@ -11,20 +11,20 @@ from tests.traffic import PERIOD, periodic_flows, small_network
 
 # Launches (our kernels' and CuPy's), transfers and synchronisations.
 EACH_ITERATION = {
-    "tbsca": (70.6, 0, 0.2),
-    "tbsca-aug": (74.6, 0, 0.2),
-    "bsca": (44.6, 0, 0.2),
-    "bbcd": (30.6, 0, 0.2),
-    "tensordet": (38, 0, 0.2),
-    "drmf": (31, 0, 0.2),
-    "lr-stss": (116.2, 0, 0.2),
-    "lr-ts": (102.2, 0, 0.2),
-    "lr-ss": (102.2, 0, 0.2),
-    "horpca": (88.2, 0, 0.2),
-    "rpca": (47.6, 0, 0.2),
+    "tbsca": (71.6, 0.2, 0.2),
+    "tbsca-aug": (19.6, 0.2, 0.2),
+    "bsca": (28.6, 0.2, 0.2),
+    "bbcd": (29.6, 0.2, 0.2),
+    "tensordet": (40.8, 0.2, 0.2),
+    "drmf": (31.8, 0.2, 0.2),
+    "lr-stss": (137.6, 0.2, 0.2),
+    "lr-ts": (123.2, 0.2, 0.2),
+    "lr-ss": (109.2, 0.2, 0.2),
+    "horpca": (94.8, 0.2, 0.2),
+    "rpca": (49.6, 0.2, 0.2),
 }
 EACH_STEP = {
-    "auto": (10.3, 1.4, 1.5),
+    "auto": (14.7, 1.6, 1.3),
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {

@@ -17,7 +17,9 @@ def fill_gaps(residual: Array, observed: Array, inverse: Array, rounds: int) -> 
     xp, (residual, inverse) = namespace(residual), as_floats(residual, inverse)
     filled = residual * xp.ascontiguousarray(observed)
     args = xp.ascontiguousarray(observed), inverse, rounds, filled
-    each_series(_fill, filled, (OWN_ROWS + min(residual.shape[1], KEPT_GAPS), residual.shape[1]), *args)
+    each_series(
+        _fill, filled, (OWN_ROWS + min(residual.shape[1], KEPT_GAPS), residual.shape[1]), *args
+    )
     return filled
 
 
