@@ -28,3 +28,11 @@ def step_length(slope: float, bend: float) -> float:
     if not bend > 0:
         return bend
     return min(max(slope / bend, float32(0)), float32(1))  # type: ignore[return-value]
+
+
+def respond(size: float, pull: float, curvature: float, threshold: float) -> tuple[float, float]:
+    """The cell's move, and the change in its penalty."""
+    pull += curvature * size
+    shrunk = pull - min(max(pull, -threshold), threshold)
+    best = shrunk / curvature if curvature > 0 else curvature - curvature
+    return best - size, threshold * (abs(best) - abs(size))

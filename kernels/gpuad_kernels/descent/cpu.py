@@ -11,8 +11,8 @@ from gpuad_kernels._binding import versioned
 from gpuad_kernels._cpu import jit, run_split
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.descent import Loads, cell
+from gpuad_kernels.descent.cell import respond
 from gpuad_kernels.descent.cpu_ridge import solve_ridge
-from gpuad_kernels.layer.cell import respond
 from gpuad_kernels.routes import Sparse
 
 __all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]

@@ -14,7 +14,7 @@ from gpuad_kernels._cuda import blocks_for, cuda, launch
 from gpuad_kernels._cuda_team import binder
 from gpuad_kernels._team import team_sum
 from gpuad_kernels.descent import Loads, cell, ridge
-from gpuad_kernels.layer.cell import respond
+from gpuad_kernels.descent.cell import respond
 from gpuad_kernels.routes import Sparse
 from gpuad_kernels.spd import solve_spd
 

@@ -11,7 +11,6 @@ from scipy import linalg, sparse
 from gpuad_kernels import descent
 from gpuad_kernels._arrays import Array
 from gpuad_kernels.descent.cell import MIN_CURVATURE
-from gpuad_kernels.layer.plain import best_response
 from gpuad_kernels.routes import by_rows
 
 
@@ -47,7 +46,7 @@ def move_anomalies(
 ) -> tuple[Array, Array]:
     weighted = weights * (loads - routed - normal)
     pull = routing.to_flows(weighted)
-    direction, penalty_change = best_response(anomalies, pull, curvature, thresholds, xp)
+    direction, penalty_change = _best_response(anomalies, pull, curvature, thresholds, xp)
     shift = routing.to_links(direction)
     slope, bend = xp.sum(weighted * shift) - penalty_change, xp.sum(weights * shift * shift)
     length = xp.clip(slope / xp.where(bend > 0, bend, xp.inf), 0, 1)
@@ -66,6 +65,14 @@ def dense_routing(matrix: Array) -> Any:
         to_flows=lambda loads: loads @ matrix,
         squared=SimpleNamespace(to_flows=lambda loads: loads @ matrix**2),
     )
+
+
+def _best_response(
+    anomalies: Array, pull: Array, curvature: Array, thresholds: Array, xp: Any = np
+) -> tuple[Array, Array]:
+    pull, seen = curvature * anomalies + pull, curvature > 0
+    best = (pull - xp.clip(pull, -thresholds, thresholds)) * (seen / (xp.abs(curvature) + ~seen))
+    return best - anomalies, xp.sum(thresholds * (xp.abs(best) - xp.abs(anomalies)))
 
 
 def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tuple[Any, ...], Any]]:

@@ -29,13 +29,13 @@ def run(program: Program, like: Array, scratch: tuple[int, int], args: tuple[Any
 
 
 @cache
-def _compiled(program: Program, real: type[np.floating]) -> Function:
+def _compiled(program: Program, real: Any) -> Function:
     model = SimpleNamespace(_program=program, __name__=f"{program.__name__}_{real.__name__}")
     return jit(_binder(real).bound(_series_range, model))
 
 
 @cache
-def _binder(real: type[np.floating]) -> Binder:
+def _binder(real: Any) -> Binder:
     def compile_helper(function: Function) -> Function:
         # A call would keep the loop around it from vectorising.
         loops = any(step.opname == "FOR_ITER" for step in dis.get_instructions(function))

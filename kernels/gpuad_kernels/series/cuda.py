@@ -34,7 +34,7 @@ def run(program: team.Program, like: Array, scratch: tuple[int, int], args: Any)
 
 
 @cache
-def _compiled(program: team.Program, real: type[np.floating]) -> Any:
+def _compiled(program: team.Program, real: Any) -> Any:
     model = SimpleNamespace(_program=program, __name__=f"{program.__name__}_{real.__name__}")
     return cuda.jit(_binder(real).bound(_each_series, model))
 
@@ -61,7 +61,7 @@ def _wait() -> None:
 
 
 @cache
-def _binder(real: type[np.floating]) -> Binder:
+def _binder(real: Any) -> Binder:
     number = numba.from_dtype(real)
 
     @_device
@@ -86,7 +86,12 @@ def _binder(real: type[np.floating]) -> Binder:
     def add_up(value: float) -> float:
         return tally(value, value, value)[0]
 
-    own = {team.mine: _mine, team.wait: _wait, team.team_sum: add_up, team.team_tally: tally}
+    own: dict[Any, Any] = {
+        team.mine: _mine,
+        team.wait: _wait,
+        team.team_sum: add_up,
+        team.team_tally: tally,
+    }
     return Binder(_device, arithmetic(real) | own)
 
 

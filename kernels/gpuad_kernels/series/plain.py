@@ -1,6 +1,7 @@
 """Cases for the programs, with the answers of their plain twins."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,13 +71,13 @@ def baseline_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator
     yield "refit_level", _level, (values, seen, blocks), (levels, levels, spreads)
 
     heights = np.asfortranarray(rng.uniform(0.3, 3, values.shape), dtype)
-    found = _each(lambda *own: baseline.power_law(*own, 0.01), cells * heights, heights)
+    found = _each(partial(baseline.power_law, least=0.01), cells * heights, heights)
     yield "fit_power_law", noise.fit_power_law, (values * heights, seen, heights, 0.01), found
     found = _each(lambda own: baseline.counting_unit(own, 3), cells)
     yield "counting_unit", noise.counting_unit, (values, seen, 3), found
 
     factors, loadings = (rng.normal(size=(count, 2)).astype(dtype) for count in (steps, series))
-    found = _each(lambda *own: baseline.weigh(*own, 0.02), cells, factors @ loadings.T)
+    found = _each(partial(baseline.weigh, least=0.02), cells, factors @ loadings.T)
     yield "weigh_cells", weigh_cells, (values, seen, factors, loadings, 0.02), tuple(found)
 
 
@@ -122,7 +123,7 @@ def reading_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator[
     ratios, rarity = (3 * rng.normal(size=values.shape).astype(dtype) for _ in range(2))
     for weight in (np.ones_like(values[:1]), np.abs(rarity) / 3):
         args = ratios, cells, rarity, weight
-        found = _each(lambda *own: reading.score_cells(*own, 2, SCORE_RULES), *args)
+        found = _each(partial(reading.score_cells, stride=2, rules=SCORE_RULES), *args)
         yield "score_cells", _score, (ratios, values, rarity, seen, weight), found
 
     units = rng.uniform(1, 2, values.shape[1]).astype(dtype)
@@ -130,8 +131,8 @@ def reading_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator[
     yield "standardise", standardise, (values, seen, units, 0.02, 9), tuple(found)
 
 
-def _score(ratios: Array, *args: Array) -> Array:
-    return scores.score_cells(ratios.copy("K"), *args, 2, SCORE_RULES)
+def _score(ratios: Array, lasting: Array, rarity: Array, seen: Array, weights: Array) -> Array:
+    return scores.score_cells(ratios.copy("K"), lasting, rarity, seen, weights, 2, SCORE_RULES)
 
 
 def _routed_cases(loads: Any, seen: Any, rng: np.random.Generator) -> Iterator[Case]:

@@ -19,7 +19,8 @@ def lengthened(values: np.ndarray, levels: int) -> list[np.ndarray]:
 
 
 def fit_tails(values: np.ndarray, blocks: int, spans: np.ndarray, rules: tails.Rules) -> Any:
-    edges, found, least = np.arange(1, blocks) * len(values) // blocks, [], rules.lightest
+    edges, least = np.arange(1, blocks) * len(values) // blocks, rules.lightest
+    found: list[Any] = []
     counts = np.array([np.sum(~np.isnan(part)) for part in np.split(values, edges)])
     for medians, (floor, normal) in zip(lengthened(values, len(spans)), spans, strict=True):
         parts = [part for part, n in zip(np.split(medians, edges), counts, strict=True) if n]
