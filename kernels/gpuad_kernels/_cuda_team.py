@@ -1,6 +1,7 @@
 """The functions of `_team` for the threads of a block, which is made of whole warps."""
 
 import math
+from typing import Any
 
 from numba import int32, uint32
 
@@ -94,19 +95,17 @@ def _first_with(claim: bool) -> int:
     return first
 
 
+TEAM: dict[Any, Any] = {
+    loops.exp: math.exp,
+    loops.log: math.log,
+    _team.worker: _worker,
+    _team.team_size: _team_size,
+    _team.mine: _mine,
+    _team.owns: _owns,
+    _team.wait: _wait,
+    _team.team_sum: _team_sum,
+    _team.team_max: _team_max,
+    _team.first_with: _first_with,
+}
 # One for all kernels, so that a helper that several of them call is typed once.
-binder = Binder(
-    device,
-    {
-        loops.exp: math.exp,
-        loops.log: math.log,
-        _team.worker: _worker,
-        _team.team_size: _team_size,
-        _team.mine: _mine,
-        _team.owns: _owns,
-        _team.wait: _wait,
-        _team.team_sum: _team_sum,
-        _team.team_max: _team_max,
-        _team.first_with: _first_with,
-    },
-)
+binder = Binder(device, TEAM)

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from numba.core import cgutils, compiler, cpu, types
+from numba.core import cgutils, compiler, cpu
 from numba.core.registry import cpu_target
+from numba.core.types import StarArgTuple, unliteral
 from numba.extending import intrinsic
 
 from gpuad_kernels._cpu import FAST_MATH
@@ -29,14 +30,14 @@ def subroutine(function: Callable[..., Any], forceinline: bool = False) -> Any:
         return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
 
     def call(typing_context: Any, *args: Any) -> Any:
-        found = lowered(tuple(map(types.unliteral, args)))
+        found = lowered(tuple(map(unliteral, args)))
 
         def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
             context.add_linking_libs([found.library])
             values = cgutils.unpack_tuple(builder, packed[0])
             return context.call_internal(builder, found.fndesc, found.signature, values)
 
-        return found.signature.return_type(types.StarArgTuple(found.signature.args)), emit
+        return found.signature.return_type(StarArgTuple(found.signature.args)), emit
 
     return intrinsic(call)
 

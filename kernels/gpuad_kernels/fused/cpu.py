@@ -17,9 +17,9 @@ from gpuad_kernels.fused import loops
 OPERATIONS_A_CELL = 8
 
 
-def run(cell: loops.Cell, in_order: bool, like: Array, args: tuple[Any, ...]) -> None:
-    """See `loops.over_cells` and `loops.over_series`."""
-    loop = _column_range if by_columns(like) else _series_range if in_order else _steps_range
+def run(cell: loops.Cell, like: Array, args: tuple[Any, ...]) -> None:
+    """See `loops.over_cells`."""
+    loop = _column_range if by_columns(like) else _steps_range
     split, whole = like.shape if loop is _steps_range else like.shape[::-1]
     kernel = _compiled(cell, loop, like.dtype.type)
     run_split(kernel, split, OPERATIONS_A_CELL * like.size, whole, args)
@@ -54,11 +54,3 @@ def _column_range(start: int, stop: int, steps: int, args: tuple[Any, ...]) -> N
     for i in range(start, stop):
         for t in range(steps):
             _cell(t, i, *args)
-
-
-def _series_range(start: int, stop: int, steps: int, args: tuple[Any, ...]) -> None:
-    # An index that is known not to be negative needs no check, which would prevent vectors.
-    first = max(start, 0)
-    for t in range(steps):
-        for i in range(stop - first):
-            _cell(t, max(first + i, 0), *args)

@@ -1,4 +1,4 @@
-"""A thread a cell or a series, so that neighbouring threads read neighbouring cells."""
+"""A thread a cell, so that neighbouring threads read neighbouring cells."""
 
 import math
 from functools import cache
@@ -14,10 +14,9 @@ from gpuad_kernels._cuda import blocks_for, cuda, launch
 from gpuad_kernels.fused import loops, plain
 
 
-def run(cell: loops.Cell, in_order: bool, like: Array, args: tuple[Any, ...]) -> None:
-    """See `loops.over_cells` and `loops.over_series`."""
-    threads = like.shape[1] if in_order else like.size
-    launch(_kernel(cell, in_order, like), blocks_for(threads), like, args)
+def run(cell: loops.Cell, like: Array, args: tuple[Any, ...]) -> None:
+    """See `loops.over_cells`."""
+    launch(_kernel(cell, like), blocks_for(like.size), like, args)
 
 
 def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
@@ -26,8 +25,8 @@ def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
     return {loops.real: real, loops.exp: math.exp, loops.log: math.log, **choices}
 
 
-def _kernel(cell: loops.Cell, in_order: bool, like: Array) -> Any:
-    loop = _each_series if in_order else _down_columns if by_columns(like) else _along_rows
+def _kernel(cell: loops.Cell, like: Array) -> Any:
+    loop = _down_columns if by_columns(like) else _along_rows
     return _compiled(cell, loop, like.dtype.type)
 
 
@@ -51,15 +50,9 @@ def _down_columns(like: Array, args: tuple[Any, ...]) -> None:
         _cell(place % len(like), place // len(like), *args)
 
 
-def _each_series(like: Array, args: tuple[Any, ...]) -> None:
-    for i in range(cuda.grid(1), like.shape[1], cuda.gridsize(1)):
-        for t in range(len(like)):
-            _cell(t, i, *args)
-
-
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel that the plain twins' cases launch, with its argument types."""
     return [
-        (_kernel(cell, in_order, like), (numba.typeof(like), numba.typeof(args)))
-        for cell, in_order, like, args in plain.calls(plain.cases, loops, np.dtype(real.name).type)
+        (_kernel(cell, like), (numba.typeof(like), numba.typeof(args)))
+        for cell, like, args in plain.calls(plain.cases, loops, np.dtype(real.name).type)
     ]

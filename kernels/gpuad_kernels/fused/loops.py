@@ -1,4 +1,4 @@
-"""The two loops in which a cell's equation runs, and the numbers that it may use.
+"""The loop in which a cell's equation runs, and the numbers that it may use.
 
 An equation is `cell(t, i, *args)`. It writes its results into some of its `args`, and gives each
 constant the arrays' precision with `real`. The engines put their own in place of these functions.
@@ -57,12 +57,7 @@ def map_cells(cell: Cell, cells: Sequence[Array], *by_series: Array | float) -> 
 
 def over_cells(cell: Cell, like: Array, *args: Any) -> None:
     """Call the `cell` at each place of `like` (T, n), in any order."""
-    engine_for(like, __package__).run(cell, False, like, typed(args, like.dtype))
-
-
-def over_series(cell: Cell, like: Array, *args: Any) -> None:
-    """The same, with each series' steps in order, so that the `cell` can add them up."""
-    engine_for(like, __package__).run(cell, True, like, typed(args, like.dtype))
+    engine_for(like, __package__).run(cell, like, typed(args, like.dtype))
 
 
 def typed(args: tuple[Any, ...], dtype: np.dtype) -> tuple[Any, ...]:

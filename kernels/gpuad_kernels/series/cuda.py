@@ -11,17 +11,15 @@ import numpy as np
 from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._cuda import cuda, keep_loops_rolled, launch
+from gpuad_kernels._cuda_team import TEAM, WARP, WHOLE_WARP, device
 from gpuad_kernels.fused.cuda import arithmetic
 from gpuad_kernels.fused.plain import calls
 from gpuad_kernels.series import plain, team
 
-WARP, MAX_WARPS = 32, 8
-WHOLE_WARP = 0xFFFFFFFF
+MAX_WARPS = 8
 # With fewer steps for each thread, a block would do little but add up.
 MIN_STEPS_A_THREAD = 8
 MAX_SCRATCH_ENTRIES = 2**25
-
-_device = cuda.jit(device=True)
 
 
 def run(program: team.Program, like: Array, scratch: tuple[int, int], args: Any) -> None:
@@ -50,21 +48,11 @@ def _each_series(rows: Array, series: int, args: tuple[Any, ...]) -> None:
         cuda.syncthreads()
 
 
-@_device
-def _mine(count: int) -> range:
-    return range(cuda.threadIdx.x, numba.int32(count), cuda.blockDim.x)
-
-
-@_device
-def _wait() -> None:
-    cuda.syncthreads()
-
-
 @cache
 def _binder(real: Any) -> Binder:
     number = numba.from_dtype(real)
 
-    @_device
+    @device
     def tally(total: float, highest: float, lowest: float) -> tuple[float, float, float]:
         shared = cuda.shared.array((MAX_WARPS, 3), number)
         for gap in (16, 8, 4, 2, 1):
@@ -82,17 +70,12 @@ def _binder(real: Any) -> Binder:
         cuda.syncthreads()
         return total, highest, lowest
 
-    @_device
+    @device
     def add_up(value: float) -> float:
         return tally(value, value, value)[0]
 
-    own: dict[Any, Any] = {
-        team.mine: _mine,
-        team.wait: _wait,
-        team.team_sum: add_up,
-        team.team_tally: tally,
-    }
-    return Binder(_device, arithmetic(real) | own)
+    own: dict[Any, Any] = {team.team_sum: add_up, team.team_tally: tally}
+    return Binder(device, TEAM | arithmetic(real) | own)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:

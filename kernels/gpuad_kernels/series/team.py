@@ -10,18 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 from gpuad_kernels._arrays import Array, engine_for, namespace
+from gpuad_kernels._team import mine, wait
 from gpuad_kernels.fused.loops import typed
 
+__all__ = ["by_series", "each_series", "mine", "put", "team_sum", "team_tally", "wait"]
+
 Program = Callable[..., None]
-
-
-def mine(count: int) -> range:
-    """The caller's share of `range(count)`."""
-    return range(count)
-
-
-def wait() -> None:
-    """Go on once every worker has come this far."""
 
 
 def team_sum(value: float) -> float:
