@@ -10,7 +10,8 @@ from typing import Any
 
 from numba.core import cgutils, compiler, cpu
 from numba.core.registry import cpu_target
-from numba.core.types import StarArgTuple, unliteral
+from numba.core.types.containers import StarArgTuple
+from numba.core.types.misc import unliteral
 from numba.extending import intrinsic
 
 from gpuad_kernels._cpu import FAST_MATH
