@@ -9,7 +9,7 @@ from gpuad.methods.auto import covariance
 from gpuad_emulator import counts, reset_counts, unchecked
 from tests.traffic import PERIOD, periodic_flows, small_network
 
-# Launches (our kernels' and CuPy's), transfers and synchronisations.
+# Launches (our kernels', CuPy's and the libraries'), transfers and synchronisations.
 EACH_ITERATION = {
     "tbsca": (71.6, 0.2, 0.2),
     "tbsca-aug": (19.6, 0.2, 0.2),
@@ -28,18 +28,23 @@ EACH_STEP = {
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
-    "auto": (6782, 52, 34),
-    "unrolled": (2329, 18, 6),
-    "wavelet": (294, 13, 2),
-    "pca": (226, 4, 5),
-    "hankel": (301, 9, 4),
-    "grouse": (285, 9, 4),
-    "grasta": (285, 9, 4),
-    "petrels": (285, 9, 4),
-    "ewma": (270, 9, 4),
+    "auto": (1893, 111, 34),
+    "unrolled": (1001, 25, 6),
+    "wavelet": (184, 12, 2),
+    "pca": (156, 7, 5),
+    "hankel": (217, 12, 4),
+    "grouse": (206, 12, 4),
+    "grasta": (206, 12, 4),
+    "petrels": (206, 12, 4),
+    "ewma": (193, 12, 4),
 }
 # By method, and whether the stream is routed.
-FIFTY_ROWS = {("auto", False): 0, ("auto", True): 0, ("hankel", False): 0, ("hankel", True): 0}
+FIFTY_ROWS = {
+    ("auto", False): (75, 6, 5),
+    ("auto", True): (22, 6, 5),
+    ("hankel", False): (41, 11, 10),
+    ("hankel", True): (44, 11, 10),
+}
 
 
 def count(method, steps=10 * PERIOD, **settings):
@@ -60,8 +65,6 @@ def asked():
 
 
 def assert_within(comp, limits):
-    print("COUNT", comp)
-    return
     assert comp[0] > 0
     assert (comp <= np.array(limits) + 1e-9).all(), comp
 

@@ -4,6 +4,7 @@ import ctypes
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
@@ -205,6 +206,8 @@ def _on_host(
 
 def replace_high_level(cupy: ModuleType) -> None:
     _stand_in("cupyx.cusolver", {"check_availability": lambda _name: True})
+    # A sparse matrix can be held and moved, but not multiplied.
+    vars(import_module("cupyx"))["cusparse"] = _stand_in("cupyx.cusparse", {})
     thrust = cupy.cuda.thrust
     thrust.sort, thrust.argsort = _sort, _argsort
     thrust.lexsort = problems.refusal("the library call thrust.lexsort")
