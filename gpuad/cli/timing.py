@@ -17,6 +17,7 @@ from gpuad.core.errors import Notice
 PERIOD, CYCLES = 288, 7  # a week of five-minute polls
 HOPS, FLOWS_A_LINK = 3, 5
 ITERATIONS, STREAMED_ROWS = 10, 50
+PRECISION = "float32"
 RUNS = 3
 # A job that has taken this long is not repeated.
 PATIENCE_SECONDS = 5
@@ -35,7 +36,7 @@ def time_table(devices: Sequence[str], series: int) -> Table:
     """A row for each job, with its best time on each of `devices`: the CPU, then any GPU."""
     columns = [f"{device} (s)" for device in devices]
     columns += ["speed-up", "scores differ by"] if len(devices) > 1 else []
-    title = f"{series:,} series of {PERIOD * CYCLES:,} steps in float32, transfers included"
+    title = f"{series:,} series of {PERIOD * CYCLES:,} steps in {PRECISION}, transfers included"
     table = Table("job", *columns, title=title)
     for name, job in _jobs(series).items():
         timings = [_time(job, device) for device in devices]
@@ -51,7 +52,7 @@ def _jobs(series: int) -> dict[str, Job]:
     flows[rng.integers(len(day), size=series), np.arange(series)] *= 3
     crossed = rng.integers(links, size=HOPS * series), np.arange(series).repeat(HOPS)
     routing = sparse.csr_array((np.ones(HOPS * series), crossed), (links, series)) > 0
-    flows, loads = flows.astype(np.float32), (flows @ routing.T).astype(np.float32)
+    flows, loads = flows.astype(PRECISION), (flows @ routing.T).astype(PRECISION)
 
     def measured(device: str) -> np.ndarray:
         return detect(flows, period=PERIOD, device=device).scores

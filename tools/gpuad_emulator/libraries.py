@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import import_module
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -207,7 +207,8 @@ def _on_host(
 def replace_high_level(cupy: ModuleType) -> None:
     _stand_in("cupyx.cusolver", {"check_availability": lambda _name: True})
     # A sparse matrix can be held and moved, but not multiplied.
-    vars(import_module("cupyx"))["cusparse"] = _stand_in("cupyx.cusparse", {})
+    members = {"MatDescriptor": SimpleNamespace(create=object)}
+    vars(import_module("cupyx"))["cusparse"] = _stand_in("cupyx.cusparse", members)
     thrust = cupy.cuda.thrust
     thrust.sort, thrust.argsort = _sort, _argsort
     thrust.lexsort = problems.refusal("the library call thrust.lexsort")
