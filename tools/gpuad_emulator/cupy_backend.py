@@ -4,8 +4,10 @@ CuPy's Cython modules call each other through tables of C pointers, which they r
 Each entry is replaced before anyone has read it.
 """
 
+import atexit
 import ctypes
 import re
+import shutil
 import tempfile
 from collections.abc import Callable
 from functools import cache, partial
@@ -168,8 +170,10 @@ def patch_driver(driver: ModuleType) -> None:
 
 
 @cache
-def _headers_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="gpuad-emulator-")
+def _headers_folder() -> str:
+    folder = tempfile.mkdtemp(prefix="gpuad-emulator-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def patch_cupy(cupy: ModuleType) -> None:
@@ -178,7 +182,7 @@ def patch_cupy(cupy: ModuleType) -> None:
     def compile_and_count(source: str, flags: tuple[str, ...], *args: Any, **options: Any) -> Any:
         counting.add("cupy_compiled")
         # Two thirds of a small kernel's time would go to parsing the same headers again.
-        flags = (*flags, "--pch", f"--pch-dir={_headers_folder().name}", "--pch-messages=false")
+        flags = (*flags, "--pch", f"--pch-dir={_headers_folder()}", "--pch-messages=false")
         return real_compile(source, flags, *args, **options)
 
     cupy.cuda.compiler._compile_using_nvrtc_no_warning = compile_and_count
