@@ -139,6 +139,11 @@ def large_network(monkeypatch, form):
 
 @pytest.mark.parametrize("form", ["typical", "diagonal"])
 @pytest.mark.parametrize("size", [150, 1e12])
+@pytest.mark.parametrize(
+    "device",
+    ["cpu", pytest.param("cuda", marks=pytest.mark.matrix, id="cuda-float32")],
+    indirect=True,
+)
 def test_large_networks_find_the_spike_on_both_devices(monkeypatch, device, form, size):
     large_network(monkeypatch, form)
     loads, routing = spiked_loads()
