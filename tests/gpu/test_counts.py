@@ -14,7 +14,7 @@ EACH_ITERATION = {
     "tbsca": (71.6, 0.2, 0.2),
     "tbsca-aug": (19.6, 0.2, 0.2),
     "bsca": (28.6, 0.2, 0.2),
-    "bbcd": (29.6, 0.2, 0.2),
+    "bbcd": (33.6, 0.2, 0.2),
     "tensordet": (40.8, 0.2, 0.2),
     "drmf": (31.8, 0.2, 0.2),
     "lr-stss": (137.6, 0.2, 0.2),
@@ -29,7 +29,7 @@ EACH_STEP = {
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
     "auto": (1893, 111, 34),
-    "unrolled": (1001, 25, 6),
+    "unrolled": (1005, 25, 6),
     "wavelet": (184, 12, 2),
     "pca": (156, 7, 5),
     "hankel": (217, 12, 4),

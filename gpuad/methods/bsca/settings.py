@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from gpuad.backend.algebra import by_series
 from gpuad.backend.arrays import Array, namespace
@@ -69,6 +69,8 @@ class TensorBSCA(Method):
     max_iterations, tolerance
         Stop when a step changes C and A by less than `tolerance`, relative to their size.
     """
+
+    arrays_held: ClassVar[tuple[int, int]] = (12, 10)
 
     rank: int | None = None
     ridge: float = 0.15
