@@ -90,8 +90,8 @@ def _main_job(results: Results) -> Iterator[Target]:
         ("1,000 x 2,016, times the rolling median's time", "AgainstPeers", "rolling", 1),
         ("1,000 x 2,016, memory over the input", "AgainstPeers", "memory", 10),
         ("an `abilene` window, times the rolling median's time", "AbileneWindow", "rolling", 2.5),
-        ("ten times as many series, times the time", "Growth", "series", 12),
-        ("ten times as many steps, times the time", "Growth", "steps", 12),
+        ("ten times the series, over the time of a tenth", "Growth", "series", 12),
+        ("ten times the steps, over the time of a tenth", "Growth", "steps", 12),
     ):
         yield _at_most(f"Events of {what}", results.value(f"main_job.{benchmark}", figure), target)
     peak = results.value("main_job.Widest", "bytes")

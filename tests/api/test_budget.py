@@ -58,7 +58,7 @@ def test_the_budget_counts_the_gram_matrices_of_few_long_series(settings):
 
 
 def test_a_job_that_cannot_fit_is_refused_with_the_estimate():
-    with pytest.raises(gpuad.InputError, match=r"need about 0\.00336 GB, and 0\.001 GB may be"):
+    with pytest.raises(gpuad.InputError, match=r"need about 0\.00112 GB, and 0\.001 GB may be"):
         gpuad.detect(np.ones((100, 100)), period=PERIOD, memory="1 MB")
 
 
