@@ -39,7 +39,7 @@ def fit_tails(values: np.ndarray, blocks: int, spans: np.ndarray, rules: tails.R
 
 
 def _usual(peaks: list[Any], quiet_factor: float) -> float:
-    quiet = peaks[int(tails.QUIET_SHARE * len(peaks))]
+    quiet = peaks[len(peaks) // tails.QUIET_PARTS]
     return float(min(np.median(peaks), quiet_factor * max(quiet, 1)))
 
 

@@ -14,8 +14,8 @@ from gpuad_kernels.series.order import MISSING, extent, median, ranked
 from gpuad_kernels.series.team import by_series, each_series, mine, put, wait
 from gpuad_kernels.series.windows import fill
 
-# Incidents may fill most blocks, so the usual peak is also held to that of this quantile.
-QUIET_SHARE = 0.2
+# Incidents may fill most blocks, so the usual peak is also held to that of the quietest fifth.
+QUIET_PARTS = 5
 # The body's spread is a mean of magnitudes up to this, times sqrt(pi / 2).
 BODY_LIMIT = 3.0
 MEAN_TO_DEVIATION = 1.2533
@@ -88,7 +88,9 @@ def _fit(
 def _lengthen(deviations: Array, level: int, rows: Array) -> None:
     """The medians over 3^level steps, into row `level` % 2 from the other. Beyond the ends is 0."""
     values, out, steps = rows[1 - level % 2], rows[level % 2], len(deviations)
-    lag = 3**level // 3
+    lag = 1
+    for _ in range(level - 1):  # Numba takes a power in float64.
+        lag *= 3
     wait()
     if level == 0:
         for t in mine(steps):
@@ -124,7 +126,7 @@ def _usual_peak(peaks: Array, quiet_factor: float) -> float:
     count, high, low = extent(peaks)
     if count == real(0):
         return count
-    quiet = ranked(peaks, real(int(count) // round(1 / QUIET_SHARE)), count, high, low)[0]
+    quiet = ranked(peaks, real(int(count) // QUIET_PARTS), count, high, low)[0]
     return lesser(median(peaks), quiet_factor * greater(quiet, real(1)))
 
 
