@@ -107,8 +107,10 @@ def prepare_links(
 def silent_depths(baseline: Baseline, observed: Array) -> Array:
     """(T, links): how far each silent link fell, unless it is silent now and then anyway."""
     xp, expected = namespace(observed), baseline.expected
-    depths = expected / baseline.noise
     silent = observed & (xp.abs(baseline.values) < SILENT_SHARE * expected)
+    if xp is np and not silent.any():  # A GPU would lose more by waiting for the answer.
+        return np.zeros_like(expected)
+    depths = expected / baseline.noise
     silent &= depths > MIN_SILENT_DEVIATIONS
     # A usual peak is 0 unless half of the blocks have a silent step.
     often = tails.fit_tails(silent.astype(depths.dtype), xp.ones_like(silent), (1,)).peaks[0, 0] > 0
