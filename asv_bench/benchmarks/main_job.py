@@ -136,7 +136,8 @@ def widest_run() -> dict[str, float]:
     for lot, part in enumerate(np.split(values, 100)):
         frame = calm_traffic(SERIES, 1, np.random.default_rng(lot))
         part[:] = frame.to_numpy().T
-    values[SPIKE_SERIES, SPIKE_STEP] *= SPIKE_FACTOR
+    # Among so many series, one step is within the budget of false alarms. An hour is not.
+    values[SPIKE_SERIES, SPIKE_STEP : SPIKE_STEP + 12] *= SPIKE_FACTOR
     frame = pd.DataFrame(values.T, frame.index, copy=False)
     return {"seconds": one_time(lambda: find_spike(frame)), "bytes": process_peak()}
 
