@@ -3,18 +3,24 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ASV := $(abspath $(BIN))/asv
 
-.PHONY: demo test test-matrix lint bench results
+.PHONY: demo test test-gpu test-matrix lint bench results
 
 demo: $(VENV)/.core
 	$(BIN)/gpuad demo
 
 # Two test processes fill the cores, and spinning BLAS or torch threads would stall both.
-test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
 
-# The rest of the GPU checks: float32, the newer GPUs, and every method to convergence.
+test: $(VENV)/.dev
+	$(PYTEST) -m 'not gpu and not matrix'
+
+# Every kernel and every method on a GPU, real or emulated.
+test-gpu: $(VENV)/.dev
+	$(PYTEST) -m 'gpu and not matrix'
+
+# The long GPU checks: float32, the newer GPUs, and every method to convergence.
 test-matrix: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup -m matrix
+	$(PYTEST) -m matrix
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -29,13 +29,16 @@ settings.load_profile("repeatable")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker takes all that needs a GPU, so that no kernel is compiled twice."""
+    """Tests that need the same GPU kernels share a worker, so that few are compiled twice."""
     for item in items:
         parameters = getattr(getattr(item, "callspec", None), "params", {})
         on_gpu = "gpu" in getattr(item, "fixturenames", ()) or parameters.get("device") == "cuda"
-        group = "gpu" if on_gpu else item.path.stem
-        if item.get_closest_marker("matrix"):  # There are no others, so split them by precision.
+        group = item.path.stem
+        if item.get_closest_marker("matrix"):
             group = "float32" if "float32" in item.name else "float64"
+        elif on_gpu:
+            of_kernels = item.path.parent.name in ("gpu", "kernels", "backend", "cli", "learn")
+            group = "kernels" if of_kernels and group != "test_counts" else "methods"
         item.add_marker(pytest.mark.xdist_group(group))
         if on_gpu:
             item.add_marker(pytest.mark.gpu)
