@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpuad.io.flow_records import read_flow_records
+from gpuad.io.measurements.flows.records import read_flow_records
 
 from .harness.figures import Benchmark
 from .harness.memory import process_peak

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from gpuad.io.tables import read_loads
+from gpuad.io import read_loads
 
 from .harness.figures import Benchmark
 from .harness.timing import best_times

@@ -11,6 +11,7 @@ from gpuad.core.errors import InputError
 from gpuad.core.labels import Labels, match_names, require_unique
 from gpuad.core.observation import check_routing
 from gpuad.core.routing import Routing
+from gpuad.io.units import split_unit
 
 
 def match_columns(
@@ -62,4 +63,5 @@ def read_new_routing(routing: Any, old: Routing, labels: Labels, named: bool) ->
 
 
 def _plain(name: Any) -> str:
-    return str(name).strip().casefold()
+    # Streams that were saved with format version 1 may have a unit in each name.
+    return split_unit(str(name).strip())[0].casefold()

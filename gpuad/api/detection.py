@@ -25,8 +25,8 @@ from gpuad.events.judging import Judge
 from gpuad.events.lives.life import Life
 from gpuad.events.lives.table import describe_life, tabulate
 from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, DEFAULT_FALSE_ALARMS_PER_WEEK, Rules
-from gpuad.io import encoding
-from gpuad.io.archive import Archive, write_archive
+from gpuad.storage import encoding
+from gpuad.storage.archive import Archive, write_archive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ import numpy as np
 from gpuad.api import budget
 from gpuad.api.detection import Detection
 from gpuad.api.fitting import fit_observation
-from gpuad.api.spread import run_all
 from gpuad.api.windows import History, plan_windows
+from gpuad.cluster.spread import run_all
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Method
 from gpuad.core.loop import Run

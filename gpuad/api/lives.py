@@ -13,7 +13,7 @@ from gpuad.core.routing import Routing
 from gpuad.events.causes import Cause
 from gpuad.events.lives.ledger import Ledger
 from gpuad.events.lives.life import Life
-from gpuad.io.encoding import decode_index, encode_index
+from gpuad.storage.encoding import decode_index, encode_index
 
 
 def encode_lives(lives: Sequence[Life]) -> list[dict[str, Any]]:

@@ -7,9 +7,9 @@ from gpuad.api.detection import restore_detection
 from gpuad.api.model import restore_model
 from gpuad.api.stream_files import restore_stream
 from gpuad.core.errors import InputError
-from gpuad.io.archive import read_archive
 from gpuad.learn.autoencoder import AutoencoderWeights
 from gpuad.methods.unrolled import Weights
+from gpuad.storage.archive import read_archive
 
 _RESTORERS = {
     "detection": restore_detection,

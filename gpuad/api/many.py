@@ -11,9 +11,9 @@ from gpuad.api.detection import Detection
 from gpuad.api.job import Job
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import DEFAULT_METHOD, require_support, resolve_method
-from gpuad.api.spread import run_all
 from gpuad.api.windows import History
 from gpuad.backend.threads import MIN_CELLS_FOR_THREADED_BLAS, cores_allowed, side_by_side
+from gpuad.cluster.spread import run_all
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Method
 from gpuad.core.loop import Run

@@ -17,7 +17,7 @@ from gpuad.backend.devices import using
 from gpuad.core.errors import InputError, Notice
 from gpuad.core.estimate import Method
 from gpuad.core.observation import Observation, observe
-from gpuad.io.archive import Archive, write_archive
+from gpuad.storage.archive import Archive, write_archive
 
 MAX_STEP_ERROR = 0.1
 

@@ -34,11 +34,11 @@ from gpuad.events.history import History
 from gpuad.events.lives.ledger import Ledger
 from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, Rules
 from gpuad.events.runs import MAX_GAP
-from gpuad.io.archive import write_archive
 from gpuad.methods.auto import Auto
 from gpuad.methods.auto.causal import engine as causal
 from gpuad.methods.online import engine as online
 from gpuad.methods.online.tracker import Tracker
+from gpuad.storage.archive import write_archive
 
 # The step is estimated from this many rows, which are part of the warm-up.
 FIRST_ROWS = 24

@@ -16,13 +16,13 @@ from gpuad.core.observation import check_routing
 from gpuad.core.routing import Routing
 from gpuad.core.timeline import Timeline
 from gpuad.events.history import History
-from gpuad.io import encoding
-from gpuad.io.archive import Archive
 from gpuad.methods.auto.causal import engine as causal
 from gpuad.methods.auto.causal import saving as causal_saving
 from gpuad.methods.auto.detector import RELEASED_PATIENCE
 from gpuad.methods.online import saving as online_saving
 from gpuad.methods.online.tracker import Tracker
+from gpuad.storage import encoding
+from gpuad.storage.archive import Archive
 
 
 def archive_stream(stream: Stream) -> Archive:

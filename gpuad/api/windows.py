@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuad.cluster.arrays import DaskRows
 from gpuad.core.errors import InputError
 from gpuad.core.observation import Observation, observe
 from gpuad.core.period import choose_period
-from gpuad.io.lazy import DaskRows, ParquetRows
+from gpuad.io.tables.lazy import ParquetRows
 
 # The rows of a lazy source that give its names, and its period if the times do not.
 PROBE_ROWS = 8192

@@ -13,7 +13,7 @@ from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.cli import options
 from gpuad.cli.output import print_events, print_message, print_table
 from gpuad.datasets.backbone import FIBRES, Backbone
-from gpuad.io.atomic import require_writable
+from gpuad.storage.atomic import require_writable
 
 # What happens, for how many steps, and the factor on the flow.
 INCIDENTS = [("spike", 1, 3.0), ("surge", 4, 2.5), ("drop", 6, 0.0), ("long surge", 16, 2.0)]

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Annotated
 
+import pandas as pd
 import typer
 
 from gpuad.api import batch
@@ -16,12 +17,13 @@ from gpuad.cluster import connect
 from gpuad.core.errors import InputError, Notice
 from gpuad.core.observation import choose_device, require_unit
 from gpuad.events.rules import Rules
-from gpuad.io.archive import read_archive
-from gpuad.io.atomic import require_outputs
+from gpuad.storage.archive import read_archive
+from gpuad.storage.atomic import require_outputs
 
 EVENTS_IN_A_TABLE = 20
 
 
+@inputs.reads_files
 def detect(
     loads: Annotated[
         Path, typer.Argument(help="A table, counters, flow records or traffic matrices.")
@@ -55,15 +57,6 @@ def detect(
     ] = None,
     save: Annotated[Path | None, typer.Option(help="Save the whole result as .npz.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write a report as one HTML page.")] = None,
-    counters: inputs.Counters = None,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
-    date_order: inputs.DateOrder = None,
-    timezone: inputs.Timezone = None,
-    layout: inputs.Layout = None,
-    step: inputs.Step = None,
-    keys: inputs.Keys = None,
-    sampling_rate: inputs.SamplingRate = None,
     chunk: Annotated[int | None, typer.Option(help="Fit windows of this many steps.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(help="Run the windows on this Dask scheduler.")
@@ -73,6 +66,8 @@ def detect(
     ] = None,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
+    *,
+    reading: inputs.Reading,
 ) -> None:
     """List the anomalies in link loads or directly measured series, worst first."""
     windows = options.parse_windows(ignore)
@@ -80,16 +75,15 @@ def detect(
     require_unit(unit)
     _, chosen = resolve_method(method, options.parse_settings(settings))
     require_outputs([save, report], [loads, routing, topology, graph, model])
-    reading = inputs.Reading(
-        counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
-    )
     if model:
         fitted = {"routing": routing, "topology": topology, "period": period, "unit": unit}
         of_a_batch = {"graph": graph, "chunk": chunk, "scheduler": scheduler, "memory": memory}
         options.refuse_with_model(method, set=settings, **fitted, **of_a_batch)
-        result = _open_model(model, device).score(reading.loads(loads))
+        learned = _open_model(model, device)
+        result = learned.score(reading.loads(loads, learned.info["unit"]))
     else:
-        table = reading.loads(loads)
+        table = reading.loads(loads, unit)
+        _require_steps(table, loads)
         matrix, network = reading.network(routing, topology)
         with connect(scheduler) as client:
             result = batch.detect(
@@ -119,6 +113,14 @@ def detect(
         result.save(save)
     if report:
         result.report(report, **vars(rules))
+
+
+def _require_steps(table: pd.DataFrame, path: Path) -> None:
+    if len(table.dropna(how="all")) < 2:
+        raise InputError(
+            f"{path}: nothing can be judged, since it has values for one step at most. Export a "
+            "longer time, or give a shorter --step."
+        )
 
 
 def _open_model(path: Path, device: str) -> Model:

@@ -9,9 +9,10 @@ from gpuad.api import model
 from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message
-from gpuad.io.atomic import require_outputs
+from gpuad.storage.atomic import require_outputs
 
 
+@inputs.reads_files
 def fit(
     history: Annotated[Path, typer.Argument(help="Any file that gpuad detect reads.")],
     out: Annotated[Path, typer.Option(help="Save the model here.")] = Path("model.npz"),
@@ -22,26 +23,16 @@ def fit(
     settings: options.SettingsOption = None,
     unit: options.UnitOption = None,
     false_alarms_per_week: options.BudgetOption = None,
-    counters: inputs.Counters = None,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
-    date_order: inputs.DateOrder = None,
-    timezone: inputs.Timezone = None,
-    layout: inputs.Layout = None,
-    step: inputs.Step = None,
-    keys: inputs.Keys = None,
-    sampling_rate: inputs.SamplingRate = None,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
+    *,
+    reading: inputs.Reading,
 ) -> None:
     """Learn what is normal from a history, for detect --model and watch --model."""
     require_outputs([out], [history, routing, topology])
-    reading = inputs.Reading(
-        counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
-    )
     matrix, network = reading.network(routing, topology)
     fitted = model.fit(
-        reading.loads(history),
+        reading.loads(history, unit),
         routing=matrix,
         topology=network,
         period=options.parse_period(period),

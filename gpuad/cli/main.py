@@ -18,6 +18,10 @@ from gpuad.core.errors import InputError, Notice
 
 BAD_INPUT = 2
 FAILED = 1
+OUT_OF_MEMORY = (
+    "error: ran out of memory. Split the input by time, give a longer --step, or bound the "
+    "detection with --memory."
+)
 
 app = typer.Typer(
     help="Find which flow misbehaved, when and by how much.",
@@ -39,3 +43,6 @@ def main() -> None:
         except (InputError, DeviceError, ImportError, FloatingPointError) as error:
             print_message(f"error: {error}")
             sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+        except MemoryError:
+            print_message(OUT_OF_MEMORY)
+            sys.exit(FAILED)

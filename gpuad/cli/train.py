@@ -10,11 +10,12 @@ from gpuad.api import training
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message
 from gpuad.core.errors import InputError
-from gpuad.io.atomic import require_outputs
+from gpuad.storage.atomic import require_outputs
 
 DEFAULTS = training.train.__kwdefaults__ or {}
 
 
+@inputs.reads_files
 def train(
     output: Annotated[Path, typer.Option("--output", "-o", help="Where to save the weights.")],
     loads: Annotated[Path | None, typer.Argument(help="Your history, as for detect.")] = None,
@@ -43,17 +44,10 @@ def train(
     plot: Annotated[
         Path | None, typer.Option(help="The loss plot. By default, a .png beside the weights.")
     ] = None,
-    counters: inputs.Counters = None,
-    encoding: inputs.Encoding = None,
-    decimal: inputs.Decimal = None,
-    date_order: inputs.DateOrder = None,
-    timezone: inputs.Timezone = None,
-    layout: inputs.Layout = None,
-    step: inputs.Step = None,
-    keys: inputs.Keys = None,
-    sampling_rate: inputs.SamplingRate = None,
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
+    *,
+    reading: inputs.Reading,
 ) -> None:
     """Train a network. For unrolled, run the same command again to resume after an interruption."""
     if (loads is None) == (generate is None):
@@ -68,9 +62,6 @@ def train(
     plot = plot or (output.with_suffix(".png") if unrolled else None)
     sources = [loads, routing, topology, labels, Path(start) if start else None]
     require_outputs([output, plot], sources)
-    reading = inputs.Reading(
-        counters, encoding, decimal, date_order, timezone, layout, step, keys, sampling_rate
-    )
     table = reading.loads(loads) if loads else None
     matrix, network = reading.network(routing, topology)
     if network is not None:
@@ -82,7 +73,7 @@ def train(
         method=method,
         routing=matrix,
         period=options.parse_period(period),
-        labels=reading.table(labels) if labels else None,
+        labels=reading.labels(labels) if labels else None,
         start=start,
         steps=steps,
         batch_size=batch_size,

@@ -17,15 +17,18 @@ from gpuad.cli.output import print_message
 from gpuad.core.errors import InputError
 from gpuad.core.observation import choose_device
 from gpuad.events.rules import Rules
-from gpuad.io import follow
-from gpuad.io.archive import read_archive
-from gpuad.io.atomic import require_outputs
-from gpuad.io.times import find_zone
+from gpuad.io.zones import find_zone
+from gpuad.live.sources.files import follow_file
 from gpuad.live.watcher import Watcher
+from gpuad.storage.archive import read_archive
+from gpuad.storage.atomic import require_outputs
 
 
+@inputs.reads_files
 def watch(
-    loads: Annotated[Path, typer.Argument(help="A growing CSV file, or - for standard input.")],
+    loads: Annotated[
+        Path, typer.Argument(help="Any file that detect reads, or - for standard input.")
+    ],
     routing: options.RoutingOption = None,
     topology: inputs.Topology = None,
     period: options.PeriodOption = None,
@@ -38,13 +41,14 @@ def watch(
     history: Annotated[Path | None, typer.Option(help="First learn from this file.")] = None,
     state: Annotated[Path | None, typer.Option(help="Keep the state here, and resume.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Stop at the end of the file.")] = False,
-    timezone: inputs.Timezone = None,
     device: options.DeviceOption = "auto",
+    *,
+    reading: inputs.Reading,
 ) -> None:
     """Follow a feed, and print each event as a JSON line when it opens and when it closes."""
     Rules(false_alarm_rate, false_alarms_per_week)
     require_outputs([state], [loads, routing, topology, model, history])
-    reading, zone = inputs.Reading(timezone=timezone), find_zone(timezone) if timezone else None
+    zone = find_zone(reading.options.timezone) if reading.options.timezone else None
     table, network = reading.network(routing, topology)
     asked: dict[str, Any] = {
         "routing": table,
@@ -76,16 +80,15 @@ def watch(
         watcher.new_routing = network or table
         watcher.resume(archive.header.get("watch") if source == state else None)
     elif history:
-        watcher.stream = fit(reading.loads(history), **asked).stream()
+        watcher.stream = fit(reading.loads(history, unit), **asked).stream()
     # So that the counts are printed. A stop is safe anywhere, as the saved state is always whole.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
-        for line in follow.follow_lines(loads, once):
-            watcher.read(line)
+        for batch in follow_file(loads, reading.options, watcher.known, once):
+            watcher.take(batch)
         watcher.finish()
     finally:
-        counts = ", ".join(f"{count:,} {what}" for what, count in watcher.counts.items())
-        print_message(f"Rows: {counts or 'none'}.")
+        print_message(watcher.describe_counts())
 
 
 def _require_alike(saved: Stream, asked: Stream, path: Path) -> None:

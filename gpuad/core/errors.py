@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Bad input. The message names the argument, the cause and the remedy."""
 
 
+class UnknownFormat(InputError):
+    """A file in which a reader finds nothing that it knows."""
+
+
 class Notice(UserWarning):
     """The run went ahead, but something about the input or the fit is worth knowing."""
 

@@ -2,67 +2,141 @@
 
 import re
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpuad.core.errors import InputError
+from gpuad.core.errors import InputError, listing
+from gpuad.core.polling import Rounds, are_staggered, find_misdated, find_strays
 
 # A grid may be this many times longer than the rows that fill it, or this long in any case.
 MAX_STEPS_PER_ROW = 20
 ALWAYS_ALLOWED_STEPS = 10_000
+MAX_CELLS = 250_000_000
 HALF_A_DAY = pd.Timedelta(hours=12)
+SAMPLED_COLUMNS = 32
+FIRST_TIME, LAST_TIME = (pd.Timestamp(year).value for year in ("1850", "2140"))
 _DATE_OR_CLOCK = re.compile(r"\d+[-/. ]\w+[-/. ]\d+|\w+ \d+, \d{4}|\d:\d\d|\d{8}T")
 
-_ROUND_SECONDS = np.array(
-    [1, 2, 5, 10, 15, 20, 30]
-    + [60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)]
-    + [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24, 168)]
-)
+
+class Placed(NamedTuple):
+    """Polls on a grid."""
+
+    kept: np.ndarray  # for each poll, whether its time can be believed
+    steps: np.ndarray  # of the kept polls
+    times: pd.DatetimeIndex
+    notices: list[str]
 
 
 def regularise(
-    values: np.ndarray, times: pd.DatetimeIndex
+    values: np.ndarray, times: pd.DatetimeIndex, step: int | None = None
 ) -> tuple[np.ndarray, pd.DatetimeIndex, list[str]]:
-    """Return rows (T, n) on a regular grid, its times, and a notice if anything was repaired.
+    """Return rows (T, n) on a regular grid, its times, and notices of what was repaired.
 
-    Each row goes to the nearest step. Rows that share a step are averaged, and steps with no row
-    are missing.
+    Each value goes to the nearest step, after allowing for the moment at which its series is
+    polled. Values that share a step are averaged, and steps with none are missing. `step` is in
+    nanoseconds.
     """
     if times.hasnans:
         row = int(np.flatnonzero(times.isna())[0])
         raise InputError(f"data: row {row} has no time. Fill it in or drop the row.")
-    ticks = times.as_unit("ns").asi8
+    ticks = as_ticks(times)
     gaps = np.diff(ticks)
-    if len(ticks) < 2 or (gaps[0] > 0 and (gaps == gaps[0]).all()) or _follows_calendar(times):
+    if len(ticks) < 2 or (step is None and follows_calendar(times)):
         return values, times, []
     if not gaps.any():
         raise InputError(f"data: every row has the time {times[0]}. Give each step its own time.")
+    is_even = gaps[0] > 0 and (gaps == gaps[0]).all()
+    if has_staggered_columns(values, ticks, is_even):
+        rows, series = np.nonzero(~np.isnan(values))
+        placed = place_polls(times[rows], series, step)
+        means = average_polls(placed, series, values[rows, series], values.shape[1])
+        return means.astype(values.dtype), placed.times, placed.notices
+    if is_even and step in (None, gaps[0]):
+        return values, times, []
+    placed = place_polls(times, np.zeros(len(times), int), step)
+    require_size(len(placed.times), values.shape[1])
+    means = pd.DataFrame(values[placed.kept]).groupby(placed.steps).mean()
+    means = means.reindex(range(len(placed.times))).to_numpy(values.dtype)
+    return means, placed.times, placed.notices
 
-    step = polling_step(ticks)
-    origin = _origin(ticks, step)
-    slots = (ticks - origin + step // 2) // step
-    origin, slots = origin + int(slots.min()) * step, slots - slots.min()
-    steps = int(slots.max()) + 1
-    if steps > max(ALWAYS_ALLOWED_STEPS, MAX_STEPS_PER_ROW * len(ticks)):
+
+def place_polls(times: pd.DatetimeIndex, series: np.ndarray, step: int | None = None) -> Placed:
+    """Find the step of each poll, given its time and the number of its series."""
+    ticks = as_ticks(times)
+    rounds = Rounds.find(ticks, series, step)
+    numbers = rounds.numbers(ticks, rounds.delays(ticks, series)[series])
+    kept = ~(find_strays(numbers) | find_misdated(numbers, series))
+    notices = []
+    if not kept.all():
+        stray = listing(times[~kept].unique())
+        notices.append(f"Rows at {stray} are dropped, since their times are far from the others'.")
+    times, ticks, series, numbers = times[kept], ticks[kept], series[kept], numbers[kept]
+    first, step = int(numbers.min()), rounds.step
+    numbers -= first
+    steps, used = int(numbers.max()) + 1, len(pd.unique(numbers))
+    if steps > max(ALWAYS_ALLOWED_STEPS, MAX_STEPS_PER_ROW * used):
         raise InputError(
             f"data: {len(ticks):,} rows span {steps:,} steps of {pd.Timedelta(step)}, from "
-            f"{times.min()} to {times.max()}. Remove the stray times, or split the data."
+            f"{times.min()} to {times.max()}. Remove the stray times, split the data, or give "
+            "a longer --step."
         )
-
-    grid = pd.DatetimeIndex(origin + step * np.arange(steps), name=times.name)
-    if times.tz is not None:
-        grid = grid.tz_localize("UTC").tz_convert(times.tz)
-    placed = pd.DataFrame(values).groupby(slots).mean()
     repairs = {
-        "moved to the nearest step": int(((ticks - origin) % step != 0).sum()),
-        "out of order": int((gaps < 0).sum()),
-        "averaged with a duplicate": len(slots) - len(placed),
-        "absent and left missing": steps - len(placed),
+        "moved to the nearest step": int(((ticks - rounds.origin) % step != 0).sum()),
+        "out of order": 0 if series.any() else int((np.diff(ticks) < 0).sum()),
+        "averaged with a duplicate": len(ticks) - len(pd.unique(series * steps + numbers)),
+        "absent and left missing": steps - used,
     }
-    counts = ", ".join(f"{count:,} {what}" for what, count in repairs.items() if count)
-    notice = f"Rows were put on a grid of {step / 1e9:g} s: {counts}."
-    return placed.reindex(range(steps)).to_numpy(values.dtype), grid.as_unit(times.unit), [notice]
+    if counts := ", ".join(f"{count:,} {what}" for what, count in repairs.items() if count):
+        notices.append(f"Rows were put on a grid of {step / 1e9:g} s: {counts}.")
+    grid = as_times(rounds.origin + step * np.arange(first, first + steps), times)
+    return Placed(kept, numbers, grid, notices)
+
+
+def average_polls(placed: Placed, series: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """(T, count): the mean of each series' values at each step."""
+    steps = len(placed.times)
+    require_size(steps, count)
+    values = values[placed.kept].astype(float)
+    known = ~np.isnan(values)
+    cells = (placed.steps * count + series[placed.kept])[known]
+    sums = np.bincount(cells, values[known], steps * count)
+    with np.errstate(invalid="ignore"):
+        return (sums / np.bincount(cells, minlength=steps * count)).reshape(steps, count)
+
+
+def has_staggered_columns(values: np.ndarray, ticks: np.ndarray, is_even: bool = False) -> bool:
+    """Whether the rows are those of series that are polled at different moments."""
+    known = ~np.isnan(values[:, :: values.shape[1] // SAMPLED_COLUMNS + 1])
+    # Evenly spaced rows are taken at their word if any series has two of them in a row.
+    if known.mean() > 0.98 or (is_even and (known[1:] & known[:-1]).any()) or not known.any():
+        return False
+    rows, series = np.nonzero(known)
+    return are_staggered(ticks[rows], series, ticks)
+
+
+def as_ticks(times: pd.DatetimeIndex) -> np.ndarray:
+    """In nanoseconds. Absurd times stay absurd, but their differences do not overflow."""
+    factor = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}[times.unit]
+    return np.clip(times.asi8, FIRST_TIME // factor, LAST_TIME // factor) * factor
+
+
+def as_times(ticks: np.ndarray, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The inverse of `as_ticks`, with the name and the zone of `like`."""
+    times = pd.DatetimeIndex(ticks.astype("datetime64[ns]"), name=like.name)
+    if like.tz is not None:
+        times = times.tz_localize("UTC").tz_convert(like.tz)
+    coarse = times.as_unit(like.unit)
+    return coarse if coarse.is_unique else times
+
+
+def require_size(rows: int, columns: int, most: int = MAX_CELLS) -> None:
+    if rows * columns > most:
+        raise InputError(
+            f"{rows:,} rows by {columns:,} columns is over the limit of {most:,} cells. "
+            "Split the file by time, or give a longer --step."
+        )
 
 
 def untimed_notices(index: pd.Index) -> list[str]:
@@ -85,31 +159,9 @@ def untimed_notices(index: pd.Index) -> list[str]:
     ]
 
 
-def _follows_calendar(times: pd.DatetimeIndex) -> bool:
+def follows_calendar(times: pd.DatetimeIndex) -> bool:
     """Months, working days and local days are regular without being equally long."""
     if len(times) < 3 or not times.is_monotonic_increasing or times[1] - times[0] < HALF_A_DAY:
         return False
     with warnings.catch_warnings(action="ignore"):  # The type of the answer is about to change.
         return pd.infer_freq(times) is not None
-
-
-def polling_step(ticks: np.ndarray) -> int:
-    gaps = np.diff(np.unique(ticks))
-    typical = int(np.quantile(gaps, 0.5, method="lower"))
-    # When most polls are lost, the usual gap is a multiple of the step.
-    short = int(np.quantile(gaps, 0.1, method="lower"))
-    if (gaps % short == 0).all():
-        return short
-    round_steps = _ROUND_SECONDS * 10**9
-    nearest = int(round_steps[np.abs(round_steps - typical).argmin()])
-    return nearest if abs(nearest - typical) <= 0.08 * typical else typical
-
-
-def _origin(ticks: np.ndarray, step: int) -> int:
-    """A time on the grid: the polls' usual offset, or the round time if that is as near."""
-    offsets = ticks % step
-    values, counts = np.unique(offsets, return_counts=True)
-    if counts.max() > len(ticks) / 2:
-        return int(values[counts.argmax()])
-    turn = np.angle(np.exp(2j * np.pi * offsets / step).mean()) / (2 * np.pi)
-    return 0 if abs(turn) < 0.1 else int(turn * step)

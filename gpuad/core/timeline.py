@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError
-from gpuad.core.timegrid import polling_step
+from gpuad.core.polling import polling_step
 
 HOUR = 3600 * 10**9
 NO_TIME = -(2**63)

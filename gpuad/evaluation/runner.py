@@ -7,8 +7,8 @@ import pandas as pd
 
 from gpuad.api.progress import progress_bar
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
-from gpuad.api.spread import run_all
 from gpuad.api.training import train
+from gpuad.cluster.spread import run_all
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Method
 from gpuad.evaluation.protocols import Figures, Protocol, find_protocol

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuad.api.batch import detect
 from gpuad.api.registry import resolve_method
-from gpuad.api.spread import run_all
+from gpuad.cluster.spread import run_all
 from gpuad.core.errors import InputError, import_extra, require_count
 from gpuad.core.estimate import Method
 from gpuad.datasets.scenario import Scenario

@@ -1,22 +1,41 @@
 """Readers of what operators export. Each returns a table that `gpuad.detect` takes."""
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-_HOMES = {
-    "counter_rates": "counters",
-    "read_flow_records": "flow_records",
-    "read_loads": "tables",
-    "read_prometheus": "prometheus",
-    "read_routing": "tables",
-    "read_topology": "topology",
-    "read_traffic_matrices": "research",
-}
-__all__ = list(_HOMES)
+from gpuad.io.exports import on_demand
+from gpuad.io.moved import forward_moved_modules
 
+if TYPE_CHECKING:
+    from gpuad.io.formats import read_measurements
+    from gpuad.io.measurements.counters import counter_rates
+    from gpuad.io.measurements.flows.records import read_flow_records
+    from gpuad.io.measurements.prometheus import read_prometheus
+    from gpuad.io.measurements.research import read_traffic_matrices
+    from gpuad.io.tables.loads import read_loads
+    from gpuad.io.tables.matrices import read_routing
+    from gpuad.io.topology.links import read_topology
 
-def __getattr__(name: str) -> Any:
-    # On demand, so that `import gpuad` stays quick.
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = [
+    "counter_rates",
+    "read_flow_records",
+    "read_loads",
+    "read_measurements",
+    "read_prometheus",
+    "read_routing",
+    "read_topology",
+    "read_traffic_matrices",
+]
+__getattr__ = on_demand(
+    __name__,
+    {
+        "counter_rates": "measurements.counters",
+        "read_flow_records": "measurements.flows.records",
+        "read_loads": "tables.loads",
+        "read_measurements": "formats",
+        "read_prometheus": "measurements.prometheus",
+        "read_routing": "tables.matrices",
+        "read_topology": "topology.links",
+        "read_traffic_matrices": "measurements.research",
+    },
+)
+forward_moved_modules()

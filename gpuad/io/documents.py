@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gpuad.core.errors import InputError
-from gpuad.io.reading import read_head
+from gpuad.io.files import read_head
 
 MAX_DOCUMENT_BYTES = 64 * 2**20  # after decompression
 

@@ -14,12 +14,12 @@ from torch import Tensor
 import gpuad_kernels
 from gpuad.core.errors import InputError, Notice
 from gpuad.datasets.scenario import Scenario
-from gpuad.io.archive import read_archive, write_archive
 from gpuad.learn.examples import Examples
 from gpuad.learn.loss import soft_auc_loss
 from gpuad.learn.network import Network
 from gpuad.learn.schedule import ADAM_BETAS, Schedule
 from gpuad.methods.unrolled import Weights
+from gpuad.storage.archive import read_archive, write_archive
 
 CHECKPOINT_EVERY = 10
 VALIDATIONS = 6

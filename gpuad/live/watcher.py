@@ -1,4 +1,4 @@
-"""Turning a feed's lines into steps, and their incidents into lines of JSON."""
+"""Turning a source's rows into steps, and their incidents into lines of JSON."""
 
 import json
 from collections import Counter
@@ -15,16 +15,18 @@ from gpuad.api.detection import Detection
 from gpuad.api.stream import Stream
 from gpuad.api.stream_files import archive_stream
 from gpuad.core.errors import InputError
+from gpuad.core.polling import find_strays, polling_step
+from gpuad.core.timegrid import as_ticks
 from gpuad.core.timeline import LateRow
-from gpuad.io import follow
-from gpuad.io.archive import write_archive
-from gpuad.io.text import require_header
 from gpuad.io.topology import Topology
 from gpuad.live.alarms import Alarm, adopt_alarms, follow_alarms, follow_lives
 from gpuad.live.clock import MAX_GAP_STEPS, Clock
+from gpuad.live.sources.batch import Batch, Known
+from gpuad.storage.archive import write_archive
 
 SAVE_EVERY = 100
 MAX_NOTICES = 3
+KINDS = ("scored", "incomplete", "duplicate", "late", "stray", "malformed", "half-written")
 
 
 @dataclass
@@ -42,7 +44,11 @@ class Watcher:
     clock: Clock = field(default_factory=Clock)
     alarms: list[Alarm] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
-    header: list[str] | None = None
+    names: pd.Index = field(default_factory=lambda: pd.Index([]))  # of the latest rows
+    attrs: dict[str, Any] = field(default_factory=dict)
+    used: bool = False  # whether any row of this run was scored, now or before
+    first_loss: str = ""
+    skipped: Counter[str] = field(default_factory=Counter)  # in this run
     catching_up: bool = False
     unsaved: int = 0
 
@@ -61,44 +67,56 @@ class Watcher:
         if self.rate is None and self.stream._engine is not None:
             adopt_alarms(self.alarms, self.stream._engine.ledger)
 
-    def read(self, line: bytes) -> None:
-        """Take a line of the feed. An empty one says that there is none for now."""
-        if not line:
-            self._save()
-        elif line.strip() and not line.endswith(b"\n"):
-            self._skip("half-written", "the last line has no end yet")
-        elif line.strip():
-            self._read_whole(line)
+    def take(self, batch: Batch) -> None:
+        """Score a source's new rows."""
+        for notice in batch.notices:
+            self.notify(f"notice: {notice}")
+        for kind, cause in batch.skipped:
+            self._skip(kind, cause)
+        rows = batch.rows
+        self.names, self.attrs, values = rows.columns, rows.attrs, rows.to_numpy(float)
+        is_timed = isinstance(rows.index, pd.DatetimeIndex)
+        ticks = as_ticks(rows.index) if is_timed else rows.index
+        begins = _first_believable(ticks) if is_timed and self.clock.last is None else -np.inf
+        for time, tick, row in zip(rows.index, map(int, ticks), values, strict=True):
+            if tick < begins:
+                self._skip("stray", f"{time} is far from the other rows")
+            elif np.isinf(row).any():
+                self._skip("malformed", f"{time} has an infinite value")
+            elif not is_timed:
+                self._place_numbered(tick, row)
+            elif self.catching_up and self.clock.steps_to(tick) <= 0:
+                self.used = True
+            else:
+                self._place_timed(time, tick, row)
+        self._save()
 
     def finish(self) -> None:
         """With no state to resume from, the end of the input closes every event."""
-        self._save()
+        if not self.used and (self.first_loss or not self.catching_up):
+            raise InputError(f"No row could be used: {self.first_loss or 'there were none'}.")
         for alarm in () if self.state else self.alarms:
             self._print("close", alarm)
 
-    def _read_whole(self, line: bytes) -> None:
-        try:
-            fields = follow.split_line(line)
-            if self.header is None or follow.is_new_header(fields, self.header):
-                require_header(fields[0] if fields else "")
-                self.header = fields
-                return
-            time, values = follow.parse_row(fields, len(self.header) - 1)
-            tick = time if isinstance(time, int) else time.as_unit("ns").value
-        except ValueError as error:
-            if self.header is None:  # Or else the first row would be taken for the names.
-                raise InputError(f"The feed must begin with a UTF-8 header: {error}") from error
-            self._skip("malformed", f"{line[:40]!r}: {error}")
-            return
-        if isinstance(time, int):
-            self._place_numbered(time, values)
-        elif not (self.catching_up and self.clock.steps_to(tick) <= 0):
-            self._place_timed(time, tick, values)
+    def describe_counts(self) -> str:
+        counts = (f"{self.counts[kind]:,} {kind}" for kind in KINDS if self.counts[kind])
+        return f"Rows: {', '.join(counts) or 'none'}."
+
+    @property
+    def known(self) -> Known:
+        """What its source may rely on."""
+        labels, timeline = self.stream._labels, self.stream._timeline
+        names = frozenset(() if labels is None else labels.link_names)
+        last = self.clock.last if self.catching_up else None
+        return Known(
+            names, timeline.step if timeline else None, last, self.stream._unit, bool(self.state)
+        )
 
     def _place_numbered(self, number: int, values: np.ndarray) -> None:
         clock = self.clock.numbered(number)
         gap = 0 if self.clock.last is None else number - self.clock.last
         if gap <= 0 and self.clock.last is not None:
+            self.used |= self.catching_up
             self._skip("late" if gap else "duplicate", f"{number} is not after the last step")
         elif (steps := round(gap / (clock.step or 1))) > MAX_GAP_STEPS:
             self.catching_up = False
@@ -126,15 +144,17 @@ class Watcher:
             self._report(result)
 
     def _update(self, rows: np.ndarray, times: pd.Index) -> Detection:
-        names, known = (self.header or [])[1:], self.stream._labels
+        names, known = self.names, self.stream._labels
         if isinstance(self.new_routing, Topology):
             self.new_routing = self.new_routing.routing(names if known is None else known.links)
-        result = self.stream.update(pd.DataFrame(rows, times, names), routing=self.new_routing)
+        frame = pd.DataFrame(rows, times, names)
+        frame.attrs = self.attrs
+        result = self.stream.update(frame, routing=self.new_routing)
         self.new_routing = None
         return result
 
     def _report(self, result: Detection) -> None:
-        self.catching_up = False
+        self.catching_up, self.used = False, True
         self.counts["scored"] += 1
         self.unsaved += 1
         if self.rate is None:
@@ -151,11 +171,16 @@ class Watcher:
             self._save()
 
     def _skip(self, kind: str, cause: str) -> None:
-        if self.catching_up and kind != "half-written":
-            return  # Rows from before the restart were counted then.
-        self.counts[kind] += 1
-        if self.counts[kind] <= MAX_NOTICES:
-            self.notify(f"notice: skipped a {kind} row: {cause}.")
+        if self.catching_up and kind in ("late", "duplicate"):
+            return
+        self.first_loss = self.first_loss or cause
+        self.skipped[kind] += 1
+        # A file is read from its start again, so its first faults were counted before the restart.
+        if not self.catching_up or kind == "half-written" or self.skipped[kind] > self.counts[kind]:
+            self.counts[kind] += 1
+            if self.counts[kind] <= MAX_NOTICES:
+                what = "left a cell missing" if kind == "incomplete" else f"skipped a {kind} row"
+                self.notify(f"notice: {what}: {cause}.")
 
     def _save(self) -> None:
         if self.state and self.unsaved:
@@ -168,6 +193,13 @@ class Watcher:
     def _print(self, change: str, alarm: Alarm) -> None:
         shown = {name: value for name, value in alarm.items() if name != "quiet"}
         self.emit(json.dumps({"event": change, "id": alarm["id"], **shown}))
+
+
+def _first_believable(ticks: np.ndarray) -> float:
+    """The stream itself sees to the stray times that come later."""
+    if len(np.unique(ticks)) < 3:
+        return -np.inf
+    return int(ticks[~find_strays(ticks // polling_step(ticks))].min())
 
 
 def _records(events: pd.DataFrame) -> list[Alarm]:

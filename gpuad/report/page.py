@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from gpuad.core.text import number_text, shortened, time_text
-from gpuad.io.atomic import replace_file
 from gpuad.report.drawings import draw_heat, draw_path, draw_traffic
 from gpuad.report.findings import HEAT_COLOURS, HEAT_EDGES, UNSCORED_COLOUR, Findings
 from gpuad.report.topology import find_ends, in_travel_order, lay_out
+from gpuad.storage.atomic import replace_file
 
 MAX_EVENTS_LISTED = 1000
 MAX_EVENTS_DRAWN = 20

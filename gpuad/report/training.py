@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gpuad.core.errors import InputError
-from gpuad.io.atomic import replace_file, require_writable
+from gpuad.storage.atomic import replace_file, require_writable
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 

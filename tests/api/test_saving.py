@@ -7,7 +7,7 @@ import pytest
 
 import gpuad
 from gpuad.datasets.backbone import Backbone
-from gpuad.io.atomic import replace_file
+from gpuad.storage.atomic import replace_file
 from tests.traffic import PERIOD, spiked_loads
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

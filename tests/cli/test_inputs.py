@@ -71,17 +71,17 @@ def test_running_totals_and_a_flag_that_does_nothing_get_notices(tmp_path):
     path = tmp_path / "in.csv"
     path.write_text("step,up,flat\n" + "".join(f"{n},{n * n},{n % 3}\n" for n in range(12)))
     with pytest.warns(gpuad.Notice):
-        notices = Reading(step="1h").loads(path).attrs["notices"]
+        notices = io.read_measurements(path, keys="a,b").attrs["notices"]
     assert notices == [
-        "up hardly ever fall. For counters, pass --counters.",
-        "--step does not apply to a table.",
+        "in.csv: --keys does not apply to a table.",
+        "in.csv: up hardly ever fall. For counters, pass --counters.",
     ]
-    assert Reading(counters=False).loads(path).attrs["notices"] == []
+    assert io.read_measurements(path, counters=False).attrs["notices"] == []
 
 
 def test_damaged_gzip_data_is_named(tmp_path):
     (tmp_path / "in.gz").write_bytes(gzip.compress(b"time,a\n")[:10] + b"\xff" * 20)
-    with pytest.raises(gpuad.InputError, match=r"in\.gz: the gzip data is damaged"):
+    with pytest.raises(gpuad.InputError, match=r"in\.gz: the compressed data is damaged"):
         Reading().loads(tmp_path / "in.gz")
 
 

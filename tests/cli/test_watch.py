@@ -17,8 +17,10 @@ import gpuad
 from gpuad.cli.main import app
 from gpuad.datasets.measured import MeasuredBackbone
 from gpuad.evaluation.suites.routing import routing_of
-from gpuad.io.follow import follow_lines, parse_row
-from gpuad.io.times import parse_times
+from gpuad.io.options import Options
+from gpuad.live.sources.batch import Known
+from gpuad.live.sources.files import follow_file
+from gpuad.live.sources.tables import GrowingTable
 from tests.traffic import periodic_flows
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -56,7 +58,7 @@ def test_bad_rows_are_counted_and_events_open_and_close(lines):
         *lines[:50],
         lines[49],
         lines[40],
-        "2026-01-01 04:05,1,x,3,4\n",
+        "2026-01-01 04:05,1,3,4\n",
         *lines[50:80],
         lines[80][:30],
     ]
@@ -74,15 +76,6 @@ def test_bad_rows_are_counted_and_events_open_and_close(lines):
     )
     assert closed["size"] == pytest.approx(5000, rel=0.05)
     assert "79 scored, 1 duplicate, 1 late, 1 malformed, 1 half-written" in result.stderr
-
-
-@pytest.mark.parametrize("text", ["1767225600", "1767225600123", "1767225600.5", "202601010005"])
-def test_a_numeric_time_is_read_as_in_a_table(text):
-    assert parse_row([text, "-"], 1)[0] == parse_times(pd.Index([text]), None)[0]
-
-
-def test_epoch_seconds_that_spell_a_date_stay_epoch_seconds():
-    assert parse_row(["2001010100"], 0)[0].year == 2033
 
 
 def test_a_state_with_zoneless_times_resumes_on_epoch_times(lines):
@@ -194,16 +187,45 @@ def test_a_feed_with_no_header_is_refused(lines):
     assert "looks like data" in str(watch_lines(lines[1:4]).exception)
 
 
-def test_a_line_is_held_until_it_is_whole_and_a_new_file_is_followed(tmp_path):
-    path = tmp_path / "loads.csv"
-    path.write_text("a,b\n1,")
-    feed = follow_lines(path, once=False)
-    assert [next(feed), next(feed)] == [b"a,b\n", b""]
+def test_a_line_is_held_until_it_is_whole_and_a_new_file_is_followed(lines):
+    path = Path("loads.csv")
+    path.write_text("".join(lines[:5]) + lines[5][:-4])
+    feed = follow_file(path, Options(), Known(), once=False)
+
+    def next_rows():
+        return next(batch.rows for batch in feed if len(batch.rows))
+
+    assert len(next_rows()) == 4
     with path.open("a") as file:
-        file.write("2\n")
-    assert [next(feed), next(feed)] == [b"1,2\n", b""]
-    path.write_text("c\n")
-    assert next(feed) == b"c\n"
+        file.write(lines[5][-4:])
+    assert next_rows()["d"].tolist() == [float(lines[5].split(",")[-1])]
+    path.write_text(lines[0] + lines[6])
+    assert next_rows().index.tolist() == [pd.Timestamp(lines[6][:19])]
+
+
+@pytest.mark.parametrize("counters", [False, True])
+@pytest.mark.parametrize("size", [97, 5000])
+def test_a_long_table_that_arrives_in_pieces_gives_the_rows_of_the_whole(lines, counters, size):
+    wide = pd.read_csv("loads.csv", index_col="time", parse_dates=True)[:60].round()
+    long = (wide.cumsum() if counters else wide).rename_axis(columns="link").stack().reset_index()
+    long["time"] += pd.to_timedelta(np.tile([0, 70, 140, 210], 60), unit="s")
+    data = long.drop([50, 121]).to_csv(index=False).encode()
+    Path("long.csv").write_bytes(data)
+    table = GrowingTable(Options(counters=counters), Known())
+    batches = [b for at in range(0, len(data), size) for b in table.read(data[at : at + size])]
+    rows = pd.concat([batch.rows for batch in batches if len(batch.rows)])
+    ref = gpuad.io.read_measurements("long.csv", counters=counters)
+    assert list(rows.index) == list(ref.index) == list(wide.index)
+    np.testing.assert_allclose(rows, ref)
+
+
+def test_a_run_that_can_use_no_row_says_why(lines):
+    watch_lines(lines[:30], "--state", "s.npz")
+    for feed, flags in [
+        (lines[:1], []),
+        ([lines[0], *["soon,1,2,3,4\n"] * 9], ["--state", "s.npz"]),
+    ]:
+        assert isinstance(watch_lines(feed, *flags).exception, gpuad.InputError)
 
 
 def watch_into(pipe):

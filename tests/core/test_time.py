@@ -41,9 +41,16 @@ def test_regular_times_are_left_alone(frequency):
     assert (list(comp), notices) == (list(times), [])
 
 
-def test_a_stray_time_is_refused():
-    times = pd.date_range("2026-01-01", periods=50, freq="5min").insert(0, pd.Timestamp(0))
-    with pytest.raises(InputError, match="from 1970-01-01"):
+def test_a_stray_time_costs_its_row_and_two_distant_records_are_refused():
+    times = pd.date_range("2026-01-01", periods=50, freq="5min")
+    for stray in (pd.Timestamp(0), pd.Timestamp("2026-01-02"), times[45]):
+        values, grid, notices = regularise(
+            np.insert(np.ones((50, 1)), 9, 7, 0), times.insert(9, stray)
+        )
+        assert (list(grid), values.max()) == (list(times), 1)
+        assert "dropped" in notices[0]
+    times = times[:25].append(times[24:] + pd.Timedelta(days=999))
+    with pytest.raises(InputError, match="from 2026-01-01"):
         regularise(np.ones((51, 1)), times)
 
 

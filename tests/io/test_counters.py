@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from gpuad.core.errors import InputError, Notice
-from gpuad.io.counters import counter_rates
+from gpuad.io.measurements.counters import counter_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpuad.core.errors.Notice")
 NAN = np.nan

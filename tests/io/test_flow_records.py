@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from gpuad.core.errors import InputError, Notice
-from gpuad.io import flow_chunks, flow_matrix
-from gpuad.io.flow_records import is_flow_records, read_flow_records
+from gpuad.io.measurements.flows import chunks as flow_chunks
+from gpuad.io.measurements.flows import matrix as flow_matrix
+from gpuad.io.measurements.flows.records import is_flow_records, read_flow_records
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpuad.core.errors.Notice")
 EXPORTS = Path(__file__).parents[1] / "fixtures" / "exports"
@@ -139,7 +140,7 @@ REFUSALS = {
     "bytes on line 1": (goflow(bytes=[1]), {}),
     "1970.*stray": (NEW.replace("2023-11-15 12:00", "1970-01-01 00:00"), {}),
     "only 4 of": (NEW.replace("2023-11-15 12:00", "2023-01-01 00:00"), {}),
-    "lasts over": (goflow(time_flow_start_ns=1), {}),
+    "3 flows that last over": (goflow(time_flow_start_ns=1), {}),
     "TZ=UTC": (NEW.replace("11-15 12", "10-29 02"), {"timezone": "Europe/Paris"}),
     "line 1 is over": ("x" * 100_000, {}),
     "cut short": (OLD, {"pack": lambda data: gzip.compress(data)[:-20]}),

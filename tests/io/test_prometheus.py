@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpuad.core.errors import InputError, Notice
-from gpuad.io.prometheus import is_prometheus, read_prometheus
+from gpuad.io.measurements.prometheus import is_prometheus, read_prometheus
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpuad.core.errors.Notice")
 EXPORTS = Path(__file__).parents[1] / "fixtures" / "exports"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpuad.core.errors import InputError, Notice
-from gpuad.io.research import is_traffic_matrices, read_traffic_matrices
+from gpuad.io.measurements.research import is_traffic_matrices, read_traffic_matrices
 
 
 def totem(demands, system=1):

@@ -7,9 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpuad.core.errors import InputError, Notice
-from gpuad.io import large_text, tables
-from gpuad.io import text as text_module
-from gpuad.io.tables import read_cells, read_loads, read_routing
+from gpuad.io.tables import large_text, opening, read_cells, read_loads, read_routing
+from gpuad.io.tables import text as text_module
 
 CLEAN = pd.DataFrame(
     {"Zürich": [1234.5, 2.125], "b": [np.nan, 7.0]},
@@ -22,7 +21,7 @@ def either_parser(request, monkeypatch):
     if request.param == "pandas":
         monkeypatch.setattr(large_text, "find_spec", lambda name: None)
     if request.param != "careful":
-        monkeypatch.setattr(tables, "LARGE_BYTES", 0)
+        monkeypatch.setattr(opening, "LARGE_BYTES", 0)
 
 
 def assert_same(table, expected):
@@ -64,18 +63,25 @@ def test_reads_times_names_and_gaps(tmp_path, times):
         ("time,a\n0,1\n1,1,2\n", "line 3: 3 fields"),
         ("time,a,b\n0,1,2\n1,1\n", "line 3: 2 fields"),
         ("time,a\n0,1\n1,oops\n", "line 3, column 'a': 'oops' is not a number"),
-        ("time,a\nsoon,1\n", "'soon' in the first column"),
+        ("time,a\nsoon,1\n", "'soon' in the column 'time'"),
         ("a,b\n5.1,1\n3.7,1\n9.4,2\n", "Add a time column"),
-        ("time,a\n46083.0,1\n46083.25,1\n", "must hold times"),
         ("time,a\n2026-01-01 00:00Z,1\n2026-01-01 00:05,1\n", "some times have a zone"),
         ("time,a\n01/02/2026 00:00,1\n", "--date-order"),
         ("time,a\n13/02/2026,1\n02/14/2026,1\n", "'02/14/2026'"),
         ("time;a\n0;1.234\n1;5\n", "--decimal"),
         ('time,a\n0,"1,234"\n1,5\n', "--decimal"),
         ("time;a\n0;1,5\n1;2.5\n", "one mark throughout"),
-        ("time,Zürich\n0,1\n".encode("cp1252"), "--encoding"),
-        ("time,port,v\n0,1,5\n0,2,6\n1,1,7\n1,2,8\n", "--layout"),
-        ("time,a,b\n0,5 Mb,1\n1,6 Mb,2\n", "'a' holds text"),
+        (
+            "time,v\n" + "".join(f"{1767225600 + 300 * (i // 3)},{i / 7}\n" for i in range(9)),
+            "--series",
+        ),
+        (
+            "created,updated,v\n2026-01-01,2026-01-09,1\n2026-01-02,2026-01-03 04:20,2\n"
+            "2026-01-03 01:00,2026-01-01 00:10,2\n",
+            "--time",
+        ),
+        ("time,a\n00:05,1\n00:10,2\n", "no date"),
+        ("time,a\n0,5 Mb/s\n1,6\n", "mixes units"),
         ("time,a,a\n0,1,2\n", "more than one column"),
         ("2026-01-01,1\n2026-01-02,2\n", "names every column"),
         (gzip.compress(b"time,a\n0,1\n", mtime=0)[:-9], "cut short"),
@@ -110,7 +116,7 @@ def test_round_trip(tmp_path_factory, rows, separator, marks, encoding, spelling
         cells = cells.melt("time", var_name="link")
     data = cells.to_csv(sep=separator, index=False).encode(encoding)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tables, "LARGE_BYTES", 0 if quick else 10**9)
+        patch.setattr(opening, "LARGE_BYTES", 0 if quick else 10**9)
         table = read(tmp_path_factory.getbasetemp(), gzip.compress(data) if zipped else data)
     assert_same(table, expected)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuad.core.errors import InputError
-from gpuad.io.archive import Archive, read_archive, write_archive
+from gpuad.storage.archive import Archive, read_archive, write_archive
 
 
 @dataclass(frozen=True, eq=False)

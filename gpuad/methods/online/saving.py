@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gpuad.backend.devices import to_device, to_host
-from gpuad.io import encoding
 from gpuad.methods.online.engine import Engine
 from gpuad.methods.online.tracker import Tracker
+from gpuad.storage import encoding
 from gpuad_kernels.tracking import Links
 
 

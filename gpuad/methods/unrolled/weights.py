@@ -11,9 +11,9 @@ import numpy as np
 
 from gpuad.backend.arrays import Array
 from gpuad.core.errors import InputError, require_count
-from gpuad.io.archive import Archive, read_archive, write_archive
 from gpuad.methods.bsca import TensorBSCA
 from gpuad.methods.unrolled.features import THRESHOLD_FEATURES, WEIGHT_FEATURES
+from gpuad.storage.archive import Archive, read_archive, write_archive
 
 
 @dataclass(frozen=True)

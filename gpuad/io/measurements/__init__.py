@@ -1,0 +1,1 @@
+"""What monitoring tools export: one module a format. See docs/measurements.md."""

@@ -1,0 +1,1 @@
+"""Flow records, added up into a traffic matrix."""

@@ -1,0 +1,137 @@
+"""Large text through a compiled parser: pyarrow's if installed, or else pandas'."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from gpuad.core.errors import InputError, import_extra
+from gpuad.io.tables.cells import Column, Table
+from gpuad.io.tables.header import Header, footer
+from gpuad.io.tables.text import Delimited
+
+# Arrow's cost for each column outweighs its speed in a table as wide as this.
+MAX_ARROW_COLUMNS = 20_000
+FOOTER_BYTES = 2**12
+
+
+def parse_quickly(text: Delimited, notices: list[str]) -> Table | None:
+    """The cells as text. None leaves the file to `header.to_table`."""
+    rows, found = text.first_rows(), list[str]()
+    header = Header.find(rows, found)
+    width = len(header.names)
+    is_even = all(len(row) == width or header.passes_over(row) for _, row in rows[header.end :])
+    if text.separator == " " or width > MAX_ARROW_COLUMNS or not is_even:
+        return None
+    if re.search(rb'[,;|\t] +"', text.data[: 2**16]):  # Only our own parser sees such quotes.
+        return None
+    ends = islice(re.finditer(rb"\r\n|\r|\n", text.data), header.last_line - 1, None)
+    if (end := next(ends, None)) is None:
+        return None
+    start, stop = end.end(), _without_footer(text, header, found)
+    try:
+        parse = _with_pyarrow if find_spec("pyarrow") else _with_pandas
+        cells = parse(text, start, stop, header)
+    except InputError:
+        raise
+    except ValueError:
+        return None
+    columns = [Column(name, each) for name, each in zip(header.names, cells, strict=True)]
+    notices += found
+    return Table(columns, _line_finder(text, header, len(cells[0])), text.separator, header.units)
+
+
+def _without_footer(text: Delimited, header: Header, notices: list[str]) -> int:
+    """Where the measurements end."""
+    stop = len(text.data)
+    first = text.data.find(b"\n", max(stop - FOOTER_BYTES, 0), stop) + 1
+    lines = text.data[first:].splitlines(keepends=True) if first else []
+    while len(lines) > 2:
+        rows = list(Delimited(b"".join(lines), text.separator).rows())
+        if lines[-1].strip(b" \r\n" + text.separator.encode()):
+            if not (len(rows) > 1 and (what := footer(rows, header))):
+                break
+            notices.append(f"Skipped the {what} at the end.")
+        stop -= len(lines.pop())
+    return stop
+
+
+def _line_finder(text: Delimited, header: Header, count: int) -> Callable[[int], int]:
+    @cache
+    def line_of(row: int) -> int:
+        if text.data.count(b"\n") - header.last_line in (count, count - 1):
+            return header.last_line + 1 + row
+        body = (
+            each for each in islice(text.rows(), header.end, None) if not _is_odd(each[1], header)
+        )
+        return next(islice(body, row, None), (0,))[0]
+
+    return line_of
+
+
+def _is_odd(row: list[str], header: Header) -> bool:
+    return len(row) != len(header.names)
+
+
+def _with_pyarrow(text: Delimited, start: int, stop: int, header: Header) -> list[Any]:
+    arrow, arrow_csv = import_extra("pyarrow", "formats"), import_extra("pyarrow.csv", "formats")
+    names, misfits = [str(i) for i in range(len(header.names))], list[str]()
+
+    def on_misfit(row: Any) -> str:
+        cells = [
+            cell.strip() for cell in next(csv.reader([row.text], delimiter=text.separator), [])
+        ]
+        if not any(cells) or header.passes_over(cells):
+            return "skip"
+        misfits.append(row.text)
+        return "error"
+
+    quoted = b'"' in text.data
+    try:
+        table = arrow_csv.read_csv(
+            arrow.py_buffer(text.data)[start:stop],
+            arrow_csv.ReadOptions(column_names=names, block_size=max(2**20, 4096 * len(names))),
+            arrow_csv.ParseOptions(
+                delimiter=text.separator,
+                quote_char=quoted and '"',
+                newlines_in_values=quoted,
+                invalid_row_handler=on_misfit,
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, arrow.string()), check_utf8=False
+            ),
+        )
+    except ValueError:
+        if misfits:
+            _refuse_misfit(text, header)
+        raise
+    return list(table.columns)
+
+
+def _refuse_misfit(text: Delimited, header: Header) -> None:
+    """Without holding every cell, as the careful reader would."""
+    for line, row in islice(text.rows(), header.end, None):
+        if not header.passes_over(row) and header.fit(row, text.separator) is None:
+            raise InputError(header.misfit(line, row))
+
+
+def _with_pandas(text: Delimited, start: int, stop: int, header: Header) -> list[Any]:
+    data, width = text.data[start:stop], len(header.names)
+    body = pd.read_csv(
+        io.BytesIO(data),
+        sep=text.separator,
+        header=None,
+        skipinitialspace=True,
+        dtype=object,
+        na_filter=False,
+    )
+    # pandas pads short rows silently.
+    if body.shape[1] != width or data.count(text.separator.encode()) != len(body) * (width - 1):
+        raise ValueError("Rows differ in length.")
+    return [body[i].to_numpy() for i in range(width)]

@@ -1,0 +1,1 @@
+"""Saved files: their format, and writing them safely."""
