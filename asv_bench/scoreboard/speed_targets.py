@@ -141,6 +141,7 @@ def _streams_and_files(results: Results) -> Iterator[Target]:
         ("Ten times the series of a stream, times the state", "stream.Width", "state", 12),
         ("Ten times the flow records, memory", "flow_records.FlowRecords", "growth", FLAT_MEMORY),
         ("A million-row CSV, times as long as `read_csv`", "tables.LongCsv", "ratio", 2),
+        ("The same with 20 bad cells", "tables.LongCsv", "with_bad_cells", 2),
         ("`import gpuad`, times as long as its dependencies", "startup.Import", "ratio", 1.5),
         ("Functions compiled by a second process", "startup.SecondProcess", "compilations", 0),
     ):

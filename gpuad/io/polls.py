@@ -82,6 +82,17 @@ class Polls:
         """A row a time. A series' second value for a time gets a second row."""
         times, width = self.times, len(self.names)
         timegrid.require_size(len(times), width)
+        if len(self.at) == len(times) * width:  # Most long tables are in the order of a wide one.
+            at, of = (codes.reshape(len(times), width) for codes in (self.at, self.of))
+            if (of == np.arange(width, dtype=of.dtype)).all() and (
+                np.arange(len(times), dtype=at.dtype) == at.T
+            ).all():
+                return pd.DataFrame(
+                    self.values.reshape(at.shape),
+                    times,
+                    self.names,
+                    copy=not self.values.flags.writeable,
+                )
         cells = np.multiply(self.at, width, dtype=np.int64)
         cells += self.of
         filled = np.zeros(len(times) * width, dtype=bool)

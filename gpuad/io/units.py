@@ -92,7 +92,7 @@ def common_unit(units: set[Unit]) -> Unit | None:
     """The unit as written if there is one, or else their base; None if they share none."""
     first = min(units)
     if all(unit[:2] == first[:2] for unit in units) and first.base:
-        return first
+        return first._replace(text=first.base) if first.factor == 1 else first
     base = max(unit.base for unit in units)  # Bits sort after bytes.
     common = Unit(base, 1.0, base)
     return common if all(unit.per(common) for unit in units) else None

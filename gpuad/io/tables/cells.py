@@ -37,7 +37,7 @@ class Column:
     def labels(self) -> tuple[np.ndarray, pd.Index]:
         """A code for each row, and the distinct cells in order of appearance."""
         if is_arrow(self.cells):
-            coded = self.cells.dictionary_encode().combine_chunks()
+            coded = self.cells.dictionary_encode().unify_dictionaries().combine_chunks()
             codes, distinct = coded.indices.to_numpy(), pd.Index(coded.dictionary.to_pandas())
         else:
             codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
@@ -49,7 +49,7 @@ class Column:
     def parts(self) -> Iterator[Any]:
         """The cells, some thousands at a time."""
         if is_arrow(self.cells):
-            yield from self.cells.chunks
+            yield from (chunk.cast("string") for chunk in self.cells.chunks)
         else:
             for start in range(0, len(self.cells), PART_CELLS):
                 yield self.cells[start : start + PART_CELLS]

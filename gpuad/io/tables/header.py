@@ -102,7 +102,7 @@ def to_table(rows: list[Row], separator: str, notices: list[str]) -> Table:
 
 def _position(rows: list[Row]) -> int:
     widths = [max(i for i, cell in enumerate(row, 1) if cell) for _, row in rows]
-    counts = Counter(width for width in widths if width > 1)
+    counts = Counter(width for width in widths[len(widths) // 2 * (len(widths) > 9) :] if width > 1)
     usual = max(counts, key=lambda width: (counts[width], width), default=1)
     for position, (_, row) in enumerate(rows[:-1]):
         if _has_numbers(row[:1]):
@@ -157,4 +157,7 @@ def footer(body: list[Row], header: Header) -> str | None:
     if heading(row[0]) in TOTALS and all(other[0] != row[0] for _, other in body[:-1]):
         return "totals"
     is_sentence = " " in row[0] and not row[0][0].isdigit() and not looks_like_date(row[0])
-    return "footer" if is_sentence and not any(row[1:]) and len(header.names) > 1 else None
+    is_sentence |= not any(map(str.isalnum, row[0]))
+    is_short = len(row) < len(header.names) and not any(map(str.isdigit, "".join(row)))
+    is_alone = is_sentence and not any(row[1:]) and len(header.names) > 1
+    return "footer" if is_short or is_alone else None

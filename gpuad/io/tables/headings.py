@@ -19,7 +19,19 @@ SERIES = {"link", "linkid", "series", "flow", "name", "id", "interface", "ifname
 SERIES |= SOURCE | TARGET
 # These do if they hold words, or numbers that tell rows apart.
 KEY = SERIES | {
-    *("port", "slot", "vlan", "device", "host", "hostname", "node", "router", "switch", "site"),
+    *(
+        "iface",
+        "port",
+        "slot",
+        "vlan",
+        "device",
+        "host",
+        "hostname",
+        "node",
+        "router",
+        "switch",
+        "site",
+    ),
     *("sensor", "channel", "queue", "unit", "key", "asn", "as", "cell", "cpu", "core", "zone"),
     *("metric", "instance", "item", "ip", "address", "index", "circuit", "direction", "square"),
 }
@@ -33,7 +45,7 @@ STATES = {
 _STATUS = re.compile(r"(if)?(oper|admin|link|port|poll)?(status|state)")
 _DESCRIPTION = re.compile(r"(if)?(descr?|description|alias)")
 _TIME_WORD = re.compile(r".*(time|timestamp|date|epoch|start|stop|end)(utc|local|s|ms|ns|raw)?")
-_IDENTIFIER = re.compile(r".*([ _.-](id|ID|Id|no|number|index)|[a-z](Id|ID))|(item|host|port)id")
+_IDENTIFIER = re.compile(r".*([ _.-](id|ID|Id)|[a-z](Id|ID))|(item|host|port)id")
 
 
 def heading(name: str) -> str:
@@ -46,7 +58,11 @@ def suggests_time(name: str) -> bool:
 
 
 def suggests_key(name: str) -> bool:
-    return heading(name) in KEY or bool(_IDENTIFIER.fullmatch(name[:200]))
+    return heading(name) in KEY or suggests_identifier(name)
+
+
+def suggests_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(name[:200]))
 
 
 def suggests_status(name: str) -> bool:

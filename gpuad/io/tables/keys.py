@@ -151,4 +151,4 @@ def _has_few_values(column: Column) -> bool:
 def _is_complete(split: Split) -> bool:
     """Whether its series are about equally long, as those of a measured count would not be."""
     sizes = np.bincount(split.groups)
-    return bool(np.median(sizes) >= 0.7 * sizes.max())
+    return bool(sizes[sizes >= 0.7 * sizes.max()].sum() >= 0.8 * sizes.sum())

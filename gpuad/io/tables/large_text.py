@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from itertools import islice
@@ -14,11 +15,13 @@ import pandas as pd
 from gpuad.core.errors import InputError, import_extra
 from gpuad.io.tables.cells import Column, Table
 from gpuad.io.tables.header import Header, footer
+from gpuad.io.tables.numbers import MISSING, marks_of
 from gpuad.io.tables.text import Delimited
 
 # Arrow's cost for each column outweighs its speed in a table as wide as this.
 MAX_ARROW_COLUMNS = 20_000
 FOOTER_BYTES = 2**12
+_FRACTION = re.compile(r"-?\d{1,12}\.(\d\d?|\d{4,})(e[-+]?\d+)?")
 
 
 def parse_quickly(text: Delimited, notices: list[str]) -> Table | None:
@@ -36,8 +39,10 @@ def parse_quickly(text: Delimited, notices: list[str]) -> Table | None:
         return None
     start, stop = end.end(), _without_footer(text, header, found)
     try:
-        parse = _with_pyarrow if find_spec("pyarrow") else _with_pandas
-        cells = parse(text, start, stop, header)
+        if find_spec("pyarrow"):
+            cells = _with_pyarrow(text, start, stop, header, rows[-1][1])
+        else:
+            cells = _with_pandas(text, start, stop, header)
     except InputError:
         raise
     except ValueError:
@@ -79,7 +84,9 @@ def _is_odd(row: list[str], header: Header) -> bool:
     return len(row) != len(header.names)
 
 
-def _with_pyarrow(text: Delimited, start: int, stop: int, header: Header) -> list[Any]:
+def _with_pyarrow(
+    text: Delimited, start: int, stop: int, header: Header, row: list[str]
+) -> list[Any]:
     arrow, arrow_csv = import_extra("pyarrow", "formats"), import_extra("pyarrow.csv", "formats")
     names, misfits = [str(i) for i in range(len(header.names))], list[str]()
 
@@ -92,26 +99,39 @@ def _with_pyarrow(text: Delimited, start: int, stop: int, header: Header) -> lis
         misfits.append(row.text)
         return "error"
 
+    # Times and names repeat, and are numbered soonest while they are parsed.
+    coded = arrow.dictionary(arrow.int32(), arrow.string())
+    types = dict.fromkeys(names, arrow.string())
+    types |= {
+        name: coded for name, cell in zip(names[:20], row, strict=False) if not marks_of(cell)
+    }
     quoted = b'"' in text.data
-    try:
+
+    def parse(types: dict[str, Any]) -> list[Any]:
         table = arrow_csv.read_csv(
             arrow.py_buffer(text.data)[start:stop],
-            arrow_csv.ReadOptions(column_names=names, block_size=max(2**20, 4096 * len(names))),
+            arrow_csv.ReadOptions(column_names=names, block_size=max(2**19, 4096 * len(names))),
             arrow_csv.ParseOptions(
                 delimiter=text.separator,
                 quote_char=quoted and '"',
                 newlines_in_values=quoted,
                 invalid_row_handler=on_misfit,
             ),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, arrow.string()), check_utf8=False
-            ),
+            arrow_csv.ConvertOptions(column_types=types, null_values=MISSING, check_utf8=False),
         )
+        return [each.to_numpy() if each.type == "double" else each for each in table.columns]
+
+    # A plain fraction shows the decimal mark, and is no name. Most such columns hold nothing else.
+    plain = (name for name, cell in zip(names, row, strict=False) if _FRACTION.fullmatch(cell))
+    if fractions := dict.fromkeys(plain, arrow.float64()):
+        with suppress(ValueError):
+            return parse(types | fractions)
+    try:
+        return parse(types)
     except ValueError:
         if misfits:
             _refuse_misfit(text, header)
         raise
-    return list(table.columns)
 
 
 def _refuse_misfit(text: Delimited, header: Header) -> None:

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from importlib import import_module
-from itertools import islice
+from itertools import accumulate, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,11 @@ MISSING = [
 ]
 # Parts are halved around odd cells, down to this many, which are read one by one.
 SINGLY_CELLS = 32
+THREADED_CELLS, MAX_THREADS = 200_000, 2
 MAX_DOUBTFUL_CELLS = 5000
 _MISSING = set(MISSING)
 _SPELLINGS = str.maketrans({"\u2212": "-"} | dict.fromkeys("\xa0\u202f\u2009'\u2019", " "))
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}
 _PATTERNS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+"
@@ -52,7 +55,7 @@ def is_missing(cell: str) -> bool:
 def split_number(cell: str) -> tuple[str, Unit | None]:
     """What may be a number, and the known unit after it."""
     if not cell.isascii() or "'" in cell:
-        cell = cell.translate(_SPELLINGS).strip()
+        cell = cell.translate(_SPELLINGS).translate(_FULL_WIDTH).strip()
     if len(cell) < 80 and not cell[-1:].isdigit():
         if cell.startswith('="') and cell.endswith('"'):  # How a spreadsheet keeps digits as text.
             return cell[2:-1], None
@@ -69,6 +72,9 @@ def marks_of(cell: str) -> list[str]:
 
 def find_decimal(columns: Iterable[Column], separator: str) -> str | None:
     """The decimal mark that the first telling cell shows; None if no cell has a mark."""
+    columns = list(columns)
+    if separator and not all(column.is_text for column in columns):
+        return "."  # The quick parser has found the point already.
     doubtful, mark = None, None
     for cell in islice(_marked_cells(columns), MAX_DOUBTFUL_CELLS):
         if len(marks := marks_of(cell)) == 1:
@@ -102,11 +108,25 @@ def parse_numbers(column: Column, mark: str, exact: bool = False) -> Numbers:
             return Numbers(np.full(len(cells), np.nan), bad=dict(enumerate(map(str, cells))))
         if exact and cells.dtype.kind in "iu":
             return Numbers(cells.astype(object))
-        return Numbers(cells if cells.dtype == np.float32 else cells.astype(float, copy=False))
-    found, start = Numbers(np.empty(len(column.cells), object if exact else float)), 0
-    for part in column.parts():
-        _parse_part(part, start, mark, found)
-        start += len(part)
+        return _finite(
+            Numbers(cells if cells.dtype == np.float32 else cells.astype(float, copy=False))
+        )
+    found = Numbers(np.empty(len(column.cells), object if exact else float))
+    parts = list(column.parts())
+    jobs = parts, accumulate(map(len, parts), initial=0), repeat(mark), repeat(found)
+    if is_arrow(column.cells) and len(column.cells) > THREADED_CELLS:
+        with ThreadPoolExecutor(MAX_THREADS) as pool:  # Arrow lets go of the interpreter.
+            list(pool.map(_parse_part, *jobs))
+        found.bad = dict(sorted(found.bad.items()))
+    else:
+        list(map(_parse_part, *jobs))
+    return _finite(found)
+
+
+def _finite(found: Numbers) -> Numbers:
+    if (infinite := (found.values == np.inf) | (found.values == -np.inf)).any():
+        found.values = np.where(infinite, np.nan, found.values)
+        found.bad |= dict.fromkeys(np.flatnonzero(infinite).tolist(), "infinity")
     return found
 
 

@@ -1,5 +1,6 @@
 """From a table's cells to its series, for a whole file or for one block of rows after another."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -155,6 +156,10 @@ class TableReader:
     def _no_time(self, text: str, column: Column, line: int, is_timed: bool) -> InputError:
         if kind_of(column) is Kind.CLOCKS:
             return InputError(f"the column {column.name!r} has times of day, and no date. Add one.")
+        if re.fullmatch(r"\d\d[-/.]\d\d\.? \d\d:[\d:]+", text):
+            return InputError(
+                f"line {line}: {text!r} has no year. Export whole dates, or epoch times."
+            )
         if not is_timed:
             return UnknownFormat(
                 f"the column {column.name!r} must hold times or evenly spaced step numbers. Add a "
@@ -201,11 +206,15 @@ def _upright(table: Table) -> Table:
         ]
         time = Column("time", np.array(names[first:], object))
         return Table([time, *columns], separator=table.separator)
+    names_time = any(
+        kind_of(column) is Kind.DATES or headings.suggests_time(column.name)
+        for column in table.columns[1:20]
+    )
     for name, is_date, column in zip(names[:5], dated, table.columns, strict=False):
         numbers = (
             [float(name), *sampled_numbers(column)] if name.isascii() and name.isdigit() else []
         )
-        is_first_number = column is table.columns[0] and name[:1].isdigit()
+        is_first_number = column is table.columns[0] and name[:1].isdigit() and not names_time
         if is_date or is_first_number or (len(numbers) > 1 and are_epoch_times(numbers[:2])):
             raise InputError(
                 f"the header has {name!r}, which looks like data. "

@@ -11,7 +11,13 @@ from gpuad.io.options import Names, Options
 from gpuad.io.tables import headings
 from gpuad.io.tables.cells import Column, Table
 from gpuad.io.tables.headings import heading
-from gpuad.io.tables.keys import Split, find_numbered_keys, names_series, repeats_with_other_values
+from gpuad.io.tables.keys import (
+    MAX_CANDIDATES,
+    Split,
+    find_numbered_keys,
+    names_series,
+    repeats_with_other_values,
+)
 from gpuad.io.tables.kinds import Kind, holds_whole_numbers, sampled_numbers
 from gpuad.io.tables.time_columns import TimeColumns
 from gpuad.io.units import parse_unit
@@ -87,8 +93,14 @@ def find_roles(
     split = Split(ticks, np.zeros(len(ticks), int))
     if not roles.series and options.layout != "wide":
         _find_series(roles, words, numbers, split, options.layout == "long")
-    roles.values = roles.values or [place for place in numbers if place not in roles.series]
-    left = sorted(set(free) - {*roles.series, *roles.values})
+    measured = [place for place in numbers if place not in roles.series]
+    if not (roles.values or options.layout):
+        labels = [p for p in measured[:MAX_CANDIDATES] if _is_identifier(numbers[p])]
+        if len(labels) < len(measured) / 2:
+            measured = [place for place in measured if place not in labels]
+            roles.ignored |= dict.fromkeys(labels, "an identifier")
+    roles.values = roles.values or measured
+    left = sorted(set(free) - {*roles.series, *roles.values, *roles.ignored})
     roles.ignored |= {place: "text" if place in words else "not in --value" for place in left}
     roles.guessed |= any(what != "not in --value" for what in roles.ignored.values())
     if options.layout == "long" and not roles.series:
@@ -114,24 +126,35 @@ def _find_series(
     numbered = [i for i in numbered if holds_whole_numbers(numbers[i]) and _recurs(numbers[i])]
     keys = named + (numbered if len(numbered) <= spare else [])
     columns = words | numbers
-    doubtful = [place for place in words if place not in keys]
+    doubtful = [place for place in words if place not in keys][:MAX_CANDIDATES]
     others = {place: column for place, column in numbers.items() if place not in keys}
     spare -= len(numbers) - len(others)
     if spare > 0:
         recurring = [words[place] for place in doubtful if _recurs(words[place])]
         found = find_numbered_keys(others, split, [columns[p] for p in keys] + recurring, spare)
         keys, roles.guessed = keys + found, bool(found)
-    # The likeliest states are tried first, so that a name which they follow is not dropped instead.
-    doubtful.sort(key=lambda place: (headings.suggests_key(words[place].name), -place))
-    for place in list(doubtful):
-        rest = [columns[other] for other in keys + doubtful if other != place]
-        if not names_series(words[place], split.by(*rest)):
-            doubtful.remove(place)
-    keys += doubtful
+    keys += _naming_words(
+        {place: words[place] for place in doubtful}, [columns[p] for p in keys], split
+    )
     is_constant = all(len(columns[place].labels[1]) == 1 for place in keys)
     if is_constant and not long and not any(headings.suggests_key(columns[p].name) for p in keys):
         keys = []
     roles.series = sorted(keys) or (list(numbers)[: max(spare, 0)] if long else [])
+
+
+def _naming_words(doubtful: dict[int, Column], keys: list[Column], split: Split) -> list[int]:
+    """Without the states. The likeliest go first, so that no name is dropped in their place."""
+    order = sorted(
+        doubtful, key=lambda place: (headings.suggests_key(doubtful[place].name), -place)
+    )
+    for place in order:
+        column, others = doubtful[place], [doubtful[other] for other in order if other != place]
+        # Two columns that say the same would each seem to add nothing.
+        if not headings.suggests_description(column.name):
+            others = [each for each in others if (each.labels[0] != column.labels[0]).any()]
+        if not names_series(column, split.by(*keys, *others)):
+            return _naming_words({p: doubtful[p] for p in order if p != place}, keys, split)
+    return order
 
 
 def _may_repeat(ticks: np.ndarray, keys: list[Column]) -> bool:
@@ -175,6 +198,10 @@ def _counts_rows(column: Column, name: str) -> bool:
     if name in ("", "id", "rowid", "unnamed0") and len(column.cells) > 3:
         return is_sorted or name != "id" or max(numbers) <= 2 * len(column.cells)
     return is_each and is_sorted and len(numbers) > 2
+
+
+def _is_identifier(column: Column) -> bool:
+    return headings.suggests_identifier(column.name) and holds_whole_numbers(column)
 
 
 def _holds_units(column: Column) -> bool:

@@ -86,4 +86,6 @@ def require_width(columns: int) -> None:
 
 def read_delimited(path: Path, encoding: str | None, notices: list[str]) -> Delimited:
     """Decompress and decode a file, and find its separator."""
-    return Delimited.of(to_utf8(read_whole(path, MAX_BYTES), encoding, notices).rstrip(b"\x1a"))
+    return Delimited.of(
+        to_utf8(read_whole(path, MAX_BYTES), encoding, notices).removesuffix(b"\x1a")
+    )

@@ -39,9 +39,10 @@ def text_chunks(file: TextIO, dialect: Dialect, wanted: Wanted) -> Iterator[pd.D
                 names = _split(header, separator)
             if not header or line[0] == "#" or line == header or not line.strip(separator + '" '):
                 continue
-            if line.count(separator) != len(names) - 1 or '"' in line or line[0].isalpha():
+            is_plain = line[0].isdigit() and '"' not in line and 3 * separator not in line
+            if not is_plain or line.count(separator) != len(names) - 1:
                 cells = _split(line, separator)
-                if cells == names or heading(cells[0]) in TOTALS or not any(cells[1:]):
+                if cells == names or _is_remark(cells):
                     continue
                 line = _mended(cells, len(names), number, separator)
             records[number] = line
@@ -127,6 +128,13 @@ def _split(line: str, separator: str) -> list[str]:
     except csv.Error as error:
         raise InputError(f"a line is not CSV ({error}). Export it again.") from error
     return [cell.strip() for cell in cells]
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """Totals, units, or a footer that a spreadsheet has padded."""
+    has_digits = any(map(str.isdigit, "".join(cells)))
+    is_sparse = sum(map(bool, cells)) <= max(1, len(cells) // 5)
+    return heading(cells[0]) in TOTALS or is_sparse or not has_digits
 
 
 def _mended(cells: list[str], width: int, number: int, separator: str) -> str:

@@ -1,0 +1,143 @@
+"""What holds for every format."""
+
+import bz2
+import gzip
+import json
+import lzma
+import subprocess
+import sys
+from contextlib import suppress
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from gpuad import InputError
+from gpuad.cli import main
+from gpuad.io import read_measurements, read_topology
+from gpuad.io.moved import MOVED
+from gpuad.io.options import Options
+from gpuad.live.sources.batch import Known
+from gpuad.live.sources.tables import GrowingTable
+from tests.io.test_cases import CASES, assert_gives
+
+pytestmark = pytest.mark.filterwarnings("ignore::gpuad.Notice")
+FIXTURES = CASES.parent
+SAMPLES = sorted(
+    p for p in FIXTURES.glob("samples/*") if not p.name.startswith(("links", "demands"))
+)
+
+
+def read(folder, text, **options):
+    (folder / "file").write_bytes(text.encode() if isinstance(text, str) else text)
+    return read_measurements(folder / "file", **options)
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+def test_each_form_gives_the_table_also_when_packed_or_saved_on_windows(tmp_path, sample):
+    text = sample.read_text()
+    packed = (pack.compress(text.encode()) for pack in (gzip, bz2, lzma))
+    for data in (text, text.replace("\n", "\r\n").encode("utf-16"), *packed):
+        assert_gives(read(tmp_path, data), CASES / "expected_table.csv")
+
+
+@pytest.mark.parametrize("finding", sorted(FIXTURES.glob("fuzzed/*")), ids=lambda path: path.name)
+def test_what_the_fuzzer_found_is_read_or_refused(finding):
+    data = finding.read_bytes()
+    with suppress(InputError):
+        if finding.name.startswith("topology"):
+            assert len(read_topology(finding).links)
+        elif finding.name.startswith("growing"):
+            table = GrowingTable(Options(counters=len(data) % 5 == 0), Known())
+            assert table.read(data[: len(data) // 2]) + table.read(data[len(data) // 2 :], True)
+        else:
+            assert read_measurements(finding, counters=len(data) % 5 == 0 or None).ndim == 2
+
+
+@pytest.mark.parametrize(
+    ("data", "seen"),
+    [
+        (b"RRD\x000003", "rrdtool fetch"),
+        ("<!DOCTYPE html><html><body>Sign in</body></html>", "a web page"),
+        ('{"message": "Unauthorized"}', "'message'"),
+        ("Dear all,\nthe link is down.\n", "Dear all"),
+    ],
+)
+def test_an_unknown_file_is_told_what_was_seen_and_what_is_read(tmp_path, data, seen):
+    with pytest.raises(InputError, match=f"{seen}.*gpuad reads tables.*InfluxDB"):
+        read(tmp_path, data)
+
+
+@pytest.mark.parametrize(("name", "page"), [("Zürich", "cp1252"), ("Москва-Тверь", "cp1251")])
+def test_code_pages(tmp_path, name, page):
+    table = read(tmp_path, f"time,{name}\n0,1\n1,2\n".encode(page))
+    assert list(table) == [name]
+    assert page in table.attrs["notices"][0]
+
+
+def test_flags_name_the_roles_and_the_step(tmp_path):
+    rows = (f"2026-03-02 00:0{i // 2},2026-01-0{9 - i},{i % 2},{i}.5,9\n" for i in range(8))
+    roles = {"time": "polled", "series": "a", "value": ["b"], "step": "2min"}
+    table = read(tmp_path, "polled,changed,a,b,c\n" + "".join(rows), **roles)
+    assert table.to_dict("list") == {"0": [1.5, 5.5], "1": [2.5, 6.5]}
+    with pytest.raises(InputError, match="--value bb is not a column"):
+        read_measurements(tmp_path / "file", time="polled", value="bb")
+
+
+def test_a_few_bad_cells_and_times_cost_only_themselves(tmp_path):
+    rows = [f"{1772409600 + 300 * i},{i % 7}.5,1\n" for i in range(40_000)]
+    rows[7], rows[30_000] = "1772411700,ERR,1\n", "soon,2,1\n"
+    table = read(tmp_path, "time,a,b\n" + "".join(rows) + "Total,1,2\n")
+    assert (len(table), np.flatnonzero(table["a"].isna()).tolist()) == (39_999, [7])
+    assert "line 9, column 'a': 'ERR'" in " ".join(table.attrs["notices"])
+    assert "line 30002: 'soon'" in " ".join(table.attrs["notices"])
+
+
+def test_a_unit_reaches_the_events(tmp_path):
+    rates = np.random.default_rng(0).normal(950, 20, 300)
+    rates[200] = 5950
+    cells = (f"{r / 1000:.4f} Gb/s" if r > 999 else f"{r:.1f} Mb/s" for r in rates)
+    pd.DataFrame({"a": cells}).to_csv(tmp_path / "in.csv", index_label="step")
+    words = ["detect", str(tmp_path / "in.csv"), "--format", "json"]
+    (event,) = json.loads(CliRunner().invoke(main.app, words).stdout)
+    assert event["size"] == pytest.approx(5e9, rel=0.02)
+    assert "Gbit/s" in event["summary"]
+
+
+def test_parquet_in_folders_by_key(tmp_path):
+    long = pd.read_csv(CASES / "expected_table.csv", parse_dates=["time"]).melt(
+        "time", var_name="link"
+    )
+    long.to_parquet(tmp_path / "set", partition_cols=["link"])
+    (tmp_path / "set" / "_SUCCESS").touch()
+    assert_gives(read_measurements(tmp_path / "set"), CASES / "expected_table.csv")
+
+
+def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(main, "app", lambda: np.empty(2**50))
+    with pytest.raises(SystemExit, match="1"):
+        main.main()
+    assert capsys.readouterr().err == main.OUT_OF_MEMORY + "\n"
+
+
+def test_too_many_columns_are_refused(tmp_path):
+    with pytest.raises(InputError, match="200,001 columns"):
+        read(tmp_path, ("0" + ",1" * 200_000 + "\n") * 10)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit")
+def test_a_large_table_with_a_dash_is_read_within_4_gb(tmp_path):
+    with (tmp_path / "large.csv").open("w") as file:
+        file.write("time,link,value\n1772409300,link-0,-\n")
+        rows = "".join(f"@,link-{link},{link}234567.25\n" for link in range(1000))
+        file.writelines(rows.replace("@", str(1772409600 + 300 * step)) for step in range(6200))
+    code = "import gpuad.io; print(gpuad.io.read_measurements('large.csv').count().sum())"
+    command = ["sh", "-c", f'ulimit -v 4000000; exec "$0" -c "{code}"', sys.executable]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True) == "6200000\n"
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_released_modules_are_importable(old):
+    assert import_module(old) is import_module(MOVED[old])
