@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ASV := $(abspath $(BIN))/asv
 
-.PHONY: demo test test-gpu test-matrix lint bench results
+.PHONY: demo test test-live test-gpu test-matrix lint bench results
 
 demo: $(VENV)/.core
 	$(BIN)/gpuad demo
@@ -12,7 +12,12 @@ demo: $(VENV)/.core
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
 
 test: $(VENV)/.dev
-	$(PYTEST) -m 'not gpu and not matrix'
+	$(PYTEST) -m 'not gpu and not matrix and not live'
+
+# Against the real Prometheus, Alertmanager, VictoriaMetrics and Chromium, from Debian's packages.
+test-live: $(VENV)/.dev
+	tools/fetch_servers.sh $(VENV)/servers
+	PATH="$$PATH:$(abspath $(VENV))/servers/usr/bin" $(PYTEST) -m live
 
 # Every kernel and every method on a GPU, real or emulated.
 test-gpu: $(VENV)/.dev

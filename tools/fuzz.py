@@ -16,7 +16,9 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["gpuad.io", "gpuad.live.sources", "gpuad.core.polling"]):
+OTHERS = ["api", "backend", "events", "learn", "methods", "storage"]
+
+with atheris.instrument_imports(include=["gpuad"], exclude=[f"gpuad.{name}" for name in OTHERS]):
     from gpuad.core.errors import InputError
     from gpuad.io.formats import read_measurements
     from gpuad.io.options import Options
@@ -68,7 +70,7 @@ def main(name: str, folder: Path) -> None:
 
     def attempt(data: bytes) -> None:
         nonlocal runs
-        if time.process_time() > SECONDS:
+        if time.process_time() - began > SECONDS:
             print(f"{name}: {runs:,} inputs, {len(seen)} findings", flush=True)
             os._exit(bool(seen))
         runs += 1
@@ -86,6 +88,7 @@ def main(name: str, folder: Path) -> None:
                 saved.write_bytes(data)
                 print(f"{saved.name}: {place}: {str(error)[:120]!r}", flush=True)
 
+    began = time.process_time()
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGVTALRM, give_up)
     atheris.Setup([sys.argv[0], str(corpus), "-max_len=6000", "-timeout=3600"], attempt)

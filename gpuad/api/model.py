@@ -22,6 +22,10 @@ from gpuad.storage.archive import Archive, write_archive
 MAX_STEP_ERROR = 0.1
 
 
+class TooShort(InputError):
+    """A history from which nothing can be learned."""
+
+
 class Model:
     """What is normal in one network, as `gpuad.fit` learned it. It never changes.
 
@@ -116,7 +120,7 @@ def fit(
     )
     stream._take(_as_rows(seen), None, judge=False)
     if stream._engine is None or stream._engine.warming:
-        raise InputError(
+        raise TooShort(
             f"history has {seen.steps} steps, too few to learn from. Give one cycle at the very "
             "least, or 24 observed steps, and better a week."
         )

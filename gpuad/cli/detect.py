@@ -11,7 +11,7 @@ import typer
 from gpuad.api import batch
 from gpuad.api.model import Model
 from gpuad.api.registry import DEFAULT_METHOD, resolve_method
-from gpuad.cli import inputs, options
+from gpuad.cli import inputs, options, server
 from gpuad.cli.output import print_events, print_message
 from gpuad.cluster import connect
 from gpuad.core.errors import InputError, Notice
@@ -23,11 +23,12 @@ from gpuad.storage.atomic import require_outputs
 EVENTS_IN_A_TABLE = 20
 
 
+@server.asks_a_server
 @inputs.reads_files
 def detect(
     loads: Annotated[
-        Path, typer.Argument(help="A table, counters, flow records or traffic matrices.")
-    ],
+        Path | None, typer.Argument(help="A table, counters, flow records or traffic matrices.")
+    ] = None,
     routing: options.RoutingOption = None,
     topology: inputs.Topology = None,
     graph: Annotated[
@@ -68,6 +69,7 @@ def detect(
     seed: options.SeedOption = 0,
     *,
     reading: inputs.Reading,
+    asking: server.Asking,
 ) -> None:
     """List the anomalies in link loads or directly measured series, worst first."""
     windows = options.parse_windows(ignore)
@@ -80,10 +82,12 @@ def detect(
         of_a_batch = {"graph": graph, "chunk": chunk, "scheduler": scheduler, "memory": memory}
         options.refuse_with_model(method, set=settings, **fitted, **of_a_batch)
         learned = _open_model(model, device)
-        result = learned.score(reading.loads(loads, learned.info["unit"]))
+        result = learned.score(
+            asking.loads(loads, reading, learned.info["unit"], learned.info["step_seconds"])
+        )
     else:
-        table = reading.loads(loads, unit)
-        _require_steps(table, loads)
+        table = asking.loads(loads, reading, unit)
+        _require_steps(table)
         matrix, network = reading.network(routing, topology)
         with connect(scheduler) as client:
             result = batch.detect(
@@ -115,10 +119,10 @@ def detect(
         result.report(report, **vars(rules))
 
 
-def _require_steps(table: pd.DataFrame, path: Path) -> None:
+def _require_steps(table: pd.DataFrame) -> None:
     if len(table.dropna(how="all")) < 2:
         raise InputError(
-            f"{path}: nothing can be judged, since it has values for one step at most. Export a "
+            "Nothing can be judged, since there are values for one step at most. Export a "
             "longer time, or give a shorter --step."
         )
 

@@ -7,14 +7,17 @@ import typer
 
 from gpuad.api import model
 from gpuad.api.registry import DEFAULT_METHOD
-from gpuad.cli import inputs, options
+from gpuad.cli import inputs, options, server
 from gpuad.cli.output import print_message
 from gpuad.storage.atomic import require_outputs
 
 
+@server.asks_a_server
 @inputs.reads_files
 def fit(
-    history: Annotated[Path, typer.Argument(help="Any file that gpuad detect reads.")],
+    history: Annotated[
+        Path | None, typer.Argument(help="Any file that gpuad detect reads.")
+    ] = None,
     out: Annotated[Path, typer.Option(help="Save the model here.")] = Path("model.npz"),
     routing: options.RoutingOption = None,
     topology: inputs.Topology = None,
@@ -27,12 +30,13 @@ def fit(
     seed: options.SeedOption = 0,
     *,
     reading: inputs.Reading,
+    asking: server.Asking,
 ) -> None:
     """Learn what is normal from a history, for detect --model and watch --model."""
     require_outputs([out], [history, routing, topology])
     matrix, network = reading.network(routing, topology)
     fitted = model.fit(
-        reading.loads(history, unit),
+        asking.loads(history, reading, unit),
         routing=matrix,
         topology=network,
         period=options.parse_period(period),

@@ -5,6 +5,8 @@ from gpuad_kernels._arrays import on_gpu
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.series.order import MAD_TO_DEVIATION
 
+# The half-width of the band that is drawn around an expected value.
+BAND_DEVIATIONS = 3
 # A series is never taken to be steadier than this share of its level.
 MIN_RELATIVE_NOISE = 0.01
 MIN_SERIES_FOR_COMMON_LEVEL = 8

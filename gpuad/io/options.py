@@ -1,5 +1,6 @@
 """What a user may say about how to read a file."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import timedelta
@@ -56,7 +57,7 @@ class Options:
 
 def step_length(step: str | timedelta, flag: str = "--step") -> pd.Timedelta:
     try:
-        length = pd.Timedelta(step).as_unit("ns")
+        length = pd.Timedelta(_capitalised(step)).as_unit("ns")
     except (ValueError, OverflowError, AttributeError):
         length = pd.Timedelta(0)
     if not length >= pd.Timedelta(seconds=1):
@@ -64,6 +65,17 @@ def step_length(step: str | timedelta, flag: str = "--step") -> pd.Timedelta:
             f"{flag} must be a second or more with its unit, as in 5min, not {step!r}."
         )
     return length
+
+
+def _capitalised(step: str | timedelta) -> str | timedelta:
+    """pandas wants days and weeks in capitals, and would take a bare number for nanoseconds."""
+    if isinstance(step, timedelta):
+        return step
+    return (
+        ""
+        if str(step).isdigit()
+        else re.sub(r"(?<=\d)[dw]\b", lambda unit: unit[0].upper(), str(step))
+    )
 
 
 def _require_choice(flag: str, value: str | None, *choices: str) -> None:

@@ -1,1 +1,1 @@
-"""The loop of `gpuad watch`: from the lines of a feed to the lines of its events."""
+"""`gpuad watch`: from its sources, through a stream and its rules, to its sinks."""

@@ -2,18 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from html import escape
-from math import ceil, isfinite
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from gpuad.core.text import number_text, shortened
+from gpuad.core.text import shortened
 from gpuad.report import topology
 from gpuad.report.captions import flow_ticks, time_ticks
-from gpuad.report.findings import HEAT_COLOURS, UNSCORED, UNSCORED_COLOUR, Excerpt, Findings
-
-MAX_POINTS = 600
+from gpuad.report.findings import HEAT_COLOURS, UNSCORED, UNSCORED_COLOUR, Findings
 
 
 def draw_heat(findings: Findings, ringed: int) -> str:
@@ -51,42 +46,6 @@ def draw_heat(findings: Findings, ringed: int) -> str:
             f"{_text(x + 11, y + 4, str(rank), 'start strong')}</a>"
         )
     return _svg(left + width + 25, top + height + 24, "Scores over time", parts)
-
-
-def draw_traffic(excerpt: Excerpt, times: pd.Index) -> str:
-    """Observed and expected traffic, with the event shaded."""
-    left, top, width, height = 52, 10, 590, 195
-    steps, during = excerpt.steps, excerpt.during
-    both = np.concatenate([excerpt.observed, excerpt.expected])
-    levels = _round_levels(both[np.isfinite(both)])
-
-    def x_of(step: Any) -> Any:
-        return left + (step - steps.start + 0.5) / len(steps) * width
-
-    def y_of(value: Any) -> Any:
-        return top + (levels[-1] - value) / (levels[-1] - levels[0]) * height
-
-    parts = [
-        f'<rect class="during" x="{x_of(during.start - 0.5):.1f}" y="{top}" '
-        f'width="{len(during) / len(steps) * width:.1f}" height="{height}"/>'
-    ]
-    for level in levels:
-        parts.append(f'<path class="grid" d="M{left} {y_of(level):.1f}h{width}"/>')
-        parts.append(_text(left - 6, y_of(level) + 4, number_text(level), "end"))
-    for step, name in time_ticks(times, steps, 7).items():
-        parts.append(_tick(x_of(step), top + height, name))
-    for kind, values in (("expected", excerpt.expected), ("observed", excerpt.observed)):
-        line, pen_down, drawn = [], False, _extremes(values)
-        for x, y in zip(
-            x_of(steps.start + drawn).tolist(), y_of(values[drawn]).tolist(), strict=True
-        ):
-            known = isfinite(y)
-            if known:
-                point = f"{x:.1f} {y:.1f}"
-                line.append(f"L{point}" if pen_down else f"M{point}h0")  # h0 shows a lone point.
-            pen_down = known
-        parts.append(f'<path class="{kind}" d="{"".join(line)}"/>')
-    return _svg(left + width + 18, top + height + 25, "Observed and expected traffic", parts)
 
 
 def draw_path(layout: topology.Layout, path: list[int], at_fault: Sequence[int] = ()) -> str:
@@ -128,25 +87,6 @@ def _is_clearer_below(layout: topology.Layout, node: Hashable) -> bool:
     offsets = np.array([layout.points[end] - layout.points[node] for end in nearby])
     descents = offsets[:, 1] / np.maximum(np.linalg.norm(offsets, axis=1), 1e-9)
     return bool(descents.max() < -descents.min())
-
-
-def _round_levels(values: np.ndarray) -> np.ndarray:
-    """A few round values that span `values`, far enough apart for three digits to differ."""
-    low, high = (values.min(), values.max()) if len(values) else (0, 1)
-    rough = max((high - low) / 5, abs(high) / 100) or 1
-    power = 10 ** np.floor(np.log10(rough))
-    gap = next((power * factor for factor in (1, 2, 5) if power * factor >= rough), power * 10)
-    first = np.floor(low / gap)
-    return np.arange(first, max(np.ceil(high / gap), first + 1) + 1) * gap + 0.0
-
-
-def _extremes(values: np.ndarray) -> np.ndarray:
-    """About MAX_POINTS positions at most, which keep the peaks and dips of a longer line."""
-    size = ceil(2 * len(values) / MAX_POINTS)
-    parts = np.pad(values, (0, -len(values) % size), constant_values=np.nan).reshape(-1, size)
-    known, starts = np.isfinite(parts), np.arange(0, len(values), size)
-    lows, highs = np.where(known, parts, np.inf), np.where(known, parts, -np.inf)
-    return np.union1d(starts + lows.argmin(axis=1), starts + highs.argmax(axis=1))
 
 
 def _xy(point: np.ndarray) -> str:

@@ -25,6 +25,7 @@ class Excerpt:
     """The traffic around an event, on the measured series that shows it most clearly."""
 
     name: str
+    link: int
     steps: range
     during: range
     observed: np.ndarray
@@ -98,7 +99,9 @@ class Findings:
         clarity = inside / np.maximum(usual, np.finfo(float).tiny)
         clearest = np.argmax(np.where(np.isnan(observed).all(axis=0), -1, clarity))
         name = str(self.labels.links[path[clearest]])
-        return Excerpt(name, steps, during, observed[:, clearest], expected[:, clearest])
+        return Excerpt(
+            name, int(path[clearest]), steps, during, observed[:, clearest], expected[:, clearest]
+        )
 
     @cached_property
     def _step_numbers(self) -> dict[Any, int]:

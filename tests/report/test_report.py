@@ -18,6 +18,7 @@ from gpuad.events.rules import Rules
 from gpuad.report.findings import HEAT_COLOURS, UNSCORED
 from gpuad.report.topology import find_ends, lay_out
 
+UPLOT_CREDIT = "https://github.com/leeoniya/uPlot"
 AWKWARD = '<img src="x">$\\frac{$&'
 
 
@@ -72,7 +73,7 @@ def test_the_page_shows_the_planted_event_and_loads_nothing(routed, tmp_path):
     assert len(page.styled("hop")) >= 2
     targets = [attrs[key] for _, attrs in page.tags for key in ("href", "src") if key in attrs]
     assert all(target.startswith(("#", "data:")) for target in targets)
-    assert not re.search(r"https?:|url\(|@import", page.source)
+    assert re.findall(r"https?:\S*|url\(|@import", page.source) == [UPLOT_CREDIT]
 
 
 def test_the_plot_shows_the_planted_size(routed):
@@ -161,9 +162,10 @@ def test_pooling_keeps_one_cell_among_100_000_flows():
 
 def test_many_events_are_capped_and_the_page_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr("gpuad.report.page.MAX_EVENTS_LISTED", 25)
+    monkeypatch.setattr("gpuad.report.page.MAX_EVENTS_DRAWN", 20)
     scores = noise(4000, 10)
     scores[np.arange(50, 4000, 100), np.arange(40) % 10] = 60
     page = Page(direct(scores), tmp_path, false_alarm_rate=1e-4)
     assert re.search(r"The worst 25 of 4\d events are listed", page.text)
     assert re.search(r"The worst 20 of 4\d events are drawn", page.text)
-    assert len(page.styled("observed")) == 20
+    assert page.tags.count(("div", {"class": "chart"})) == 20

@@ -59,6 +59,11 @@ def gather(series: list[Labelled], notices: list[str], names: list[str] | None =
 
 def names_from_labels(labels: list[dict[str, str]]) -> list[str]:
     """Join the values of the labels in which the series differ."""
+    return _names(labels, *telling_labels(labels))
+
+
+def telling_labels(labels: list[dict[str, str]]) -> tuple[list[str], str]:
+    """The labels that tell the series apart, and what to join their values with."""
     keys = {key for one in labels for key in one}
     varying = {key for key in keys if len({one.get(key, "") for one in labels}) > 1}
     ordinary = sorted(varying - {*_LEADING_LABELS, *_SPARE_LABELS, METRIC})
@@ -67,13 +72,14 @@ def names_from_labels(labels: list[dict[str, str]]) -> list[str]:
     count = len({frozenset(item for item in one.items() if item[1]) for one in labels})
     for used in (chosen + spare[:extra] for extra in range(len(spare) + 1)):
         joint = ">" if used in (["source", "destination"], ["src", "dst"]) else ":"
-        names = [
-            joint.join(one[key] for key in used if one.get(key)) or one.get(METRIC, "value")
-            for one in labels
-        ]
-        if len(set(names)) == count:
-            return names
-    return [",".join(f"{key}={one[key]}" for key in sorted(varying & set(one))) for one in labels]
+        if len(set(_names(labels, used, joint))) == count:
+            return used, joint
+    raise InputError("series with different labels would get one name. Keep fewer labels.")
+
+
+def _names(labels: list[dict[str, str]], keys: list[str], joint: str) -> list[str]:
+    joined = (joint.join(one[key] for key in keys if one.get(key)) for one in labels)
+    return [name or one.get(METRIC, "value") for name, one in zip(joined, labels, strict=True)]
 
 
 def _numbers(values: list[Any]) -> np.ndarray:

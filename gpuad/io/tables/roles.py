@@ -179,7 +179,8 @@ def _plainly_unused(column: Column, kind: Kind, before_time: bool) -> str | None
     if kind is Kind.WORDS:
         # With several states, the rows' times show whether they name series, as counts by state do.
         is_state = (
-            headings.suggests_status(column.name) or column.sample[0].lower() in headings.STATES
+            headings.suggests_status(column.name)
+            or "".join(column.sample[:1]).lower() in headings.STATES
         )
         return "a state" if is_state and len(column.labels[1]) == 1 else None
     if headings.suggests_status(column.name) and holds_whole_numbers(column):
@@ -212,7 +213,8 @@ def _no_values(table: Table, words: dict[int, Column]) -> InputError:
     if not words:
         return UnknownFormat("the header must name a time column and at least one series.")
     last = list(words.values())[-1]
+    shown = "".join(last.sample[:1])[:40]
     return UnknownFormat(
-        f"no column holds numbers: {last.name!r} has {last.sample[0][:40]!r}. The columns are "
+        f"no column holds numbers: {last.name!r} has {shown!r}. The columns are "
         f"{listing(table.names, 20)}. Export the measured values too."
     )

@@ -18,7 +18,7 @@ class Batch:
 class Known:
     """What a watcher knows at its start. `step` and `last` are in nanoseconds."""
 
-    names: frozenset[str] = frozenset()
+    names: tuple[str, ...] = ()
     step: int | None = None
     last: int | None = None
     unit: str | None = None

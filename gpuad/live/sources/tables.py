@@ -184,7 +184,7 @@ class GrowingTable:
 
     def _is_settled(self, series: pd.DataFrame | Polls, table: Table, reader: TableReader) -> bool:
         names = series.names if isinstance(series, Polls) else series.columns
-        if self.known.step and self.known.names.issuperset(names):
+        if self.known.step and names.isin(self.known.names).all():
             return True
         if isinstance(series, Polls):
             return bool(np.median(np.bincount(series.of)) >= SETTLING_ROWS)

@@ -1,0 +1,64 @@
+"""Alerts for Alertmanager's API, version 2."""
+
+import time
+from typing import Any
+
+import pandas as pd
+
+from gpuad.core.errors import listing
+from gpuad.core.text import shortened
+from gpuad.live.http import Endpoint
+from gpuad.live.sinks.outbox import RENEW_SECONDS, Message
+
+ALERT_NAME = "TrafficAnomaly"
+# An alert that misses so many renewals resolves by itself, as Prometheus' own do.
+RENEWALS_TO_MISS = 4
+# Alertmanager tells no one of an alert that resolves within its group_wait, 30 s by default.
+LEAST_FIRING_SECONDS = 60.0
+NAMES_IN_A_LABEL, NAMES_IN_A_NOTE = 6, 50
+
+
+class Alertmanager:
+    """An alert is known by its labels, so they stay as they were when the incident opened."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._endpoint = endpoint
+        self._fired: dict[str, float] = {}
+
+    def send(self, message: Message) -> None:
+        now = time.time()
+        if message["event"] == "open":
+            self.renew([message])
+            self._fired[message["id"]] = now
+        else:
+            end = max(now, self._fired.get(message["id"], now) + LEAST_FIRING_SECONDS)
+            self._endpoint.post("/api/v2/alerts", json=[_alert(message, end)])
+            self._fired.pop(message["id"], None)
+
+    def renew(self, open_now: list[Message]) -> None:
+        end = time.time() + RENEWALS_TO_MISS * RENEW_SECONDS
+        self._endpoint.post("/api/v2/alerts", json=[_alert(message, end) for message in open_now])
+
+
+def join_names(names: list[Any], most: int = NAMES_IN_A_LABEL) -> str:
+    return listing((shortened(name, 120) for name in names), most)
+
+
+def _alert(message: Message, end: float) -> dict[str, Any]:
+    first = message["first"]
+    labels = {"alertname": ALERT_NAME, "id": message["id"], "cause": first["cause"]}
+    labels |= {name: join_names(first[name]) for name in ("series", "links") if first[name]}
+    notes = {
+        name: str(message[name]) for name in ("summary", "start", "end", "size", "usual", "score")
+    }
+    notes |= {name: join_names(message[name], NAMES_IN_A_NOTE) for name in ("series", "links")}
+    alert = {
+        "labels": labels,
+        "annotations": notes,
+        "endsAt": pd.Timestamp(end, unit="s", tz="UTC").round("ms").isoformat(),
+    }
+    start = pd.Timestamp(first["start"]) if isinstance(first["start"], str) else None
+    # A time with no zone, or one ahead of our clock, is left to Alertmanager.
+    if start is not None and start.tz is not None and start.timestamp() < time.time():
+        alert["startsAt"] = start.isoformat()
+    return alert

@@ -1,0 +1,17 @@
+"""Each event as JSON, to any URL."""
+
+from gpuad.live.http import Endpoint
+from gpuad.live.sinks.outbox import Message
+
+
+class Webhook:
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._endpoint = endpoint
+
+    def send(self, message: Message) -> None:
+        self._endpoint.post(
+            json={name: value for name, value in message.items() if name != "first"}
+        )
+
+    def renew(self, open_now: list[Message]) -> None:
+        """A receiver is told of each change once."""
