@@ -59,7 +59,7 @@ def watch(
     once: Annotated[bool, typer.Option("--once", help="Stop on having caught up.")] = False,
     patience: Annotated[
         str, typer.Option(help="How long a run that ends keeps trying a server or a sink.")
-    ] = "30s",
+    ] = "1min",
     device: options.DeviceOption = "auto",
     *,
     reading: inputs.Reading,

@@ -151,7 +151,7 @@ def test_an_event_that_is_refused_holds_up_no_other():
 def test_open_alerts_are_renewed(monkeypatch):
     monkeypatch.setattr(outbox, "RENEW_SECONDS", 0.05)
     renewals = []
-    sink = type("Sink", (), {"renew": lambda _, open_now: renewals.append(open_now)})()
+    sink = type("Sink", (outbox.Sink,), {"renew": lambda _, open_now: renewals.append(open_now)})()
     box = outbox.Outbox("a", sink, print)
     box.add([], [{"id": "1"}])
     eventually(lambda: len(renewals) > 2)

@@ -8,30 +8,35 @@ import pandas as pd
 from gpuad.core.errors import listing
 from gpuad.core.text import shortened
 from gpuad.live.http import Endpoint
-from gpuad.live.sinks.outbox import RENEW_SECONDS, Message
+from gpuad.live.sinks.outbox import RENEW_SECONDS, Message, Sink
 
 ALERT_NAME = "TrafficAnomaly"
 # An alert that misses so many renewals resolves by itself, as Prometheus' own do.
 RENEWALS_TO_MISS = 4
 # Alertmanager tells no one of an alert that resolves within its group_wait, 30 s by default.
-LEAST_FIRING_SECONDS = 60.0
+LEAST_FIRING_SECONDS = 40.0
+CLOCK_ERROR_SECONDS = 5
 NAMES_IN_A_LABEL, NAMES_IN_A_NOTE = 6, 50
 
 
-class Alertmanager:
+class Alertmanager(Sink):
     """An alert is known by its labels, so they stay as they were when the incident opened."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
         self._fired: dict[str, float] = {}
 
+    def due(self, message: Message) -> float:
+        fired = self._fired.get(message["id"]) if message["event"] == "close" else None
+        return fired + LEAST_FIRING_SECONDS if fired else 0
+
     def send(self, message: Message) -> None:
-        now = time.time()
         if message["event"] == "open":
             self.renew([message])
-            self._fired[message["id"]] = now
+            self._fired[message["id"]] = time.monotonic()
         else:
-            end = max(now, self._fired.get(message["id"], now) + LEAST_FIRING_SECONDS)
+            # An end that still lies ahead by Alertmanager's clock would not resolve it.
+            end = time.time() - CLOCK_ERROR_SECONDS
             self._endpoint.post("/api/v2/alerts", json=[_alert(message, end)])
             self._fired.pop(message["id"], None)
 
@@ -59,6 +64,6 @@ def _alert(message: Message, end: float) -> dict[str, Any]:
     }
     start = pd.Timestamp(first["start"]) if isinstance(first["start"], str) else None
     # A time with no zone, or one ahead of our clock, is left to Alertmanager.
-    if start is not None and start.tz is not None and start.timestamp() < time.time():
+    if start is not None and start.tz is not None and start.timestamp() < min(end, time.time()):
         alert["startsAt"] = start.isoformat()
     return alert

@@ -6,13 +6,13 @@ import re
 from gpuad.core.errors import InputError, import_extra
 from gpuad.core.text import shortened
 from gpuad.live.http import Unavailable
-from gpuad.live.sinks.outbox import Message
+from gpuad.live.sinks.outbox import Message, Sink
 
 # Chats read mentions and links in these. A zero-width space after each keeps a name text.
 _MARKUP = re.compile(r"[@<\]]|:(?=//)")
 
 
-class Chat:
+class Chat(Sink):
     def __init__(self, url: str) -> None:
         self._apprise = import_extra("apprise", "live")
         logging.getLogger("apprise").disabled = True  # Its lines may hold the URL.
@@ -31,6 +31,3 @@ class Chat:
             body_format="text",
         ):
             raise Unavailable("the service did not take the message")
-
-    def renew(self, open_now: list[Message]) -> None:
-        """People are told of each change once."""

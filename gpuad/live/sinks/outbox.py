@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 from gpuad.live.backoff import Backoff
 from gpuad.live.http import Unavailable
@@ -13,14 +13,21 @@ Message = dict[str, Any]
 
 MAX_WAITING = 10_000
 MAX_WAIT_SECONDS = 60
-RENEW_SECONDS = 60.0
+RENEW_SECONDS, WAKE_SECONDS = 60.0, 0.5
 
 
-class Sink(Protocol):
-    """Each call raises `Unavailable` if it fails."""
+class Sink:
+    """A call raises `Unavailable` if it fails."""
 
-    def send(self, message: Message) -> None: ...
-    def renew(self, open_now: list[Message]) -> None: ...
+    def send(self, message: Message) -> None:
+        raise NotImplementedError
+
+    def due(self, message: Message) -> float:
+        """The `time.monotonic()` before which it must not be sent."""
+        return 0
+
+    def renew(self, open_now: list[Message]) -> None:
+        """Say that these are still open, if the receiver wants to know."""
 
 
 class Outbox:
@@ -64,17 +71,24 @@ class Outbox:
             self._changed.notify_all()
 
     def _is_done(self) -> bool:
-        return not self._waiting and not (self._open and time.monotonic() >= self._renew_at)
+        return not self._waiting and not self._must_renew()
+
+    def _must_renew(self) -> bool:
+        return bool(self._open) and time.monotonic() >= self._renew_at
+
+    def _next(self) -> Message | None:
+        now = time.monotonic()
+        return next((message for message in self._waiting if self._sink.due(message) <= now), None)
 
     def _deliver(self) -> None:
         backoff = Backoff(MAX_WAIT_SECONDS)
         while True:
             with self._changed:
-                while self._is_done() and not self._closed:
-                    self._changed.wait(RENEW_SECONDS / 10)
+                while not (self._closed or (message := self._next()) or self._must_renew()):
+                    self._changed.wait(min(RENEW_SECONDS, WAKE_SECONDS))
                 if self._closed:
                     return
-                message, open_now = next(iter(self._waiting), None), self._open
+                open_now = self._open
             try:
                 self._sink.send(message) if message else self._sink.renew(open_now)
             except Exception as error:  # The thread must outlive whatever a library raises.

@@ -1,10 +1,10 @@
 """Each event as JSON, to any URL."""
 
 from gpuad.live.http import Endpoint
-from gpuad.live.sinks.outbox import Message
+from gpuad.live.sinks.outbox import Message, Sink
 
 
-class Webhook:
+class Webhook(Sink):
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
 
@@ -12,6 +12,3 @@ class Webhook:
         self._endpoint.post(
             json={name: value for name, value in message.items() if name != "first"}
         )
-
-    def renew(self, open_now: list[Message]) -> None:
-        """A receiver is told of each change once."""
