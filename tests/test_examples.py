@@ -9,6 +9,7 @@ FOLDER = Path(__file__).parents[1] / "examples"
 PLANTED = {
     "link_loads.py": ["2026-03-05 12:00:00 2026-03-05 12:30:00  [LON>PRG]"] * 2,
     "long_history.py": ["2026-03-15 23:30:00 2026-03-16 00:30:00  [LON>PRG]"],
+    "own_training_loop.py": ["The AUC rose"],
     "many_sites.py": ["2026-03-10 09:00:00 2026-03-10 11:00:00  [mail]", "site-5"],
 }
 

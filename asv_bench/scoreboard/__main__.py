@@ -12,7 +12,6 @@ from . import page, running, speed
 from .checkpoints import Checkpoints
 from .entrants import ENTRANTS
 from .jobs import fitted_jobs, untuned_jobs
-from .targets import Verdict
 
 BENCH = Path(__file__).resolve().parents[1]
 
@@ -51,8 +50,8 @@ def main(
     if not page_only and (left := running.unfinished(jobs, checkpoints)):
         with running.local_workers(workers) as client:
             running.run(left, checkpoints, client)
-    speeds = [Verdict(*target) for target in speed.targets()]
-    output.write_text(page.render(checkpoints, speed.tables(), speeds))
+    before = output.read_text() if output.exists() else ""
+    output.write_text(page.render(before, checkpoints, speed.tables()))
     print(f"Wrote {output}.")
 
 

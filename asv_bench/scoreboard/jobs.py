@@ -17,11 +17,9 @@ from gpuad.evaluation.runner import fit_on, splits
 from gpuad.evaluation.tuning import score_scenario
 
 from .checkpoints import Outcome
-from .checks import CHECKS
 from .columns import KEPT_BACK, MATRICES, filled_cells
 from .entrants import BASELINE, ENTRANTS, FITTED, STEPWISE
 from .peers import PEERS
-from .targets import TARGETS
 
 SEED = 0
 LARGE_PROTOCOLS = ("s2-32", "kasai", "kasai-50", *MATRICES, "smd", "nyc")
@@ -39,20 +37,13 @@ class Job:
 
 
 def untuned_jobs() -> list[Job]:
-    """A job for each scenario: those behind a target first, then the cheap ones."""
-    targeted = [
-        Job(entrant, target.protocol, (number,))
-        for target in TARGETS
-        for entrant in target.entrants
-        if entrant not in FITTED
-        for number in target.numbers
-    ]
+    """A job for each scenario, the cheap ones first."""
     tabled = [
         Job(entrant, column.protocol, (number,))
         for entrant, column in filled_cells()
         for number in column.numbers
     ]
-    return list(dict.fromkeys(sorted(targeted, key=_dearness) + sorted(tabled, key=_dearness)))
+    return list(dict.fromkeys(sorted(tabled, key=_dearness)))
 
 
 def fitted_jobs() -> list[Job]:
@@ -73,8 +64,6 @@ def compute(job: Job) -> list[Outcome]:
     """An outcome for each scored scenario. An error becomes their outcome."""
     try:
         with warnings.catch_warnings(action="ignore", category=Notice):
-            if job.protocol in CHECKS:
-                return [Outcome(CHECKS[job.protocol]())]
             scorer = _scorer(job)
             return [Outcome(_figures(scorer, job.protocol, number)) for number in job.scored]
     except Exception as error:

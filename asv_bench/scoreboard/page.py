@@ -11,19 +11,12 @@ from .columns import FIGURE_NAMES, OMISSIONS, TABLES, Column, Table, filled_cell
 from .entrants import ENTRANTS, FITTED
 from .markdown import markdown_table
 from .published import PUBLISHED, SOURCES
-from .targets import TARGETS, Verdict
 
 WIDTH = 100
 LEFT_OUT = "-"
 
-INTRODUCTION = (
-    "`make results` writes this page. [Evaluation](evaluation.md) defines the protocols, the "
-    "baselines and the form that each peer takes."
-)
-ABOUT_TARGETS = (
-    "Accuracy targets are judged on whole protocols, so a figure here can differ from the tables "
-    "below. Exact agreement with a reference, and the calibration of flags, are held by the tests."
-)
+MARKER = "<!-- `make results` writes all that follows. -->"
+
 ABOUT_ACCURACY = (
     "Every method has its default settings, unless its row says that it was tuned or trained. That "
     "was done on other scenarios than those scored. The best untuned figure is bold. In brackets "
@@ -37,14 +30,11 @@ IN_SAMPLE = (
 )
 
 
-def render(checkpoints: Checkpoints, speed_tables: str, speed_verdicts: Sequence[Verdict]) -> str:
-    """The whole page."""
-    verdicts = [*(target.judge(checkpoints) for target in TARGETS), *speed_verdicts]
+def render(page: str, checkpoints: Checkpoints, speed_tables: str) -> str:
+    """The `page`, with all that follows its marker written anew."""
     blocks = [
-        "# Results",
-        _paragraph(INTRODUCTION),
-        *_missed_targets(verdicts),
-        "## Accuracy",
+        page.partition(MARKER)[0] + MARKER,
+        "## The papers' protocols",
         _paragraph(ABOUT_ACCURACY),
         *(
             block
@@ -58,41 +48,8 @@ def render(checkpoints: Checkpoints, speed_tables: str, speed_verdicts: Sequence
         _bullets(f"{_quoted(source.figures)}: {source.citation}." for source in SOURCES),
         "## Speed",
         speed_tables.strip(),
-        "## Targets that hold",
-        _verdicts([verdict for verdict in verdicts if verdict.holds]),
     ]
     return "\n\n".join(blocks) + "\n"
-
-
-def _missed_targets(verdicts: Sequence[Verdict]) -> list[str]:
-    held = sum(verdict.holds for verdict in verdicts)
-    unknown = [verdict for verdict in verdicts if np.isnan(verdict.measured)]
-    missed = [each for each in verdicts if not each.holds and not np.isnan(each.measured)]
-    count = (
-        f"Of {len(verdicts)} targets, [{held} hold](#targets-that-hold), {len(missed)} do not, and "
-        f"{len(unknown)} have no figure."
-    )
-    return [
-        "## Targets that do not hold",
-        _paragraph(f"{count} {ABOUT_TARGETS}"),
-        _verdicts(missed + unknown),
-    ]
-
-
-def _verdicts(verdicts: Sequence[Verdict]) -> str:
-    rows = [[each.what, _measured(each), f"{each.relation} {each.bound:g}"] for each in verdicts]
-    return markdown_table(["Target", "Measured", "Must be"], rows) if rows else "None."
-
-
-def _measured(verdict: Verdict) -> str:
-    if np.isnan(verdict.measured):
-        return verdict.problem or "not measured"
-    # A near miss gets the digits that tell it from its bound.
-    for digits in range(3, 10):
-        shown = float(f"{verdict.measured:.{digits}g}")
-        if shown != verdict.bound:
-            break
-    return f"{shown:.10g}"
 
 
 def _accuracy(table: Table, checkpoints: Checkpoints) -> str:

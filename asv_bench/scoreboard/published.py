@@ -46,7 +46,3 @@ SOURCES = (
 )
 
 PUBLISHED = {protocol: figures for each in SOURCES for protocol, figures in each.figures.items()}
-
-# Xie et al., Table I: the cost of each order of the modes, for this shape and these ranks.
-TENSORDET_SHAPE, TENSORDET_RANKS = (10, 11, 12), (7, 6, 5)
-TENSORDET_COSTS = (39366, 37588, 36666, 33450, 32280, 30910)

@@ -8,13 +8,43 @@ from typing import Any
 
 from .asv_results import FOLDER, Results
 from .markdown import markdown_table
-from .speed_targets import GIGABYTE, PRECISIONS, SOLVER_CASES, Target, all_targets
-from .targets import Verdict
 
 DEVICE_NAMES = {"cpu": "CPU", "cuda": "CUDA"}
 MISSING = "n/a"
-MILLISECOND, MEGABYTE, PERCENT = 1e-3, 1e6, 0.01
+PRECISIONS = ("float32", "float64")
+MILLISECOND, MEGABYTE, GIGABYTE, PERCENT = 1e-3, 1e6, 1e9, 0.01
 
+_WEEK = "`detect(frame).events()`, 1,000 x 2,016"
+# What was run, its benchmark, the figure, and all of the parameters.
+MAIN_JOB: list[tuple[Any, ...]] = [
+    *((_WEEK, "main_job.AgainstPeers", figure) for figure in ("rolling", "ecod", "memory")),
+    (_WEEK, "main_job.AgainstMstl", "speed_up"),
+    ("Ten times the series", "main_job.Growth", "series"),
+    ("Ten times the steps", "main_job.Growth", "steps"),
+    ("100,000 x 2,016", "main_job.Widest", "bytes"),
+    ("An `abilene` window", "main_job.AbileneWindow", "rolling"),
+    ("1,000 links and 20,000 flows", "scale.AgainstRelease", "speed_up"),
+    *(
+        (
+            f"`{method}` on `{protocol}`",
+            "solvers.AgainstRelease",
+            "speed_up",
+            "cpu",
+            method,
+            protocol,
+        )
+        for method in ("tbsca-aug", "unrolled")
+        for protocol in ("s2", "abilene")
+    ),
+    ("A stream's step", "stream.AgainstRiver", "step"),
+    ("A stream's row, with its events", "stream.AgainstRiver", "row_with_events"),
+    ("A stream of 100,000 steps", "soak.Soak", "growth"),
+    ("The median poll of 10,000 series", "live.Polls", "median"),
+    ("The slowest of 1,000 such polls", "live.Polls", "slowest"),
+    ("Memory after them", "live.Polls", "memory"),
+    ("Reading a CSV of a million rows", "tables.LongCsv", "ratio"),
+    ("The same with 20 bad cells", "tables.LongCsv", "with_bad_cells"),
+]
 # What was run, its benchmark, the figure, and the parameters after the device and the precision.
 WHOLE_RUNS: list[tuple[Any, ...]] = [
     ("`auto`, an `abilene` window", "auto.Detect", "products", "abilene"),
@@ -30,7 +60,8 @@ WHOLE_RUNS: list[tuple[Any, ...]] = [
 SINGLE_RUNS: list[tuple[Any, ...]] = [
     *(
         (f"`{method}` on `{protocol}`, float64", "solvers.AgainstRelease", figure, method, protocol)
-        for method, protocol in SOLVER_CASES
+        for method in ("tbsca-aug", "unrolled")
+        for protocol in ("s2", "abilene")
         for figure in ("seconds", "speed_up")
     ),
     ("`horpca` on the taxi tensor", "direct.Horpca", "speed_up"),
@@ -47,11 +78,6 @@ SINGLE_RUNS: list[tuple[Any, ...]] = [
 ]
 
 
-def targets(folder: Path = FOLDER) -> list[Target]:
-    """Each target as (what, the measured figure or NaN, ">=" or "<=", the target)."""
-    return all_targets(Results.read(folder))
-
-
 def tables(folder: Path = FOLDER) -> str:
     """Markdown, to stand under a second-level heading."""
     results = Results.read(folder)
@@ -64,7 +90,12 @@ def tables(folder: Path = FOLDER) -> str:
         *_limits(results, devices),
     ]
     parts += [] if "cuda" in devices else ["There are no GPU timings."]
-    sections = {"Kernels": _kernels, "Methods": _methods, "Whole runs": _whole_runs}
+    sections = {
+        "The main job": _main_job,
+        "Kernels": _kernels,
+        "Methods": _methods,
+        "Whole runs": _whole_runs,
+    }
     parts += [f"\n### {name}\n\n{section(results, devices)}" for name, section in sections.items()]
     return "\n".join(parts) + "\n"
 
@@ -77,6 +108,16 @@ def _limits(results: Results, devices: list[str]) -> Iterable[str]:
             f"{DEVICE_NAMES[device]} limits: {peak} GFLOP/s in matrix products, and "
             f"{_number(bandwidth)} GB/s from main memory."
         )
+
+
+def _main_job(results: Results, devices: list[str]) -> str:
+    rows = []
+    for what, benchmark, figure, *params in MAIN_JOB:
+        value = results.value(benchmark, figure, *params)
+        if not math.isnan(value):
+            name, unit = ("GB", GIGABYTE) if figure == "bytes" else (None, 1)
+            rows.append([what, f"{value / unit:.3g}", name or results.unit(benchmark, figure)])
+    return markdown_table(["Work, on the CPU", "Figure", "Unit"], rows) if rows else "Not run."
 
 
 def _kernels(results: Results, devices: list[str]) -> str:
@@ -195,7 +236,7 @@ def _columns(names: list[str], devices: list[str]) -> list[str]:
 
 
 def _number(value: float) -> str:
-    """Two significant digits, but a tenth from 10 to 20, where the growth target is decided."""
+    """Two significant digits, but a tenth from 10 to 20, where growth is told from ten times."""
     if math.isnan(value):
         return MISSING
     if value >= 9.95:
@@ -203,15 +244,5 @@ def _number(value: float) -> str:
     return f"{value:#.2g}"
 
 
-def _verdicts() -> str:
-    rows = []
-    for what, measured, relation, target in targets():
-        holds = Verdict(what, measured, relation, target).holds
-        verdict = "not run" if math.isnan(measured) else "holds" if holds else "MISSED"
-        shown = MISSING if math.isnan(measured) else f"{measured:.4g}"
-        rows.append([what, shown, f"{relation} {target}", verdict])
-    return markdown_table(["Target", "Measured", "Must be", "Verdict"], rows)
-
-
 if __name__ == "__main__":
-    print(tables(), _verdicts(), sep="\n")
+    print(tables())

@@ -10,6 +10,7 @@ from gpuad.api.progress import progress_bar
 from gpuad.api.registry import DEFAULT_METHOD, require_support, resolve_method
 from gpuad.api.topologies import as_topology, describe_drawing
 from gpuad.api.windows import open_history
+from gpuad.core.containers import Data
 from gpuad.core.errors import Notice, require_count
 from gpuad.core.estimate import Method
 from gpuad.core.loop import Run
@@ -18,7 +19,7 @@ from gpuad.events.judging import describe_shortage
 
 
 def detect(
-    data: Any,
+    data: Data,
     *,
     routing: Any = None,
     topology: Any = None,
@@ -34,14 +35,15 @@ def detect(
     client: Any = None,
     memory: float | str | None = None,
     **settings: Any,
-) -> Detection:
+) -> Detection[Data]:
     """Find which flow misbehaved, when, and by how much.
 
     Parameters
     ----------
     data : (T, links) with routing, else (T, ...)
-        Link loads, or series measured directly: NumPy, CuPy, torch, pandas or xarray.
-        Time is the first axis. NaN and masked entries are missing.
+        Link loads, or series measured directly: NumPy, CuPy, torch, pandas or xarray; or
+        polars or Arrow, with a column of times. Time is the first axis.
+        NaN and masked entries are missing.
     routing : (links, flows), optional
         The share of each flow on each link: dense, SciPy or CuPy sparse, or a DataFrame, which
         is matched to a DataFrame of loads by name.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuad.core.containers import as_pandas
 from gpuad.core.errors import InputError
 from gpuad.core.labels import Labels, match_names, require_unique
 from gpuad.core.observation import check_routing
@@ -43,6 +44,7 @@ def match_columns(
 
 def as_table(routing: Any) -> Any:
     """Check the routing at once, and copy it: names stay a DataFrame, the rest becomes sparse."""
+    routing = as_pandas(routing, "routing")
     if isinstance(routing, pd.DataFrame):
         check_routing(routing, routing.index, by_name=False)
         return routing.copy()

@@ -6,15 +6,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 import pandas as pd
 
+from gpuad.api import summaries
 from gpuad.api.lives import decode_lives, encode_lives
 from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_host
-from gpuad.core.containers import Container
+from gpuad.core.containers import Container, Data
 from gpuad.core.errors import Notice
 from gpuad.core.labels import Labels
 from gpuad.core.observation import Observation, shares_unit
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from gpuad.report.findings import Findings
 
 
-class Detection:
+class Detection(Generic[Data]):
     """What `gpuad.detect` found. Arrays are of the input's kind, type and device.
 
     Attributes
@@ -61,28 +62,28 @@ class Detection:
         self._container = container
 
     @cached_property
-    def scores(self) -> Any:
+    def scores(self) -> Data:
         """(T, flows), or the input's shape: higher is more anomalous, NaN where unobserved."""
         return self._by_flow(self._arrays["scores"])
 
     @cached_property
-    def step_scores(self) -> Any:
+    def step_scores(self) -> "Data | pd.Series":
         """(T,): how anomalous each step is as a whole."""
         return self._container.wrap(self._arrays["step_scores"], self._labels.times, None)
 
     @cached_property
-    def anomalies(self) -> Any:
+    def anomalies(self) -> Data:
         """Like `scores`: the signed size of each anomaly, in the input's units."""
         return self._by_flow(self._arrays["anomalies"])
 
     @cached_property
-    def expected(self) -> Any:
+    def expected(self) -> Data:
         """The input's shape and units: normal traffic, with the gaps filled."""
         labels = self._labels
         expected = self._arrays["expected"].reshape(len(labels.times), *labels.link_shape)
         return self._container.wrap(expected, labels.times, labels.links)
 
-    def flags(self, false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE) -> Any:
+    def flags(self, false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE) -> Data:
         """Booleans like `scores`. `false_alarm_rate` is the share of normal cells to flag.
 
         Each series is judged against its own scores, so all get about that share.
@@ -184,8 +185,18 @@ class Detection:
         write_archive(path, Archive("detection", header, arrays))
 
     def __repr__(self) -> str:
+        return summaries.as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return summaries.as_html(*self._summary())
+
+    def _summary(self) -> tuple[str, list[str]]:
         steps, flows = self._arrays["scores"].shape
-        return f"<Detection by {self.info['method']}: {steps} steps of {flows} series>"
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            events = self.events()
+        shortage = self._judge.shortage if self._lives is None else None
+        title = f"Detection by {self.info['method']}: {steps} steps of {flows} series"
+        return title, summaries.first_events(events, shortage)
 
     def _shaped_as(self, seen: Observation) -> "Detection":
         """The same in the shape and the kind of container of this input."""

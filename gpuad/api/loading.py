@@ -3,15 +3,16 @@
 import os
 from typing import Any
 
-from gpuad.api.detection import restore_detection
-from gpuad.api.model import restore_model
+from gpuad.api.detection import Detection, restore_detection
+from gpuad.api.model import Model, restore_model
+from gpuad.api.stream import Stream
 from gpuad.api.stream_files import restore_stream
 from gpuad.core.errors import InputError
 from gpuad.learn.autoencoder import AutoencoderWeights
 from gpuad.methods.unrolled import Weights
 from gpuad.storage.archive import read_archive
 
-_RESTORERS = {
+_RESTORERS: dict[str, Any] = {
     "detection": restore_detection,
     "weights": Weights.from_archive,
     "model": restore_model,
@@ -20,7 +21,9 @@ _RESTORERS = {
 }
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(
+    path: str | os.PathLike[str],
+) -> Detection[Any] | Model | Stream | Weights | AutoencoderWeights:
     """Open what `save` wrote. Arrays come back on the CPU, as NumPy or pandas."""
     archive = read_archive(path)
     if archive.kind not in _RESTORERS:

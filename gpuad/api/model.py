@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuad.api import summaries
 from gpuad.api.detection import Detection
 from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.api.stream import Stream
 from gpuad.api.stream_files import archive_stream, restore_stream
 from gpuad.backend.arrays import namespace
 from gpuad.backend.devices import using
-from gpuad.core.errors import InputError, Notice
+from gpuad.core.containers import Data
+from gpuad.core.errors import InputError, Notice, listing
 from gpuad.core.estimate import Method
 from gpuad.core.observation import Observation, observe
 from gpuad.storage.archive import Archive, write_archive
+from gpuad.storage.encoding import decode_labels
 
 MAX_STEP_ERROR = 0.1
 
@@ -47,7 +50,7 @@ class Model:
             "steps": header["steps"],
         }
 
-    def score(self, data: Any) -> Detection:
+    def score(self, data: Data) -> Detection[Data]:
         """Judge new data, each step from the history and the steps before it.
 
         `data` has the history's series, in any form that `gpuad.detect` takes. Timestamped data
@@ -56,7 +59,7 @@ class Model:
         stream, seen = self.stream(), _observe(data, period=1)
         _require_step(seen.labels.times, self.info["step_seconds"])
         result = stream.update(_as_rows(seen))
-        if seen.container.kind == "xarray" or not seen.labels.link_shape:
+        if seen.container.kind == "xarray" or seen.container.library or not seen.labels.link_shape:
             result = result._shaped_as(seen)
         result.info["notices"][:0] = seen.notices
         return result
@@ -74,7 +77,18 @@ class Model:
         write_archive(path, self._archive)
 
     def __repr__(self) -> str:
-        return f"<Model of {self.info['method']}, from {self.info['steps']} steps>"
+        return summaries.as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return summaries.as_html(*self._summary())
+
+    def _summary(self) -> tuple[str, list[str]]:
+        info, labels = self.info, decode_labels(self._archive.header["labels"])
+        facts = [f"{len(labels.links):,} series: {listing(labels.links)}"]
+        facts += [f"A step of {info['step_seconds']:g} s"] if info["step_seconds"] else []
+        facts += [f"Cycles of {listing(info['period'])} steps"] if info["period"] else []
+        facts += [f"In {info['unit']}"] if info["unit"] else []
+        return f"Model of {info['method']}, from {info['steps']} steps", facts
 
 
 def fit(

@@ -19,7 +19,7 @@ from gpuad.api.topologies import as_topology
 from gpuad.api.tracked import Tracked
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import device_of, to_device, to_host, using
-from gpuad.core.containers import Container, as_numbers
+from gpuad.core.containers import Container, Data, as_numbers, as_pandas
 from gpuad.core.errors import InputError, Notice, require_count
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.labels import Labels
@@ -121,7 +121,7 @@ class Stream:
         self._counts = self._history.counts  # when the threshold was last worked out
         self._uncounted: list[tuple[Array, Array, Routing]] = []
 
-    def update(self, rows: Any, *, routing: Any = None) -> Detection:
+    def update(self, rows: Data, *, routing: Any = None) -> Detection[Data]:
         """Score `rows`, then learn from them. After an `InputError`, the stream is as it was.
 
         Parameters
@@ -138,7 +138,9 @@ class Stream:
         A result for these n steps, NaN during the warm-up. Its `events()` are the incidents that
         were open at any of them, each with its `id` and its `status`.
         """
-        seen, estimate = self._take(rows, routing, judge=True)
+        seen, estimate = self._take(
+            as_pandas(rows, "rows"), as_pandas(routing, "routing"), judge=True
+        )
         counts = self._note_scores(seen, estimate)
         info = {
             "method": self._name,

@@ -16,8 +16,10 @@ from gpuad.core.errors import InputError, Notice, import_extra, require_count
 from gpuad.core.loop import Run
 from gpuad.core.observation import choose_device, observe
 from gpuad.datasets.scenario import Scenario
+from gpuad.learn.autoencoder import AutoencoderWeights
 from gpuad.learn.autoencoder.detector import DEFAULT_STEPS, Autoencoder
 from gpuad.learn.schedule import Schedule
+from gpuad.methods.unrolled import Weights
 from gpuad.methods.unrolled.weights import as_weights, shipped_weights
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ def train(
     seed: int = 0,
     progress: bool = False,
     **architecture: Any,
-) -> Any:
+) -> Weights | AutoencoderWeights:
     """Train an unrolled network by the soft AUC, or an autoencoder. This needs torch.
 
     Parameters

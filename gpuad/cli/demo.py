@@ -12,8 +12,9 @@ from gpuad.api import batch
 from gpuad.api.registry import DEFAULT_METHOD
 from gpuad.cli import options
 from gpuad.cli.output import print_events, print_message, print_table
+from gpuad.core.errors import InputError
 from gpuad.datasets.backbone import FIBRES, Backbone
-from gpuad.storage.atomic import require_writable
+from gpuad.storage.atomic import replace_file, require_writable
 
 # What happens, for how many steps, and the factor on the flow.
 INCIDENTS = [("spike", 1, 3.0), ("surge", 4, 2.5), ("drop", 6, 0.0), ("long surge", 16, 2.0)]
@@ -29,6 +30,9 @@ def demo(
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
     report: Annotated[Path, typer.Option(help="Where to write the HTML report.")] = DEFAULT_REPORT,
+    folder: Annotated[
+        Path | None, typer.Option(help="Where to write its inputs. By default, beside the report.")
+    ] = None,
 ) -> None:
     """Plant anomalies and faults in a made-up backbone, and find them from its link loads alone."""
     require_writable(report)
@@ -59,7 +63,26 @@ def demo(
     shown = events.head(EVENTS_SHOWN).drop(columns=["links", "alternatives"])
     print_events(shown, title=f"Found by {result.info['method']} ({len(events)} events)")
     result.report(report)
-    print_message(f"\nThe report is in {report}. Open it in a browser.")
+    folder = folder or report.with_name(DEFAULT_REPORT.stem)
+    _write_inputs(folder, loads, backbone)
+    print_message(f"\nThe report is in {report}. Open it in a browser. To read the same files:")
+    print_message(f"  gpuad detect {folder / 'loads.csv'} --routing {folder / 'routing.csv'}")
+
+
+def _write_inputs(folder: Path, loads: pd.DataFrame, backbone: Backbone) -> None:
+    ends = [name.split("-") for name in loads.columns]
+    tables = {
+        "loads.csv": loads.round(2).add_suffix(" (Mbit/s)").reset_index(),
+        "routing.csv": backbone.routing.reset_index(),
+        "links.csv": pd.DataFrame(ends, columns=["source", "target"]).assign(weight=1),
+    }
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    for name, table in tables.items():
+        with replace_file(folder / name) as file:
+            table.to_csv(file, index=False)
 
 
 def _plant(flows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:

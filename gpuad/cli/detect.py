@@ -68,7 +68,7 @@ def detect(
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
     *,
-    reading: inputs.Reading,
+    reading: inputs.FileReader,
     asking: server.Asking,
 ) -> None:
     """List the anomalies in link loads or directly measured series, worst first."""

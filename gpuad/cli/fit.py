@@ -29,7 +29,7 @@ def fit(
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
     *,
-    reading: inputs.Reading,
+    reading: inputs.FileReader,
     asking: server.Asking,
 ) -> None:
     """Learn what is normal from a history, for detect --model and watch --model."""

@@ -44,7 +44,7 @@ _FLAGS = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class FileReader:
     """Reads a command's files as its flags say."""
 
     options: Options = Options()  # noqa: RUF009
@@ -76,7 +76,7 @@ class Reading:
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the flags for reading, which reach it as one argument, `reading`."""
-    return with_flags(command, "reading", _FLAGS, lambda **given: Reading(Options(**given)))
+    return with_flags(command, "reading", _FLAGS, lambda **given: FileReader(Options(**given)))
 
 
 def with_flags(

@@ -2,9 +2,11 @@
 
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+import gpuad
 from gpuad.backend.devices import DeviceError
 from gpuad.cli.demo import demo
 from gpuad.cli.detect import detect
@@ -12,6 +14,7 @@ from gpuad.cli.doctor import doctor
 from gpuad.cli.evaluate import evaluate
 from gpuad.cli.fit import fit
 from gpuad.cli.output import print_message
+from gpuad.cli.traces import traces
 from gpuad.cli.train import train
 from gpuad.cli.watch import watch
 from gpuad.core.errors import InputError, Notice
@@ -29,8 +32,23 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, detect, fit, watch, train, evaluate, doctor):
+for command in (demo, detect, fit, watch, train, evaluate, traces, doctor):
     app.command()(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"gpuad {gpuad.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print it.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

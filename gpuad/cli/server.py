@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from gpuad.cli.inputs import Reading, with_flags
+from gpuad.cli.inputs import FileReader, with_flags
 from gpuad.cli.output import print_message
 from gpuad.core.errors import InputError
 from gpuad.io.files import with_notices
@@ -56,7 +56,7 @@ class Asking:
             raise InputError(f"--{given[0]} goes with --prometheus, not with a file.")
 
     def loads(
-        self, path: Path | None, reading: Reading, unit: str | None, step: float | None = None
+        self, path: Path | None, reading: FileReader, unit: str | None, step: float | None = None
     ) -> pd.DataFrame:
         """The file, or the server's answer for the time range. `step` is a default, in seconds."""
         self.require_one_source(path)

@@ -47,7 +47,7 @@ def train(
     device: options.DeviceOption = "auto",
     seed: options.SeedOption = 0,
     *,
-    reading: inputs.Reading,
+    reading: inputs.FileReader,
 ) -> None:
     """Train a network. For unrolled, run the same command again to resume after an interruption."""
     if (loads is None) == (generate is None):

@@ -62,7 +62,7 @@ def watch(
     ] = "1min",
     device: options.DeviceOption = "auto",
     *,
-    reading: inputs.Reading,
+    reading: inputs.FileReader,
     asking: server.Asking,
     rule: Rule,
     sinks: alerting.Sinks,

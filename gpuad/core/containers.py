@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,11 @@ from scipy import sparse
 from gpuad.backend import dlpack
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import device_of, to_device, to_host, using
-from gpuad.core.errors import InputError
+from gpuad.core.errors import InputError, import_extra, listing
+
+Data = TypeVar("Data")
+"""The kind of array or table that went in, and that comes out."""
+_LIBRARY = "gpuad_library"
 
 
 @dataclass(frozen=True)
@@ -23,15 +27,24 @@ class Container:
     kind: Literal["array", "torch", "pandas", "xarray"] = "array"
     device: str = "cpu"
     dims: tuple[Any, ...] = ()  # of an xarray
+    library: str = ""  # "polars" or "pyarrow", for a table that was taken as one of pandas
 
     @classmethod
     def of(cls, data: Any, array: Array) -> "Container":
         if isinstance(data, pd.DataFrame | pd.Series):
-            return cls("pandas")
+            return cls("pandas", library=data.attrs.get(_LIBRARY, ""))
         return cls("torch" if is_torch_array(data) else "array", device_of(array))
 
     def wrap(self, array: Array, times: pd.Index, columns: pd.Index | None) -> Any:
         """Return `array`, whose first axis is `times`, as this kind of object."""
+        if self.library:
+            table = pd.DataFrame(
+                to_host(array), times, ["score"] if columns is None else columns.map(str)
+            )
+            is_timed = isinstance(times, pd.DatetimeIndex)
+            table = table.reset_index(names=times.name or "time", drop=not is_timed)
+            arrow = import_module("pyarrow").Table.from_pandas(table, preserve_index=False)
+            return import_module("polars").from_arrow(arrow) if self.library == "polars" else arrow
         if self.kind == "pandas":
             if array.ndim == 1:
                 name = None if columns is None else columns[0]
@@ -48,6 +61,36 @@ class Container:
         with using(self.device):
             array = namespace(array).ascontiguousarray(array)
         return dlpack.to_torch(array) if self.kind == "torch" else array
+
+
+def as_pandas(data: Any, argument: str) -> Any:
+    """A polars or Arrow table as one of pandas, and anything else as it is.
+
+    Its column of times becomes the index. With none, a first column of names does.
+    """
+    library = type(data).__module__.partition(".")[0]
+    if library not in ("polars", "pyarrow"):
+        return data
+    import_extra("pyarrow", "formats")
+    table = (data.collect() if hasattr(data, "collect") else data).to_pandas()
+    if not isinstance(table, pd.DataFrame):
+        return table.to_numpy()
+    table = table if isinstance(table.index, pd.RangeIndex) else table.reset_index()
+    kinds = {name: pd.api.types.infer_dtype(column) for name, column in table.items()}
+    times = [name for name, kind in kinds.items() if kind in ("datetime64", "datetime", "date")]
+    if len(times) > 1:
+        raise InputError(f"{argument} has several columns of times: {listing(times)}. Keep one.")
+    if times:
+        table = table.set_index(pd.DatetimeIndex(table.pop(times[0])))
+    elif argument == "routing" and next(iter(kinds.values()), "") == "string":
+        table = table.set_index(table.columns[0])
+    for name in (name for name, kind in kinds.items() if kind == "string" and name in table):
+        raise InputError(
+            f"{argument}: the column {name!r} holds text. Parse it if it holds the times, and "
+            "pivot the table if it names the series."
+        )
+    table.attrs = {_LIBRARY: library}
+    return table
 
 
 def is_xarray(data: Any) -> bool:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import device_of, resolve_device, to_device, to_host, using
-from gpuad.core.containers import Container, as_frame, as_numbers, is_xarray
+from gpuad.core.containers import Container, as_frame, as_numbers, as_pandas, is_xarray
 from gpuad.core.errors import InputError, listing
 from gpuad.core.labels import Labels, match_names, numbered, require_unique
 from gpuad.core.linkgraph import LinkGraph, TopologySource
@@ -85,6 +85,11 @@ def observe(
     order: str = "C",
 ) -> Observation:
     """Build an `Observation` from the arguments of `gpuad.detect`, with arrays in this `order`."""
+    data, mask, routing = (
+        as_pandas(data, "data"),
+        as_pandas(mask, "mask"),
+        as_pandas(routing, "routing"),
+    )
     if unit is None and isinstance(data, pd.DataFrame | pd.Series):
         unit = data.attrs.get("unit") if isinstance(data.attrs.get("unit"), str) else None
     require_unit(unit)

@@ -52,16 +52,16 @@ def find_affected(
     links: np.ndarray, usual: np.ndarray, routing: Routing
 ) -> tuple[np.ndarray, float]:
     """The flows that cross these links, largest first, and what they carry at the `usual` loads."""
-    carried = float(usual[links].sum())
+    affected_load = float(usual[links].sum())
     if routing.direct:
-        return links, carried
+        return links, affected_load
     levels = estimate_flows(usual[None], usual[None] > 0, routing)[0]
     shares = routing.matrix[links].max(axis=0).toarray().ravel()
     flows = np.flatnonzero(shares)
     # A flow that crosses several of these links counts once.
     crossings = (levels @ routing.matrix[links].sum(axis=0)) or 1
     largest_first = flows[np.argsort(-(levels * shares)[flows], kind="stable")]
-    return largest_first, carried * float(levels @ shares / crossings)
+    return largest_first, affected_load * float(levels @ shares / crossings)
 
 
 def find_gainers(links: np.ndarray, shift: np.ndarray) -> list[int]:
@@ -71,12 +71,12 @@ def find_gainers(links: np.ndarray, shift: np.ndarray) -> list[int]:
 
 
 def score_fault(
-    cause: Cause, links: int, length: int, size: float, carried: float, total: float
+    cause: Cause, links: int, length: int, size: float, affected_load: float, total: float
 ) -> float:
     """Of a fault on this many links. `total` is the network's traffic, or 0 if it has no unit."""
     if not total:
         return float(SERIES_SCORE * (links * length) ** LENGTH_POWER)
-    harm = MEASUREMENT_WEIGHT * abs(carried) if cause in OF_MEASUREMENT else abs(size)
+    harm = MEASUREMENT_WEIGHT * abs(affected_load) if cause in OF_MEASUREMENT else abs(size)
     return score_peak(harm, length, total)
 
 
@@ -109,18 +109,18 @@ def _describe(
     peak = int(np.abs(residual[:, links].sum(axis=1)).argmax())
     shift, usual = np.median(residual, axis=0), expected[peak]
     links = links[np.lexsort((-np.abs(usual[links]), -np.abs(shift[links])))]
-    flows, carried = find_affected(links, usual, cells.routing)
+    flows, affected_load = find_affected(links, usual, cells.routing)
     if len(flows) == 0:
         return
 
-    size = float(residual[peak, links].sum()) * (carried / (usual[links].sum() or 1))
+    size = float(residual[peak, links].sum()) * (affected_load / (usual[links].sum() or 1))
     length = last - first + 1
-    score = score_fault(cause, len(links), length, size, carried, total)
+    score = score_fault(cause, len(links), length, size, affected_load, total)
     readings = cells.observed[first : last + 1, links[0]]
     frozen = length > 1 and np.fmin.reduce(readings) == np.fmax.reduce(readings) != 0
     gained = []
     if cause not in OF_MEASUREMENT and cells.faults is not None:
         took_over = cells.faults[(first + last) // 2] == TOOK_OVER
         gained = find_gainers(links, shift * (took_over | np.isin(np.arange(len(shift)), links)))
-    fault = Blame(cause, other, links.tolist(), gained, carried, frozen)
+    fault = Blame(cause, other, links.tolist(), gained, affected_load, frozen)
     yield Incident(first, flows.tolist(), np.full(length, size), score, fault)

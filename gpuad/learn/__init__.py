@@ -1,9 +1,13 @@
 """All that imports torch. `Network` and `soft_auc_loss` work in any training loop."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpuad.core.errors import import_extra
+
+if TYPE_CHECKING:
+    from gpuad.learn.loss import soft_auc_loss
+    from gpuad.learn.network import Network
 
 _HOMES = {"Network": "network", "soft_auc_loss": "loss"}
 __all__ = ["Network", "soft_auc_loss"]

@@ -1,5 +1,6 @@
 """The soft AUC as a loss."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,7 +12,7 @@ KNEE_MEANS = 8
 
 def soft_auc_loss(
     anomalies: Tensor,
-    labels: Tensor,
+    labels: Tensor | np.ndarray,
     beta: float = 10.0,
     *,
     partitions: int = 1,
@@ -44,6 +45,9 @@ def soft_auc_loss(
     -1.0
     """
     require_count("partitions", partitions)
+    labels = torch.as_tensor(labels, device=anomalies.device)
+    if labels.ndim > 2 and anomalies.ndim == 2:  # A network gives a matrix' flows in a row.
+        labels = labels.flatten(1)
     if anomalies.shape != labels.shape:
         raise InputError(f"labels has shape {tuple(labels.shape)}, not {tuple(anomalies.shape)}.")
     sizes, labels = anomalies.abs().reshape(-1), labels.reshape(-1) != 0

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import gpuad
 from gpuad import io
-from gpuad.cli.inputs import Reading
+from gpuad.cli.inputs import FileReader
 from gpuad.cli.main import app
 from tests.traffic import periodic_flows
 
@@ -82,7 +82,7 @@ def test_running_totals_and_a_flag_that_does_nothing_get_notices(tmp_path):
 def test_damaged_gzip_data_is_named(tmp_path):
     (tmp_path / "in.gz").write_bytes(gzip.compress(b"time,a\n")[:10] + b"\xff" * 20)
     with pytest.raises(gpuad.InputError, match=r"in\.gz: the compressed data is damaged"):
-        Reading().loads(tmp_path / "in.gz")
+        FileReader().loads(tmp_path / "in.gz")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs /dev/fd")
@@ -91,4 +91,4 @@ def test_a_table_in_a_pipe_is_read_from_its_start():
     os.write(sink, b"step,a\n0,5\n")
     os.close(sink)
     with os.fdopen(source):
-        assert Reading().loads(Path(f"/dev/fd/{source}")).to_dict() == {"a": {0: 5}}
+        assert FileReader().loads(Path(f"/dev/fd/{source}")).to_dict() == {"a": {0: 5}}

@@ -13,7 +13,6 @@ from asv_bench.scoreboard.checkpoints import Checkpoints, Outcome
 from asv_bench.scoreboard.columns import TABLES, filled_cells
 from asv_bench.scoreboard.jobs import Job
 from asv_bench.scoreboard.peers import PEERS
-from asv_bench.scoreboard.targets import TARGETS
 from gpuad import methods
 from gpuad.datasets.scenario import Scenario
 from gpuad.evaluation import metrics
@@ -22,14 +21,12 @@ from gpuad.evaluation.runner import evaluate
 from tests.traffic import PERIOD, periodic_flows, small_network
 
 
-def test_the_jobs_cover_every_protocol_method_and_target_once():
+def test_the_jobs_cover_every_protocol_and_method_once():
     assert {column.protocol for table in TABLES for column in table.columns} == set(PROTOCOLS)
     assert {entrant for entrant, _ in filled_cells()} >= set(methods())
     planned = jobs.untuned_jobs() + jobs.fitted_jobs()
     scored = [(job.entrant, job.protocol, number) for job in planned for number in job.scored]
     assert len(scored) == len(set(scored))
-    needed = {(e, t.protocol, n) for t in TARGETS for e in t.entrants for n in t.numbers}
-    assert needed <= set(scored)
     assert not any(set(job.training) & set(job.scored) for job in planned)
 
 

@@ -2,14 +2,12 @@
 
 import json
 import math
-import re
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-import gpuad
 from asv_bench.benchmarks.harness import once
 from asv_bench.benchmarks.harness.figures import Benchmark
 from asv_bench.benchmarks.harness.kernel import Kernel, Work
@@ -56,9 +54,6 @@ class Store:
                 unit="times as fast as SciPy",
             )
 
-    def targets(self, pattern):
-        return [row for row in speed.targets(self.folder) if re.search(pattern, row[0])]
-
 
 @pytest.fixture
 def store(tmp_path):
@@ -90,9 +85,8 @@ def test_the_tables_name_the_hardware_of_the_last_run(store):
     assert "on 2 cores (Chip one)." in speed.tables(store.folder)
 
 
-def test_with_no_results_every_target_is_not_run(store):
+def test_with_no_results_the_page_says_so(store):
     assert "no timings" in speed.tables(store.folder)
-    assert {math.isnan(row[1]) for row in speed.targets(store.folder)} == {True}
 
 
 @pytest.mark.parametrize("on_gpu", [False, True])
@@ -107,22 +101,10 @@ def test_cuda_columns_appear_only_with_values(store, on_gpu):
     assert ("no GPU timings" in text) != on_gpu
 
 
-def test_a_target_takes_the_worse_precision_on_the_cpu_and_needs_both(store):
-    store.add_kernel(on_gpu=True)
-    assert store.targets("khatri_rao")[0][1:3] == (3.5, ">=")
-    axes = BOTH | {"protocol": ["s2", "abilene"]}
-    store.add("auto.Detect.track_products", axes, [1, 4, 2, NAN, 9, 9, 9, 9])
-    assert store.targets("`s2`")[0][1:3] == (2, "<=")
-    assert math.isnan(store.targets("`abilene`")[0][1])
-
-
-def test_each_method_that_grows_too_fast_is_named(store):
-    ratios = {"tbsca": 40, "pca": 13, "ewma": 11, "rtcae": NAN}
-    axes = BOTH | {"method": gpuad.methods()}
-    store.add("methods.Growth.track_seconds", axes, lambda _, __, method: ratios.get(method, 9))
-    rows = {row[0].partition(": ")[2]: row[1] for row in store.targets("steps, times the time")}
-    expected = {"`tbsca`": 40, "`pca`": 13, "the worst method that holds": 11}
-    np.testing.assert_equal(rows, expected | {"methods not run": NAN})
+def test_the_main_job_has_the_rows_that_were_run(store):
+    store.add_kernel(on_gpu=False)
+    store.add("main_job.AgainstPeers.track_rolling", {}, [0.876], unit="times")
+    assert speed.tables(store.folder).count("1,000 x 2,016 | 0.876 | times |") == 1
 
 
 def test_every_kernel_family_has_benchmarks():

@@ -53,7 +53,7 @@ class Poller:
                 continue
             rows = self._insist(lambda: self.server.read_some(first, last))  # noqa: B023
             first, notices = first + len(rows) * step, self.server.take_notices()
-            new = rows.columns[~rows.columns.isin(names)]
+            new = rows.columns[names.get_indexer(rows.columns) < 0]
             if not (routed and len(names)):
                 names = names.append(new) if len(new) else names
             elif fresh := [name for name in new if name not in strangers]:

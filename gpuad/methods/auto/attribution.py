@@ -32,7 +32,7 @@ CLEAR_DEVIATIONS = 5
 # A flow's level is only an estimate, so it may fall by this many times as much.
 FALL_MARGIN = 3.0  # fitted
 # The share of the changes that stays in the residual from which the noise is learned.
-RESTLESS_SHARE = 0.4  # fitted
+CHANGE_SHARE_IN_NOISE = 0.4  # fitted
 # Rises and falls are equally likely until more than this many changes say otherwise.
 EVEN_CHANGES = 10
 
@@ -63,7 +63,7 @@ def attribute(
             drift = Drift(fit * links.noise, coefficients)
         del sizes, prior
         if done == 0:
-            rest = (links.residual - drift.fit - (1 - RESTLESS_SHARE) * changes) * observed
+            rest = (links.residual - drift.fit - (1 - CHANGE_SHARE_IN_NOISE) * changes) * observed
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
         prior = _prior(links, sudden, deviations)
         del deviations
@@ -112,8 +112,10 @@ def _prior(links: Links, noise: Covariance, deviations: Array | None) -> Prior:
         odds += xp.exp(log_odds)
         log_odds = xp.log(odds, out=odds)
     levels = FALL_MARGIN * links.flow_levels + (0 if links.never_negative else MAX_DEVIATIONS)
-    busyness = (links.busyness / links.scale)[:, 0]
-    return Prior(log_odds, CHANGE_VARIANCE * noise.variances, levels, busyness, xp.log(rise_odds))
+    relative_load = (links.relative_load / links.scale)[:, 0]
+    return Prior(
+        log_odds, CHANGE_VARIANCE * noise.variances, levels, relative_load, xp.log(rise_odds)
+    )
 
 
 def _explain(

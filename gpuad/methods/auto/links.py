@@ -15,7 +15,7 @@ from gpuad.events.usual import estimate_flows
 from gpuad.methods.auto.baseline import Baseline
 from gpuad_kernels.median import masked_median
 
-MIN_BUSYNESS = 0.05
+MIN_RELATIVE_LOAD = 0.05
 # A link is silent below this share of its expected load, unless noise dwarfs that load.
 SILENT_SHARE = 0.05
 MIN_SILENT_DEVIATIONS = 0.5  # fitted
@@ -43,7 +43,7 @@ class Links:
     observed: Array  # without the silent ones
     noise: Array  # (T, links), over `scale`
     scale: Array  # (T, 1): how noisy each step is
-    busyness: Array  # (T, 1): each step's traffic over the usual
+    relative_load: Array  # (T, 1): each step's traffic over the usual
     link_levels: Array
     flow_levels: Array
     never_negative: bool
@@ -51,7 +51,7 @@ class Links:
 
     def at(self, steps: slice) -> "Links":
         """The same at these steps, but for `silence`."""
-        names = "residual", "observed", "noise", "scale", "busyness"
+        names = "residual", "observed", "noise", "scale", "relative_load"
         return replace(self, **{name: getattr(self, name)[steps] for name in names})
 
     def outside(self, spans: Iterable[slice]) -> "Links":
@@ -74,14 +74,14 @@ def prepare_links(
     link_levels = xp.maximum(column_median(expected), 0)
     flow_levels = estimate_flows(link_levels[None], xp.any(observed, axis=0)[None], routing)[0]
     shares, busy = divide_or_zero(expected, link_levels).T, link_levels[:, None] > 0
-    busyness = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
-    busyness = xp.maximum(busyness, MIN_BUSYNESS)
+    relative_load = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
+    relative_load = xp.maximum(relative_load, MIN_RELATIVE_LOAD)
 
     depths = silent_depths(baseline, observed) * find_silence
     steps = xp.flatnonzero(xp.any(depths > 0, axis=1))
     observed, depths = observed & (depths == 0), depths[steps]
     crossings = routing.pattern.to_flows((depths > 0).astype(depths.dtype))
-    losses = (crossings > 0) * busyness[steps] * flow_levels
+    losses = (crossings > 0) * relative_load[steps] * flow_levels
     residual[steps] = (residual[steps] + routing.to_links(losses)) * observed[steps]
     silence = Silence(steps, divide_or_zero(routing.pattern.to_flows(depths), crossings), losses)
 
@@ -96,7 +96,7 @@ def prepare_links(
         observed=observed,
         noise=noise / scale[:, None],
         scale=scale[:, None],
-        busyness=busyness,
+        relative_load=relative_load,
         link_levels=link_levels,
         flow_levels=flow_levels,
         never_negative=bool(xp.min(baseline.values) >= 0),

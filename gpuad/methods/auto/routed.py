@@ -40,7 +40,7 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
     if "size" not in without and not survey.baseline.signed:
         total = network_total(links.flow_levels)
         for part in parts_of(sizes, axis=1):
-            usual = (links.flow_levels[part, None] * links.busyness.T).T
+            usual = (links.flow_levels[part, None] * links.relative_load.T).T
             raise_large(significance[:, part], sizes[:, part], readings[:, part], usual, total)
     del readings
 

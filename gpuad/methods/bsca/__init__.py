@@ -1,5 +1,5 @@
 """Low-rank plus sparse recovery through a routing matrix."""
 
-from gpuad.methods.bsca.settings import TensorBSCA
+from gpuad.methods.bsca.detector import TensorBSCA
 
 __all__ = ["TensorBSCA"]

@@ -49,7 +49,7 @@ class Engine:
     units: Array = None
     links: Any = None
     memory: Any = None
-    carried: Array = None  # the flows' sizes at the last step
+    last_sizes: Array = None  # the flows' sizes at the last step
     scaled: Scaled | None = None  # follows from the routing and the units; made when first needed
 
     def run(
@@ -117,7 +117,7 @@ class Engine:
             units=_padded(self.units, series, xp.min(self.units)),
             links=Links(*map(xp.concatenate, zip(self.links, unseen, strict=True))),
             memory=self.memory._replace(**memory),
-            carried=_padded(self.carried, series, 0),
+            last_sizes=_padded(self.last_sizes, series, 0),
             scaled=None,
         )
 
@@ -161,7 +161,7 @@ class Engine:
             units=units,
             links=_first_links(spread(rows - expected, seen), xp.sum(seen, axis=0)),
             memory=memory,
-            carried=xp.zeros(self.routing.flows),
+            last_sizes=xp.zeros(self.routing.flows),
         )
 
     def _advance(
@@ -172,7 +172,7 @@ class Engine:
         if skipped:
             empty = xp.asarray(np.minimum(gaps, MAX_EMPTY_STEPS))
         state, found = track(
-            State(self.memory, self.links, self.carried),
+            State(self.memory, self.links, self.last_sizes),
             Rows(in_units(values, self.units), observed, empty),
             scaled.network,
             tracker.model(),
@@ -190,7 +190,7 @@ class Engine:
             steps=self.steps + len(values) + skipped,
             memory=state.memory,
             links=state.links,
-            carried=state.sizes,
+            last_sizes=state.sizes,
             scaled=scaled,
         )
         sizes, expected = found.sizes * scaled.flow_units, found.expected * self.units

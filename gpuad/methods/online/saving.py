@@ -15,7 +15,7 @@ def encode_engine(engine: Engine) -> tuple[dict[str, Any], dict[str, np.ndarray]
     header = {name: getattr(engine, name) for name in ("period", "seed", "steps", "early_steps")}
     arrays = {"early_rows": np.array([to_host(row) for row in engine.early_rows])}
     if engine.memory is not None:
-        arrays |= {"units": engine.units, "carried": engine.carried}
+        arrays |= {"units": engine.units, "carried": engine.last_sizes}
         for part in ("links", "memory"):
             arrays |= {f"{part}.{name}": a for name, a in getattr(engine, part)._asdict().items()}
     arrays = {name: to_host(array) for name, array in arrays.items()}
@@ -30,7 +30,10 @@ def decode_engine(
 
     learned = {}
     if "units" in arrays:
-        learned = {name: to_device(arrays[name], device) for name in ("units", "carried")}
+        learned = {
+            name: to_device(arrays[key], device)
+            for name, key in (("units", "units"), ("last_sizes", "carried"))
+        }
         learned |= {"links": part(Links, "links"), "memory": part(tracker.Memory, "memory")}
     return Engine(
         tracker,

@@ -18,7 +18,7 @@ class Finding(NamedTuple):
 
     scores: Array
     sizes: Array
-    carried: Array
+    last_sizes: Array
 
 
 @dataclass(frozen=True, eq=False)

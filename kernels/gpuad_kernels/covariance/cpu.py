@@ -3,6 +3,8 @@
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cpu import jit, run_split
 
+OPERATIONS_AN_ENTRY = 20
+
 
 @jit
 def _scatter_range(start: int, stop: int, arrays: tuple[Array, ...]) -> None:
@@ -30,15 +32,17 @@ def _gather_range(start: int, stop: int, arrays: tuple[Array, ...]) -> None:
             out[t, flow] = total
 
 
-def scatter(*arrays: Array) -> None:
-    """Add R diag(variances) R', over the present links, to the last argument."""
-    run_split(_scatter_range, len(arrays[0]), _work(arrays), arrays)
+def scatter(
+    variances: Array, present: Array, starts: Array, links: Array, shares: Array, out: Array
+) -> None:
+    """Add R diag(variances) R', over the present links, to `out`."""
+    arrays = variances, present, starts, links, shares, out
+    run_split(_scatter_range, len(out), OPERATIONS_AN_ENTRY * len(out) * len(links), arrays)
 
 
-def gather(*arrays: Array) -> None:
-    """Add each flow's r' P r, over its present links, to the last argument."""
-    run_split(_gather_range, len(arrays[0]), _work(arrays), arrays)
-
-
-def _work(arrays: tuple[Array, ...]) -> int:
-    return 20 * len(arrays[0]) * len(arrays[3])
+def gather(
+    precisions: Array, present: Array, starts: Array, links: Array, shares: Array, out: Array
+) -> None:
+    """Add each flow's r' P r, over its present links, to `out`."""
+    arrays = precisions, present, starts, links, shares, out
+    run_split(_gather_range, len(out), OPERATIONS_AN_ENTRY * len(out) * len(links), arrays)

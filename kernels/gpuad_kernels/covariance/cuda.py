@@ -50,9 +50,11 @@ def scatter(
     launch(_scatter, blocks_for(present.size), variances, present, paths, crossings, out)
 
 
-def gather(*arrays: Array) -> None:
-    """Add each flow's r' P r, over its present links, to the last argument."""
-    launch(_gather, blocks_for(arrays[-1].size), *arrays)
+def gather(
+    precisions: Array, present: Array, starts: Array, links: Array, shares: Array, out: Array
+) -> None:
+    """Add each flow's r' P r, over its present links, to `out`."""
+    launch(_gather, blocks_for(out.size), precisions, present, starts, links, shares, out)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:

@@ -9,9 +9,14 @@ from scipy import sparse
 from gpuad_kernels import covariance
 
 
-def invert_covariance(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def invert_covariance(
+    present: np.ndarray,
+    link_variances: np.ndarray,
+    common: np.ndarray,
+    flow_variances: np.ndarray,
+    routing: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
     """The arguments of the kernel, but with dense routing in place of the paths."""
-    present, link_variances, common, flow_variances, routing = arrays
     inverses, precisions = [], []
     for t, seen in enumerate(present):
         rows, shared = routing.astype(np.float64) * seen[:, None], common[t] * seen

@@ -15,7 +15,20 @@ def _sweep_range(start: int, stop: int, cells: tuple[Array, ...], paths: tuple[A
         sweep_step(residual[t], weights[t], anomalies[t], thresholds[t], *paths)
 
 
-def sweep(*arrays: Array) -> None:
-    """Sweep in place; the arguments are those of `sweep_lasso`."""
-    steps, entries = len(arrays[0]), len(arrays[5]) * arrays[7]
-    run_split(_sweep_range, steps, 10 * steps * entries, arrays[:4], arrays[4:])
+def sweep(
+    residual: Array,
+    weights: Array,
+    anomalies: Array,
+    thresholds: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    sweeps: int,
+    tolerance: float,
+) -> None:
+    """Sweep in place; see `sweep_lasso`."""
+    cells, rest = (
+        (residual, weights, anomalies, thresholds),
+        (starts, links, shares, sweeps, tolerance),
+    )
+    run_split(_sweep_range, len(residual), 10 * len(residual) * len(links) * sweeps, cells, rest)

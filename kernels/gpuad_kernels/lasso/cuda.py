@@ -37,9 +37,20 @@ def _sweep_steps(
         )
 
 
-def sweep(*arrays: Array) -> None:
-    """Sweep in place; the arguments are those of `sweep_lasso`."""
-    launch(_sweep_steps, len(arrays[0]), *arrays, threads=WARP)
+def sweep(
+    residual: Array,
+    weights: Array,
+    anomalies: Array,
+    thresholds: Array,
+    starts: Array,
+    links: Array,
+    shares: Array,
+    sweeps: int,
+    tolerance: float,
+) -> None:
+    """Sweep in place; see `sweep_lasso`."""
+    cells, paths = (residual, weights, anomalies, thresholds), (starts, links, shares)
+    launch(_sweep_steps, len(residual), *cells, *paths, sweeps, tolerance, threads=WARP)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:

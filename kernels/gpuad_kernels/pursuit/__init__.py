@@ -24,8 +24,8 @@ class Prior(NamedTuple):
 
     log_odds: Array  # (T, flows): that the flow has one at that step
     variances: Array  # (flows,): of its size, unless the reading is larger
-    levels: Array  # (flows,): at step t a flow can fall by at most levels * busyness[t]
-    busyness: Array  # (T,)
+    levels: Array  # (flows,): at step t a flow can fall by at most levels * relative_load[t]
+    relative_load: Array  # (T,)
     log_rise_odds: Array  # (1,): a rise against a fall
 
 

@@ -38,7 +38,7 @@ def _pursue_step(
     most: int,
 ) -> np.ndarray:
     flows = range(routing.shape[1])
-    log_odds, floors = prior.log_odds[t], -prior.levels * prior.busyness[t]
+    log_odds, floors = prior.log_odds[t], -prior.levels * prior.relative_load[t]
     chosen, undone = np.zeros(len(flows)), np.zeros(len(flows), bool)
     rivals = np.full(len(flows), -pursuit.MAX_RIVAL_GAP)
     while True:

@@ -34,7 +34,7 @@ def pursue_step(
     members, table, rival = scratch
     residual, present, pulls = cells
     starts, links, shares, inverse, precisions = network
-    log_odds, variances, levels, busyness, log_rise_odds = prior
+    log_odds, variances, levels, relative_load, log_rise_odds = prior
     one, min_share, max_gap = numbers
     zero, half = one - one, one / (one + one)
     link_count, flow_count = residual.shape[1], pulls.shape[1]
@@ -44,7 +44,7 @@ def pursue_step(
 
     def weigh(flow: int, size: float, own: float) -> float:
         """The log likelihood ratio of a reading of that size and precision."""
-        possible = max(size, -levels[flow] * busyness[t])
+        possible = max(size, -levels[flow] * relative_load[t])
         k = own * max(variances[flow], possible * possible)
         fit = own * possible * (size + size - possible)
         fall = min(max(half - half * size * math.sqrt(own), zero), one)
@@ -52,7 +52,7 @@ def pursue_step(
 
     def impossible(flow: int, size: float, own: float) -> bool:
         """Whether the flow would fall by two deviations more than it can."""
-        return half * (size + levels[flow] * busyness[t]) * math.sqrt(own) < -one
+        return half * (size + levels[flow] * relative_load[t]) * math.sqrt(own) < -one
 
     def along(member: int, row: int) -> float:
         """A member's route times the direction in that row."""

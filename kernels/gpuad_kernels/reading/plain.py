@@ -24,12 +24,12 @@ def read_flows(
 ) -> tuple[np.ndarray, ...]:
     """From a state of rest, with the `TERMS`, on the dense `routing`."""
     (lasting, sudden), terms, seen = noises, TERMS, ~np.isnan(steps.values)
-    scale, busyness = steps.scale[:, None], steps.busyness[:, None]
+    scale, relative_load = steps.scale[:, None], steps.relative_load[:, None]
     residual = np.nan_to_num(steps.values - steps.baseline) / links.usual / scale
     weights = steps.spread / links.usual / scale
 
     def pursue(rest: np.ndarray, changes: np.ndarray, noise: Noise, log_odds: np.ndarray) -> Any:
-        rest, lost = rest * seen, steps.busyness / steps.scale
+        rest, lost = rest * seen, steps.relative_load / steps.scale
         for row, gaps, known in zip(rest, ~seen & fills, changes, strict=True):
             block = _full(noise)[gaps]
             row[gaps] -= np.linalg.solve(block[:, gaps], block @ (row - known))
@@ -55,7 +55,7 @@ def read_flows(
     sizes = sizes * (shown | (routing == 0) | ~seen[:, :, None]).all(axis=1)
     sizes *= scale * (np.sign(sizes) * deviations > terms.least_lasting)
     deviations *= flows.credit
-    usual, least, factor = busyness * flows.levels, terms.large_size, terms.large_factor
+    usual, least, factor = relative_load * flows.levels, terms.large_size, terms.large_factor
     large = (sizes > least) & (usual + sizes > factor * usual)
     large |= (-sizes > least) & (usual + sizes < usual / factor) & (usual > least)
     light = np.full((2, len(flows.levels)), terms.large_heaviness)

@@ -12,7 +12,7 @@ class Steps(NamedTuple):
     baseline: Array  # (T, links)
     spread: Array  # (T, links): the standard deviation about the baseline
     scale: Array  # (T,): how noisy the step is, against the usual
-    busyness: Array  # (T,): its traffic, against the usual
+    relative_load: Array  # (T,): its traffic, against the usual
 
 
 class Links(NamedTuple):
@@ -100,6 +100,6 @@ class Work(NamedTuple):
     log_odds: Array  # (T, flows)
     readings: Array  # (T, flows)
     scale: Array  # (T,)
-    lost: Array  # (T,): the busyness in units of the step's noise
+    lost: Array  # (T,): the relative_load in units of the step's noise
     moved: Array  # (T,): the largest residual
     present: Array  # (T, links), booleans

@@ -85,7 +85,7 @@ def seek_changes(t: int, job: Job, scratch: Arrays) -> None:
     largest = team_max(largest, work.sought)
     scale = max(steps.scale[t], terms.rounding * largest)
     if worker() == 0:
-        work.scale[t], work.lost[t] = scale, steps.busyness[t] / scale
+        work.scale[t], work.lost[t] = scale, steps.relative_load[t] / scale
         work.moved[t] = largest / scale
     for link in mine(len(job.links.usual)):
         work.residual[t, link] /= scale
@@ -178,7 +178,10 @@ def _judge_flow(t: int, flow: int, significance: float, job: Job) -> None:
     flows, work, found, terms = job.flows, job.work, job.found, job.terms
     one = job.search.numbers[0]
     zero, deviation = one - one, found.significance[t, flow]
-    size, usual = found.sizes[t, flow] * work.scale[t], job.steps.busyness[t] * flows.levels[flow]
+    size, usual = (
+        found.sizes[t, flow] * work.scale[t],
+        job.steps.relative_load[t] * flows.levels[flow],
+    )
     rises = size > max(terms.large_size, (terms.large_factor - one) * usual)
     falls = -size > max(terms.large_size, (one - one / terms.large_factor) * usual)
     if rises or (falls and usual > terms.large_size):

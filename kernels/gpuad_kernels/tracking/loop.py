@@ -15,8 +15,8 @@ MAX_FITS = 4
 # A refit leaves out the links that are off by this share of the worst.
 WORST_SHARE = 0.6
 # The noise of a step is pulled towards the usual, as if by this many links.
-RESTLESS_PRIOR_LINKS = 12
-MAX_RESTLESSNESS = 2
+NOISE_PRIOR_LINKS = 12
+MAX_NOISE_FACTOR = 2
 # When most links are off, those that have been so for more steps than this are learned from.
 LOST_STEPS = 3
 
@@ -123,14 +123,14 @@ def _weigh(step: Step, links: Links) -> None:
     for link in mine(len(step.loads)):
         if still:
             step.residual[link] = real(0)
-        deviation = min(abs(step.residual[link]) / links.noise[link], real(MAX_RESTLESSNESS))
+        deviation = min(abs(step.residual[link]) / links.noise[link], real(MAX_NOISE_FACTOR))
         squares += deviation * deviation * step.usable[link]
         usable += step.usable[link]
-    prior = real(RESTLESS_PRIOR_LINKS)
+    prior = real(NOISE_PRIOR_LINKS)
     squares, usable = team_sum(squares, step.loads), team_sum(usable, step.loads)
-    restlessness = math.sqrt((squares + prior) / (usable + prior))
+    noise_factor = math.sqrt((squares + prior) / (usable + prior))
     for link in mine(len(step.loads)):
-        noise = links.noise[link] * restlessness
+        noise = links.noise[link] * noise_factor
         step.weights[link] = step.usable[link] / (noise * noise)
 
 

@@ -85,9 +85,9 @@ def _advance(
         trusted = trusted * (deviations < limit)
     residual = (loads - expected) * seen
     residual = residual * (np.abs(residual).max() > watching.MIN_NOISE)
-    squares = np.minimum((residual / links.noise) ** 2, loop.MAX_RESTLESSNESS**2) @ usable
-    restless = (squares + loop.RESTLESS_PRIOR_LINKS) / (usable.sum() + loop.RESTLESS_PRIOR_LINKS)
-    scores, sizes = blame_step(residual, usable / links.noise**2 / restless, network, sizes)
+    squares = np.minimum((residual / links.noise) ** 2, loop.MAX_NOISE_FACTOR**2) @ usable
+    noise_factor = (squares + loop.NOISE_PRIOR_LINKS) / (usable.sum() + loop.NOISE_PRIOR_LINKS)
+    scores, sizes = blame_step(residual, usable / links.noise**2 / noise_factor, network, sizes)
 
     outlying = np.abs(residual) > rules.outlying_deviations * links.noise
     if rules.fits_the_row:

@@ -85,7 +85,7 @@ class Bearings:
         if self._block is None or self._block[0] is not baseline or self._block[1] != number:
             own = self.reader.look_ahead(baseline[1 + number * length :][:length].copy())
             typical = self.reader.scales.typical
-            host = own.baseline * typical, own.spread * typical, own.scale, own.busyness
+            host = own.baseline * typical, own.spread * typical, own.scale, own.relative_load
             self._block = baseline, number, own, Outlook(*map(to_host, host))
         own, host = self._block[2:]
         return own.rows(slice(first, first + steps)), host.rows(slice(first, first + steps))

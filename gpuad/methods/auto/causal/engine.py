@@ -22,7 +22,7 @@ from gpuad.events.lives.ledger import Ledger
 from gpuad.events.lives.life import NEW_NORMAL, Evidence, Life
 from gpuad.methods.auto.causal.bearings import Bearings
 from gpuad.methods.auto.causal.learner import Learner
-from gpuad.methods.auto.causal.reading import Outlook, Reading
+from gpuad.methods.auto.causal.reading import Outlook, Scored
 from gpuad.methods.auto.causal.repairs import Move, as_broken, find_move, find_spoiled
 from gpuad.methods.auto.causal.watch import KINDS, Case, Inquiry, Limits, Steps, Watch
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE
@@ -231,7 +231,7 @@ class Engine:
             )
         values = xp.minimum(xp.maximum(sound / bearings.units, -MAX_DEVIATIONS), MAX_DEVIATIONS)
         if self.routing.direct:
-            found: Reading = reader.read(values, outlook, learner.steps, learner.by_size)
+            found: Scored = reader.read(values, outlook, learner.steps, learner.by_size)
         else:
             network = self.move and bearings.rerouted(self.move)
             found = reader.read(values, outlook, learner.steps, network)
@@ -252,7 +252,7 @@ class Engine:
 
     def _follow(
         self,
-        found: Reading,
+        found: Scored,
         loads: np.ndarray,
         expected: Array,
         cases: Sequence[Case],

@@ -23,7 +23,7 @@ from gpuad.methods.auto.causal.normal import (
     learn_noise,
     learn_tails,
 )
-from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Outlook, Reader, Reading
+from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Outlook, Reader, Scored
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, SPAN_SCORE
 from gpuad.methods.auto.covariance import (
     Covariance,
@@ -32,7 +32,7 @@ from gpuad.methods.auto.covariance import (
     learn_covariance,
 )
 from gpuad.methods.auto.drift import DRIFT_DEVIATIONS
-from gpuad.methods.auto.links import MIN_BUSYNESS, MIN_ROUNDING, ROUNDINGS
+from gpuad.methods.auto.links import MIN_RELATIVE_LOAD, MIN_ROUNDING, ROUNDINGS
 from gpuad.methods.auto.routed import LEAST_SHARE, PASSED_OVER_SIGNIFICANCE
 from gpuad_kernels import reading
 from gpuad_kernels._arrays import as_floats
@@ -149,14 +149,14 @@ class FlowReader(Reader):
     def look_ahead(self, baseline: Array) -> Outlook:
         xp, spread = namespace(baseline), self.spread(baseline)
         traffic = xp.sum(baseline * self.known / self.usual_noise, axis=1)
-        busyness = xp.maximum(traffic / (self.link_levels.sum() + 1e-30), MIN_BUSYNESS)
+        relative_load = xp.maximum(traffic / (self.link_levels.sum() + 1e-30), MIN_RELATIVE_LOAD)
         return Outlook(
-            baseline, spread, _mean(spread / self.usual_noise, self.known)[:, 0], busyness
+            baseline, spread, _mean(spread / self.usual_noise, self.known)[:, 0], relative_load
         )
 
     def read(
         self, values: Array, outlook: Outlook, step: int, network: Network | None = None
-    ) -> Reading:
+    ) -> Scored:
         """`values` (T, links), NaN where they are not to be judged, start at this `step`.
 
         While the routes differ, they come with their own `network`.
@@ -170,7 +170,7 @@ class FlowReader(Reader):
             most=min(attribution.MAX_FLOWS_A_STEP, self.routing.links),
             fills=self.form == "typical",
         )
-        return Reading(*found)
+        return Scored(*found)
 
     def network_of(self, noises: Noises) -> Network:
         """What the kernel needs to know of the routes and the noise."""

@@ -25,17 +25,17 @@ class Outlook(NamedTuple):
     baseline: Array  # (T, links)
     spread: Array  # (T, links)
     scale: Array  # (T,): how noisy each step is, against the usual
-    busyness: Array  # (T,): its traffic, against the usual
+    relative_load: Array  # (T,): its traffic, against the usual
 
     def rows(self, rows: slice) -> "Outlook":
         if rows == slice(0, len(self.scale)):
             return self
         return Outlook(
-            self.baseline[rows], self.spread[rows], self.scale[rows], self.busyness[rows]
+            self.baseline[rows], self.spread[rows], self.scale[rows], self.relative_load[rows]
         )
 
 
-class Reading(NamedTuple):
+class Scored(NamedTuple):
     """Of a few steps. Sizes and loads are in the input's units."""
 
     scores: Array  # (T, flows)

@@ -18,7 +18,7 @@ from gpuad.methods.auto.causal.normal import (
     learn_noise,
     learn_tails,
 )
-from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Outlook, Reader, Reading
+from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Outlook, Reader, Scored
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, SPAN_SCORE
 from gpuad.methods.auto.direct import LEAST_SHARE, NEGLIGIBLE_SHARE
 from gpuad_kernels.fused.ratios import as_score
@@ -68,7 +68,7 @@ class SeriesReader(Reader):
         same = namespace(baseline).ones(len(baseline))
         return Outlook(baseline, self.spread(baseline), same, same)
 
-    def read(self, values: Array, outlook: Outlook, step: int, by_size: bool) -> Reading:
+    def read(self, values: Array, outlook: Outlook, step: int, by_size: bool) -> Scored:
         """`values` (T, n), NaN where they are not to be judged, start at this `step`."""
         xp, scales, (baseline, spread, *_) = namespace(values), self.scales, outlook
         standard, observed = Standard(baseline, spread, scales.amounts), ~xp.isnan(values)
@@ -92,7 +92,7 @@ class SeriesReader(Reader):
         scores = xp.maximum(as_score(sudden**2 / 2), least) * (xp.abs(sudden) > STILL_DEVIATIONS)
         crowd = rated[:, 0] * (xp.sum(observed, axis=1) >= MIN_CROWD_SERIES)
         sizes, expected = sizes * scales.typical, expected * scales.typical
-        return Reading(scores, sizes, significance, expected, crowd)
+        return Scored(scores, sizes, significance, expected, crowd)
 
     def spread(self, baseline: Array) -> Array:
         return namespace(baseline).hypot(self.noise.at(baseline, self.scales), self.negligible)

@@ -94,10 +94,10 @@ class Network:
         """Ever more of it does: as a weight rises, flows with short detours leave first."""
         flows, change, extra = self.detour(links) or self.loss(links)
         order = np.argsort(extra, kind="stable")[: np.isfinite(extra).sum()]
-        carried = np.cumsum((-change[links].sum(axis=0) * self.levels[flows])[order])
+        moved_load = np.cumsum((-change[links].sum(axis=0) * self.levels[flows])[order])
         if len(order) == 0:
             return []
-        reached = np.searchsorted(carried, carried[-1] * PARTS_MOVED).clip(max=len(order) - 1)
+        reached = np.searchsorted(moved_load, moved_load[-1] * PARTS_MOVED).clip(max=len(order) - 1)
         counts = np.searchsorted(extra[order], extra[order[reached]] * (1 + 1e-9) + 1e-9)
         parts = (order[:count] for count in np.unique(counts))
         return [Detour(flows[part], change[:, part], extra[part]) for part in parts]

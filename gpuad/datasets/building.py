@@ -1,0 +1,120 @@
+"""Turning the public traces, as their publishers give them, into the evaluation's files."""
+
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuad.core.errors import InputError
+from gpuad.io import read_topology, read_traffic_matrices
+from gpuad.io.json_files import expecting
+from gpuad.storage.atomic import replace_file
+
+Files = Iterator[tuple[str, dict[str, Any]]]
+
+# TOTEM's GEANT files are dated from 1 January. SNDlib's release of them has the true dates.
+GEANT_CLOCK_ERROR = pd.Timestamp("2005-05-04 15:30") - pd.Timestamp("2005-01-01 00:30")
+# The machines of the Server Machine Dataset that the `smd` protocol scores.
+SMD_MACHINES = "1-3 1-5 1-7 2-1 2-3 2-5 2-8 2-9 3-11 3-2 3-4 3-7 3-8"
+
+
+def build_traces(downloads: Path, out: Path) -> Iterator[Path]:
+    """Write and yield the files for each folder in `downloads` that `BUILDERS` names."""
+    present = [name for name in BUILDERS if (downloads / name).is_dir()]
+    if not present:
+        raise InputError(f"{downloads} has none of these folders: {', '.join(BUILDERS)}.")
+    for name in present:
+        with expecting(f"download of {name}", "See docs/evaluation.md for what it must hold"):
+            for file, arrays in BUILDERS[name](downloads / name):
+                (out / file).parent.mkdir(parents=True, exist_ok=True)
+                with replace_file(out / file) as target:
+                    np.savez_compressed(target, allow_pickle=False, **arrays)
+                yield out / file
+
+
+def _find(folder: Path, *patterns: str) -> list[Path]:
+    found = sorted(path for pattern in patterns for path in folder.rglob(pattern))
+    if not found:
+        raise InputError(f"{folder} has no {' or '.join(patterns)}.")
+    return found
+
+
+def _names(names: Any) -> np.ndarray:
+    return np.array([str(name).replace(">", "->") for name in names])
+
+
+def _matrices(flows: pd.DataFrame, nodes: list[str], step: str) -> dict[str, Any]:
+    """Source-major, with pairs that are never listed at 0, and steps that are not at NaN."""
+    flows = (
+        flows.reindex(columns=[f"{a}>{b}" for a in nodes for b in nodes], fill_value=0)
+        .mask(flows.isna().all(axis=1), axis=0)
+        .asfreq(step)
+    )
+    return {
+        "flows": flows.to_numpy(np.float32),
+        "flow_names": _names(flows.columns),
+        "timestamps": flows.index.to_numpy("datetime64[s]"),
+        "step_seconds": np.int64(pd.Timedelta(step).total_seconds()),
+        "node_names": np.array(nodes),
+    }
+
+
+def _abilene(folder: Path) -> Files:
+    topology = read_topology(_find(folder, "topo-*.txt")[0])
+    links = topology.links.sort_values(["source", "target"])
+    arrays = _matrices(read_traffic_matrices(folder), sorted(set(links["source"])), "5min")
+    routing = topology.routing(links.index).sparse.to_dense()
+    routing = routing.set_axis(_names(routing.columns), axis=1).reindex(
+        columns=arrays["flow_names"], fill_value=0
+    )
+    arrays |= {"routing": routing.to_numpy(np.float32), "link_names": _names(links.index)}
+    yield "abilene.npz", arrays | {"link_weights": links["weight"].to_numpy(np.int64)}
+
+
+def _geant(folder: Path) -> Files:
+    links = read_topology(_find(folder, "topology-anonymised.xml")[0]).links
+    ends = sorted(zip(links["source"].astype(int), links["target"].astype(int), strict=True))
+    nodes = [str(node) for node in sorted({node for pair in ends for node in pair})]
+    flows = read_traffic_matrices(folder).shift(freq=GEANT_CLOCK_ERROR)
+    yield (
+        "geant.npz",
+        _matrices(flows, nodes, "15min") | {"link_names": _names(f"{a}>{b}" for a, b in ends)},
+    )
+
+
+def _smd(folder: Path) -> Files:
+    for labels in _find(folder, *(f"test_label/machine-{n}.txt" for n in SMD_MACHINES.split())):
+        metrics = np.loadtxt(labels.parents[1] / "test" / labels.name, np.float32, delimiter=",")
+        yield f"smd/{labels.stem}.npz", {"metrics": metrics, "labels": np.loadtxt(labels) > 0}
+
+
+def _nab(folder: Path) -> Files:
+    listing = _find(folder, "combined_windows.json")[0]
+    for name, windows in json.loads(listing.read_text()).items():
+        if name.startswith("real") and "nyc_taxi" not in name:
+            table = pd.read_csv(listing.parents[1] / "data" / name, index_col=0, parse_dates=True)
+            labels = np.zeros(len(table), bool)
+            for start, end in windows:
+                labels |= (table.index >= start) & (table.index <= end)
+            edges = np.flatnonzero(np.diff(labels, prepend=False, append=False)).reshape(-1, 2)
+            yield (
+                f"incidents/nab/{name.removesuffix('.csv').replace('/', '--')}.npz",
+                {
+                    "values": table.to_numpy(np.float32),
+                    "names": _names(table.columns),
+                    "timestamps": table.index.to_numpy("datetime64[ms]"),
+                    "labels": labels,
+                    "incidents": edges - [0, 1],
+                },
+            )
+
+
+BUILDERS: dict[str, Callable[[Path], Files]] = {
+    "abilene": _abilene,
+    "geant": _geant,
+    "smd": _smd,
+    "nab": _nab,
+}
