@@ -66,15 +66,14 @@ def demo(
     folder = folder or report.with_name(DEFAULT_REPORT.stem)
     _write_inputs(folder, loads, backbone)
     print_message(f"\nThe report is in {report}. Open it in a browser. To read the same files:")
-    print_message(f"  gpuad detect {folder / 'loads.csv'} --routing {folder / 'routing.csv'}")
+    print_message(f"  gpuad detect {folder / 'loads.csv'} --topology {folder / 'links.csv'}")
 
 
 def _write_inputs(folder: Path, loads: pd.DataFrame, backbone: Backbone) -> None:
-    ends = [name.split("-") for name in loads.columns]
     tables = {
         "loads.csv": loads.round(2).add_suffix(" (Mbit/s)").reset_index(),
         "routing.csv": backbone.routing.reset_index(),
-        "links.csv": pd.DataFrame(ends, columns=["source", "target"]).assign(weight=1),
+        "links.csv": backbone.links,
     }
     try:
         folder.mkdir(exist_ok=True)

@@ -13,6 +13,8 @@ FIBRES = (
     "AMS-BER AMS-CPH AMS-LON AMS-PAR AMS-ZRH BER-CPH BER-PRG LON-MAD LON-PAR MAD-MIL MAD-PAR "
     "MIL-VIE MIL-ZRH PAR-ZRH PRG-VIE PRG-ZRH"
 )
+# IGP weights are 10, and 11 on these, which leaves each flow one shortest path.
+LONGER_FIBRES = ("AMS-BER", "AMS-LON", "MAD-MIL", "MIL-VIE")
 STEPS_PER_DAY = 96
 
 
@@ -44,6 +46,14 @@ class Backbone:
     def routing_without(self, fibre: str) -> pd.DataFrame:
         """The routing while a fibre such as "AMS-BER" is cut."""
         return _route(fibre).reindex(self.routing.index, fill_value=0.0)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The topology that gives this routing: each link's source, target and weight."""
+        ends = [name.split("-") for name in self.routing.index]
+        return pd.DataFrame(ends, columns=["source", "target"]).assign(
+            weight=[10 + ("-".join(sorted(pair)) in LONGER_FIBRES) for pair in ends]
+        )
 
     @property
     def loads(self) -> pd.DataFrame:

@@ -158,6 +158,11 @@ class Auto(Method):
             },
         )
 
+    def tracker(self) -> "Auto":
+        """The causal form, as a `method` for `gpuad.Stream` or `gpuad.detect`."""
+        self.check_causal()
+        return replace(self, causal=True)
+
     def check_causal(self) -> None:
         """Refuse settings that the causal form cannot use."""
         if (self.rank, self.power, tuple(self.without)) != (None, None, ()):
