@@ -47,6 +47,12 @@ class Announcer:
             if alarm["id"] not in self.told and self.policy.admits(alarm, step):
                 self.told[alarm["id"]] = _identity(alarm)
                 self._announce("open", alarm)
+            if (first := self.told.get(alarm["id"])) and first["cause"] != _identity(alarm)[
+                "cause"
+            ]:
+                # Alerts are routed by their cause, so the sinks must hear of a new one.
+                self.told[alarm["id"]] = _identity(alarm)
+                self.held.append(_message("update", alarm, _identity(alarm)) | {"former": first})
             if change == "close":
                 self._close(alarm)
         return len(self.held) > before

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import gpuad
 from gpuad.cli.main import app
+from gpuad.datasets.backbone import Backbone
 from gpuad.live.sinks import outbox
 from tests.live.servers import eventually, free_port, program, receiver
 from tests.traffic import periodic_flows
@@ -146,6 +147,23 @@ def test_an_event_that_is_refused_holds_up_no_other():
     with receiver(lambda request: (400 if b"core-1" in request.body else 200, "")) as hook:
         assert "2 for webhook-1" in watch("--webhook", hook.url, "--patience", "2s").stderr
     assert len(hook.bodies) == 6
+
+
+def test_a_new_cause_replaces_the_alert_under_the_same_id(monkeypatch):
+    monkeypatch.setattr("gpuad.live.sinks.alertmanager.LEAST_FIRING_SECONDS", 0.1)
+    backbone = Backbone.draw(np.random.default_rng(0), days=5)
+    loads = backbone.loads
+    loads.iloc[430:445, 3] *= 8
+    loads.to_csv("loads.csv")
+    backbone.routing.to_csv("routing.csv")
+    with receiver() as sink:
+        flags = ["--routing", "routing.csv", "--period", "96", "--alertmanager", sink.url]
+        assert watch(*flags).exit_code == 0
+    alerts = [alert for body in sink.bodies for alert in json.loads(body)]
+    (incident,) = {a["labels"]["id"] for a in alerts if a["labels"]["cause"] == "counter"}
+    ends = {a["labels"]["cause"]: a["endsAt"] for a in alerts if a["labels"]["id"] == incident}
+    assert list(ends) == ["traffic", "counter"]
+    assert max(map(pd.Timestamp, ends.values())) < pd.Timestamp.now("UTC")
 
 
 def test_open_alerts_are_renewed(monkeypatch):

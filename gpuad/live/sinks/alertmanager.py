@@ -20,7 +20,7 @@ NAMES_IN_A_LABEL, NAMES_IN_A_NOTE = 6, 50
 
 
 class Alertmanager(Sink):
-    """An alert is known by its labels, so they stay as they were when the incident opened."""
+    """An alert is known by its labels, so they stay as they were unless the cause changes."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
@@ -31,14 +31,16 @@ class Alertmanager(Sink):
         return fired + LEAST_FIRING_SECONDS if fired else 0
 
     def send(self, message: Message) -> None:
-        if message["event"] == "open":
-            self.renew([message])
-            self._fired[message["id"]] = time.monotonic()
-        else:
-            # An end that still lies ahead by Alertmanager's clock would not resolve it.
-            end = time.time() - CLOCK_ERROR_SECONDS
-            self._endpoint.post("/api/v2/alerts", json=[_alert(message, end)])
+        # An end that still lies ahead by Alertmanager's clock would not resolve an alert.
+        past = time.time() - CLOCK_ERROR_SECONDS
+        if message["event"] == "close":
+            self._endpoint.post("/api/v2/alerts", json=[_alert(message, past)])
             self._fired.pop(message["id"], None)
+            return
+        self.renew([message])
+        self._fired[message["id"]] = time.monotonic()
+        if former := message.get("former"):
+            self._endpoint.post("/api/v2/alerts", json=[_alert(message | {"first": former}, past)])
 
     def renew(self, open_now: list[Message]) -> None:
         end = time.time() + RENEWALS_TO_MISS * RENEW_SECONDS

@@ -23,11 +23,11 @@ class Chat(Sink):
             )
 
     def send(self, message: Message) -> None:
-        state = "Opened" if message["event"] == "open" else "Closed"
+        state = {"open": "Opened", "update": "Now a", "close": "Closed"}[message["event"]]
         if not self._service.notify(
             title=f"gpuad: {state} {message['cause']} incident {message['id']}",
             body=_MARKUP.sub("\\g<0>\u200b", shortened(message["summary"], 1500)),
-            notify_type="warning" if message["event"] == "open" else "success",
+            notify_type="success" if message["event"] == "close" else "warning",
             body_format="text",
         ):
             raise Unavailable("the service did not take the message")

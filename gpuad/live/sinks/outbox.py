@@ -9,7 +9,10 @@ from gpuad.live.backoff import Backoff
 from gpuad.live.http import Unavailable
 
 Message = dict[str, Any]
-"""An event's line, with `first`: its cause, series and links when it was announced."""
+"""An event's line, with `first`: its cause, series and links as they were announced.
+
+An "update" has those that it replaces as `former`.
+"""
 
 MAX_WAITING = 10_000
 MAX_WAIT_SECONDS = 60

@@ -10,5 +10,5 @@ class Webhook(Sink):
 
     def send(self, message: Message) -> None:
         self._endpoint.post(
-            json={name: value for name, value in message.items() if name != "first"}
+            json={name: value for name, value in message.items() if name not in ("first", "former")}
         )
