@@ -57,7 +57,8 @@ TARGETS: dict[str, tuple[Callable[[Path], object], str]] = {
 
 def main(name: str, folder: Path) -> None:
     reader, patterns = TARGETS[name]
-    corpus, file, seen, runs = folder / f"{name}-corpus", folder / f"{name}-input", set(), 0
+    corpus, file, runs = folder / f"{name}-corpus", folder / f"{name}-input", 0
+    seen: set[object] = set()
     corpus.mkdir(parents=True, exist_ok=True)
     for sample in (path for each in patterns.split() for path in FIXTURES.glob(f"*/{each}")):
         whole = sample.read_bytes()

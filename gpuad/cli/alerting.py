@@ -76,7 +76,8 @@ def make_rule(**given: Any) -> Rule:
     """From flags, or from a table of the config file."""
     causes = given.get("cause")
     causes = None if causes is None else [part for text in causes for part in text.split(",")]
-    return Rule(**given | {"cause": causes, "ignore": parse_windows(given.get("ignore"))})
+    given |= {"cause": causes, "ignore": parse_windows(given.get("ignore"))}
+    return Rule(**given)
 
 
 def alerts(command: Callable[..., None]) -> Callable[..., None]:

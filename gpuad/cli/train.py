@@ -10,6 +10,7 @@ from gpuad.api import training
 from gpuad.cli import inputs, options
 from gpuad.cli.output import print_message
 from gpuad.core.errors import InputError
+from gpuad.methods.unrolled import Weights
 from gpuad.storage.atomic import require_outputs
 
 DEFAULTS = training.train.__kwdefaults__ or {}
@@ -88,7 +89,7 @@ def train(
         **architecture,
     )
     weights.save(output)
-    if checkpoint:
+    if checkpoint and isinstance(weights, Weights):
         checkpoint.unlink()
         if aucs := [auc for _, auc in weights.info["validation"]]:
             print(f"Validation AUC: {aucs[0]:.3f} before, {aucs[-1]:.3f} after.")

@@ -110,7 +110,9 @@ def _train_on(
         if plan.generated
         else lambda rng: plan.draw(rng.choice(numbers), rng)
     )
-    return train(data, validation=(), steps=steps, seed=seed, device=device or "cpu")
+    weights = train(data, validation=(), steps=steps, seed=seed, device=device or "cpu")
+    assert isinstance(weights, Weights)
+    return weights
 
 
 def splits(plan: Protocol, count: int) -> Iterator[tuple[range, range]]:

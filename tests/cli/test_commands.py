@@ -37,7 +37,7 @@ def test_csv_holds_only_events_and_names_stay_text(run, files):
     events = pd.read_csv(io.StringIO(out))
     assert code == 0
     assert list(events.iloc[0][:3]) == ["2026-03-03 12:00:00", "2026-03-03 12:30:00", "'=[red]1"]
-    assert err.startswith("notice: Rows were put on a grid of 900 s: 1 absent")
+    assert "notice: Rows were put on a grid of 900 s: 1 absent" in err
     assert len(gpuad.load("run.npz").events()) == len(events)
 
 

@@ -37,7 +37,7 @@ class Column:
     def labels(self) -> tuple[np.ndarray, pd.Index]:
         """A code for each row, and the distinct cells in order of appearance."""
         if is_arrow(self.cells):
-            coded = self.cells.dictionary_encode().unify_dictionaries().combine_chunks()
+            coded = self.cells.dictionary_encode().combine_chunks()
             codes, distinct = coded.indices.to_numpy(), pd.Index(coded.dictionary.to_pandas())
         else:
             codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)

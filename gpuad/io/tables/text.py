@@ -63,6 +63,8 @@ class Delimited:
 
     def _regularity(self) -> int:
         """How many of the first rows split into the same number of fields."""
+        if self.data.find(self.separator.encode(), 0, 2**20) < 0:
+            return 0
         try:
             widths = Counter(len(row) for _, row in self.first_rows() if len(row) > 1)
         except TooWide:
