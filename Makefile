@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ASV := $(abspath $(BIN))/asv
 
-.PHONY: demo test test-live test-gpu test-matrix lint bench results
+.PHONY: demo test test-live test-gpu test-matrix lint docs bench results
 
 demo: $(VENV)/.core
 	$(BIN)/gpuad demo
@@ -33,6 +33,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	cd asv_bench && $(ASV) check --python=same
+	$(BIN)/mkdocs build
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs serve
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -81,6 +81,7 @@ class Polls(Benchmark):
     """1,000 polls of 10,000 series, after three weeks of history, less the server's own time."""
 
     params = param_names = ()
+    timeout = 1800
     units: ClassVar = {
         "median": "seconds",
         "slowest": "seconds",
