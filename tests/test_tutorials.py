@@ -20,7 +20,7 @@ def run(page, language, command, folder):
 def test_the_operator_gets_a_report_and_alerts(tmp_path):
     printed = run("tutorial-operator.md", "sh", ["sh", "-ec"], tmp_path)
     assert "1 failed link, 1 wrong counter" in (tmp_path / "report.html").read_text()
-    by_topology = printed[printed.index("start  ") : printed.index("start,end")]
+    by_topology = printed[printed.rindex("  alternatives  ") : printed.index("start,end")]
     sentences = re.findall(r"^ ?\d+\. (?:Links?|Flows?) (\S+)", by_topology, re.MULTILINE)
     assert sorted(sentences) == ["AMS-ZRH", "LON>PRG", "MAD>CPH", "MIL-VIE", "VIE>LON", "VIE>PRG"]
     assert printed.count('{"event": "open"') >= 2

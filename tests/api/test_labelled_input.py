@@ -45,12 +45,18 @@ def test_sparse_routing_matches_names_in_any_letter_case():
 
 
 @pytest.mark.parametrize("argument", ["data", "routing"])
-@pytest.mark.parametrize("convert", [dask.dataframe.from_pandas, pyarrow.Table.from_pandas])
-def test_another_library_s_table_is_not_matched_by_position(argument, convert):
+@pytest.mark.parametrize(
+    ("convert", "message"),
+    [
+        (dask.dataframe.from_pandas, "{} is a table of .* Convert it to pandas"),
+        (pyarrow.Table.from_pandas, "names do not match"),
+    ],
+)
+def test_another_library_s_table_is_not_matched_by_position(argument, convert, message):
     call = {"data": pd.DataFrame(np.ones((9, 2)), columns=["a", "b"])}
     call["routing"] = pd.DataFrame(np.eye(2), columns=["x", "y"])
     call[argument] = convert(call[argument])
-    with pytest.raises(gpuad.InputError, match=f"{argument} is a table of .* Convert it to pandas"):
+    with pytest.raises(gpuad.InputError, match=message.format(argument)):
         gpuad.detect(**call)
 
 
