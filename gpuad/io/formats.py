@@ -171,4 +171,6 @@ def explaining(head: Head) -> Iterator[None]:
 def _foreign(head: Head) -> str | None:
     if tag := re.match(r"(?:<[?!][^>]*>\s*)*<([\w:.-]+)[\s>]", head.text[:2000]):
         return "a web page" if tag[1].lower() == "html" else f"XML of <{tag[1][:40]}>"
+    if re.match(r'(?:```|//).*\n\s*(?:\[\s*)?\{\s*"', head.text[:2000]):
+        return "JSON after a comment or a code fence. Remove those lines"
     return next((what for mark, what in _FOREIGN.items() if head.data.startswith(mark)), None)

@@ -70,6 +70,13 @@ def test_an_unknown_file_is_told_what_was_seen_and_what_is_read(tmp_path, data, 
         read(tmp_path, data)
 
 
+@pytest.mark.parametrize("above", ["```json", "// exported"])
+@pytest.mark.parametrize("body", ['{"time": 0, "a": 1}\n', '[\n {"time": 0, "a": 1}]'])
+def test_json_under_a_stray_line_is_not_taken_for_a_table(tmp_path, above, body):
+    with pytest.raises(InputError, match="JSON after a comment or a code fence"):
+        read(tmp_path, f"{above}\n{body}".encode())
+
+
 @pytest.mark.parametrize(("name", "page"), [("Zürich", "cp1252"), ("Москва-Тверь", "cp1251")])
 def test_code_pages(tmp_path, name, page):
     table = read(tmp_path, f"time,{name}\n0,1\n1,2\n".encode(page))
