@@ -76,7 +76,6 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "NEARBY_REACH": ("methods.auto.attribution", (3, 6, 24), ROUTED),
     "NEARBY_ODDS": ("methods.auto.attribution", (0.01, 0.03, 0.1), ROUTED),
     "FALL_MARGIN": ("methods.auto.attribution", (2, 3), ROUTED),
-    "CHANGE_SHARE_IN_NOISE": ("methods.auto.attribution", (0.1, 0.4, 0.8), ROUTED),
     "MIN_SILENT_DEVIATIONS": ("methods.auto.links", (0.5, 1, 2.5), ROUTED),
     "OWN_SHARE": ("methods.auto.covariance", (0.003, 0.01, 0.04), ROUTED),
     "TRIM_DEVIATIONS": ("methods.auto.covariance", (2.5, 2.75, 3), ROUTED),

@@ -30,6 +30,17 @@ def test_a_sharp_feature_is_a_habit_only_on_most_days(days, kept):
     assert np.abs(np.delete(fit[:96], 40)).max() < 1.5
 
 
+def test_ragged_bursts_in_the_same_hours_leave_no_jagged_habit():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(7, 288, 20))
+    values[:, 50:150] += rng.uniform(0, 12, (7, 100, 20)) * (rng.random((7, 100, 20)) < 0.5)
+    values = values.reshape(-1, 20)
+    (daily,), _ = read_calendar(pd.RangeIndex(len(values)), (288,), values)
+    fit = fit_habit(values, everywhere(values), daily, np.ones(20), np.ones(20))
+    # The bursts are independent, so whatever differs from one step to the next is chance.
+    assert np.diff(fit[60:140], axis=0).std() < 1.35
+
+
 @pytest.mark.parametrize("first", [0, 500, 1000])
 def test_the_level_follows_growth_and_not_a_third_of_the_record(first):
     truth = np.linspace(0, 30, 1500)[:, None]

@@ -31,8 +31,6 @@ NEARBY_ODDS = 0.03  # fitted
 CLEAR_DEVIATIONS = 5
 # A flow's level is only an estimate, so it may fall by this many times as much.
 FALL_MARGIN = 3.0  # fitted
-# The share of the changes that stays in the residual from which the noise is learned.
-CHANGE_SHARE_IN_NOISE = 0.4  # fitted
 # Rises and falls are equally likely until more than this many changes say otherwise.
 EVEN_CHANGES = 10
 
@@ -63,7 +61,7 @@ def attribute(
             drift = Drift(fit * links.noise, coefficients)
         del sizes, prior
         if done == 0:
-            rest = (links.residual - drift.fit - (1 - CHANGE_SHARE_IN_NOISE) * changes) * observed
+            rest = (links.residual - drift.fit - changes) * observed
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
         prior = _prior(links, sudden, deviations)
         del deviations

@@ -82,7 +82,7 @@ def refit_habit(
     """Estimate `habit` (phases, n) anew from `values` less the rest of `fit`, and update both.
 
     Those two are in Fortran's order. The smooth part is judged against `noise` (n,), and the sharp
-    part against `step_noise`.
+    part against the scatter of its occurrences, or `step_noise` if that is more.
     """
     rules = Rules(HALF_WEIGHT_DEVIATIONS, LONE_ERRORS, ERROR_SHARE, MIN_SUPPORT, SUPPORT_SLACK)
     noises = noise, step_noise

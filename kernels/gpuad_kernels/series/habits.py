@@ -15,7 +15,7 @@ TRUSTED_OCCURRENCES = 7
 SHARP_DEVIATIONS = 3.0
 HALF_HOURS_AROUND = 4
 
-OWN_ROWS = 5
+OWN_ROWS = 6
 SPARE_ROWS = 2 * HALF_HOURS_AROUND + 6
 
 
@@ -42,7 +42,8 @@ def refit_habit(
     """Estimate `habit` (phases, n) anew from `values` less the rest of `fit` (T, n); update both.
 
     `recurrence` is the steps (occurrences, phases), each step's phase, and the reach of smoothing;
-    -1 is none. Of the `noises` (n,), the first judges the smooth part and the second the sharp one.
+    -1 is none. Of the `noises` (n,), the first judges the smooth part. The sharp one is judged by
+    the scatter of its occurrences, which is the second at least.
     """
     table, phases, reach = recurrence
     cells = by_series(values, observed)
@@ -68,7 +69,7 @@ def _refit(
     half_weight, lone_errors, error_share, min_support, slack = rules
     old, fit, noise, length = habits[i], fits[i], noises[i], table.shape[1]
     habit, counts, smooth = rows[0, :length], rows[1, :length], rows[2, :length]
-    new, shown = rows[3, :length], rows[4, :length]
+    new, shown, errors = rows[3, :length], rows[4, :length], rows[5, :length]
     spare, grid = rows[OWN_ROWS : OWN_ROWS + SPARE_ROWS], rows[OWN_ROWS + SPARE_ROWS :]
     for occurrence in range(len(table)):
         steps, into = table[occurrence], grid[occurrence]
@@ -81,14 +82,16 @@ def _refit(
     if reach:
         _smooth(habit, counts, reach, noise, spare, smooth)
     fill(new, real(0))
-    _add_shrunk(smooth if reach else habit, counts, noise, lone_errors, error_share, spare, new)
+    fill(errors, noise)
+    _add_shrunk(smooth if reach else habit, counts, errors, lone_errors, error_share, spare, new)
     if reach:
         sharp, kept = habit, smooth
         for p in mine(length):
             sharp[p] = (habit[p] - smooth[p]) * real(counts[p] > real(1))
         _count_support(grid, smooth, sharp, slack * noise, shown)
         fill(kept, real(0))
-        _add_shrunk(sharp, counts, step_noises[i], lone_errors, error_share, spare, kept)
+        _scatter(grid, counts, step_noises[i], errors)
+        _add_shrunk(sharp, counts, errors, lone_errors, error_share, spare, kept)
         for p in mine(length):
             new[p] += kept[p] * real(shown[p] > min_support * counts[p])
 
@@ -174,10 +177,23 @@ def _count_support(grid: Array, smooth: Array, sharp: Array, slack: float, shown
             shown[p] += real((beyond > abs(sharp[p]) / real(2) - slack) & (row[p] < real(MISSING)))
 
 
+def _scatter(grid: Array, counts: Array, least: float, out: Array) -> None:
+    """Half of the range between the quartiles of each sorted column, or `least`.
+
+    Bursts that crowd into the same hours leave a median that looks sharp, but they disagree.
+    """
+    for p in mine(len(out)):
+        count = int(counts[p])
+        outer = count // 4
+        out[p] = least
+        if outer:
+            out[p] = greater((grid[count - 1 - outer, p] - grid[outer, p]) / real(2), least)
+
+
 def _add_shrunk(
     habit: Array,
     counts: Array,
-    noise: float,
+    noise: Array,
     lone_errors: float,
     error_share: float,
     spare: Array,
@@ -190,5 +206,5 @@ def _add_shrunk(
     spread = deviation(known, real(0), spare[1])
     for p in mine(len(habit)):
         size = greater(spread, abs(habit[p]) / lone_errors)
-        error = error_share * noise * noise / greater(counts[p], real(1))
+        error = error_share * noise[p] * noise[p] / greater(counts[p], real(1))
         out[p] += habit[p] * (pick(size * size > error, real(1) - error / (size * size), real(0)))

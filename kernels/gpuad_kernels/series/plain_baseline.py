@@ -21,7 +21,7 @@ def habit(grid: np.ndarray, reach: int, spread: float, jitter: float, rules: hab
     counts = np.sum(~np.isnan(grid), axis=0)
     means = np.array([_mean(cells, rules.half_weight_deviations * spread) for cells in grid.T])
 
-    def shrunk(part: np.ndarray, error: float) -> Any:
+    def shrunk(part: np.ndarray, error: Any) -> Any:
         variance = np.maximum(deviation(part[counts > 1]), np.abs(part) / rules.lone_errors) ** 2
         explained = rules.error_share * error**2 / np.maximum(counts, 1)
         return part * np.maximum(1 - explained / np.maximum(variance, 1e-300), 0)
@@ -40,7 +40,14 @@ def habit(grid: np.ndarray, reach: int, spread: float, jitter: float, rules: hab
     sharp = np.nan_to_num(means - smooth)
     shown = (grid - smooth) * np.sign(sharp) > np.abs(sharp) / 2 - rules.support_slack * spread
     supported = shown.sum(axis=0) > rules.min_support * counts
-    return shrunk(smooth, spread) + shrunk(sharp, jitter) * supported
+    scatter = np.maximum([_half_quartile_range(cells) for cells in grid.T], jitter)
+    return shrunk(smooth, spread) + shrunk(sharp, scatter) * supported
+
+
+def _half_quartile_range(cells: np.ndarray) -> float:
+    cells = np.sort(cells[~np.isnan(cells)])
+    outer = len(cells) // 4
+    return float(np.ptp(cells[outer:-outer])) / 2 if outer else 0.0
 
 
 def _mean(cells: np.ndarray, tolerance: float) -> float:
