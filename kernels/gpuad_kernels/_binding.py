@@ -10,23 +10,29 @@ from typing import Any
 
 Function = Callable[..., Any]
 
+FOLDER = str(Path(__file__).parent)
 
-def versioned(function: Function, files: Iterable[Path] = ()) -> Function:
+
+def versioned(function: Function, files: Iterable[str] = ()) -> Function:
     """Name `function` after the source `files`: Numba's disk cache watches only its own file.
 
     By default they are all the kernels'. Those that say how to compile always count.
     """
     version = 0
-    folder = Path(__file__).parent
-    for path in sorted({*(files or folder.glob("*/*.py")), *folder.glob("_[ces]*.py")}):
-        version = zlib.crc32(_source(path), version)
+    for path in sorted({*(files or _matching("*/*.py")), *_matching("_[ces]*.py")}):
+        version = zlib.crc32(_checksum(path), version)
     function.__qualname__ += f"_{version:x}"
     return function
 
 
 @cache
-def _source(path: Path) -> bytes:
-    return path.read_bytes()
+def _matching(pattern: str) -> list[str]:
+    return [str(path) for path in Path(FOLDER).glob(pattern)]
+
+
+@cache
+def _checksum(path: str) -> bytes:
+    return zlib.crc32(Path(path).read_bytes()).to_bytes(4)
 
 
 def names_in(code: CodeType) -> set[str]:
@@ -35,16 +41,16 @@ def names_in(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
-def _files_of(function: Any, model: Any = None) -> set[Path]:
+def _files_of(function: Any, model: Any = None) -> set[str]:
     """Those of `function`, and of all the functions and classes that it uses."""
-    files = {Path(function.__code__.co_filename)}
+    files = {function.__code__.co_filename}
     for name in names_in(function.__code__):
         used = getattr(model, name, function.__globals__.get(name))
         if isinstance(used, FunctionType) and used is not function:
             files |= _files_of(used)
         elif isinstance(used, type) and used.__module__.startswith(__package__):
-            files.add(Path(inspect.getfile(used)))
-    return {path for path in files if path.is_relative_to(Path(__file__).parent)}
+            files.add(inspect.getfile(used))
+    return {path for path in files if path.startswith(FOLDER)}
 
 
 class Binder:

@@ -8,13 +8,14 @@ it resets torch's thread count.
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numba
 
+from gpuad_kernels._cache import keep_on_disk
 from gpuad_kernels._notice import watch_cpu_compiler
 
 # No "nnan" or "ninf": NaN marks missing values and failed factorisations.
@@ -30,11 +31,10 @@ watch_cpu_compiler()
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` at its first call, and cache it on disk where a folder is writable."""
-    options = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    kernel = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy")(function)
+    with suppress(RuntimeError):
+        keep_on_disk(kernel)
+    return cast(Callable[..., Any], kernel)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -34,7 +34,7 @@ def compiled(kernel: Any, types: tuple[Any, ...]) -> Any:
     )
     # A file for each signature: processes that add to one index at once can mix up its entries.
     function.__qualname__ = f"{source.__qualname__}_{zlib.crc32(repr(types).encode()):x}"
-    versioned(function, _sources(source))
+    versioned(function, list(map(str, _sources(source))))
     # With nothing to link, link-time optimisation would only run the optimiser a second time.
     options = kernel.targetoptions | {"lto": False, "cache": _can_cache(function)}
     options["extensions"] = [ByAddress()]

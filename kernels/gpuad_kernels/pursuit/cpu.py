@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gpuad_kernels._binding import Binder
+from gpuad_kernels._binding import Binder, versioned
 from gpuad_kernels._cpu import jit, run_split
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
@@ -30,6 +30,7 @@ def pursue(
 
 
 @jit
+@versioned
 def _pursue_range(
     start: int,
     stop: int,
