@@ -54,21 +54,23 @@ def shares_between(
     flows, (at, goals) = np.arange(len(pairs)), pairs.T
     nodes = len(distances)
     held: np.ndarray = np.ones(len(pairs))
-    leaving = sparse.csr_array(
-        (np.ones(len(sources)), (sources, np.arange(len(sources)))), shape=(nodes, len(sources))
-    )
-    shares = sparse.csc_array((len(sources), len(pairs)))
+    by_source, degrees = np.argsort(sources, kind="stable"), np.bincount(sources, minlength=nodes)
+    hops = [(held[:0], flows[:0], flows[:0])]
     while len(flows):
-        row, link = leaving[at].nonzero()
+        # Each link that leaves the node at which a part of a flow is.
+        row = np.repeat(np.arange(len(at)), degrees[at])
+        offsets = np.cumsum(degrees)[at] - np.cumsum(degrees[at])
+        link = by_source[offsets[row] + np.arange(len(row))]
         goal = goals[flows[row]]
         before, after = distances[sources[link], goal], distances[targets[link], goal]
         used = _is_shortest(before, after, weights[link])
         row, link = row[used], link[used]
         parts = held[row] / np.bincount(row)[row]
-        shares += sparse.csc_array((parts, (link, flows[row])), shape=shares.shape)
+        hops.append((parts, link, flows[row]))
         places, arrival = np.unique(flows[row] * nodes + targets[link], return_inverse=True)
         (flows, at), held = np.divmod(places, nodes), np.bincount(arrival, parts)
-    return shares
+    shares, *cells = map(np.concatenate, zip(*hops, strict=True))
+    return sparse.csc_array((shares, tuple(cells)), shape=(len(sources), len(pairs)))
 
 
 def _is_shortest(before: np.ndarray, after: np.ndarray, weights: np.ndarray) -> np.ndarray:

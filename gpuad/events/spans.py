@@ -28,10 +28,9 @@ def find_stretches(steps: np.ndarray, pause: int) -> list[tuple[int, int]]:
     """The first and last of each run of rising `steps` that are at most `pause` apart."""
     if len(steps) == 0:
         return []
-    cuts = np.flatnonzero(np.diff(steps) > pause)
-    return list(
-        zip(steps[np.r_[0, cuts + 1]].tolist(), steps[np.r_[cuts, -1]].tolist(), strict=True)
-    )
+    cuts = (steps[1:] - steps[:-1] > pause).nonzero()[0]
+    firsts, lasts = steps[cuts + 1].tolist(), steps[cuts].tolist()
+    return list(zip([int(steps[0]), *firsts], [*lasts, int(steps[-1])], strict=True))
 
 
 def find_spans(

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from gpuad.core.linkgraph import LinkGraph
 from gpuad.methods.auto.faults.detours import Detour
-from gpuad.methods.auto.faults.network import Network
+from gpuad.methods.auto.faults.network import Network, dense
 from gpuad.methods.auto.faults.record import Shift
 
 # A large network is judged by the links that moved most, and the flows that could have moved them.
@@ -52,7 +52,9 @@ def by_detour(detour: Detour, links: np.ndarray, shift: Shift, network: Network)
     # The smallest flows add little to the doubt, and much to the work.
     largest = np.argsort(-levels, kind="stable")[:MAX_FLOWS]
     errors = LEVEL_ERROR * np.hypot(levels[largest], levels.sum() / max(len(levels), 1))
-    mean, loadings = detour.change @ levels, detour.change[:, largest].toarray() * errors
+    few = len(levels) <= MAX_FLOWS  # Then SciPy's checks cost more than its zeros.
+    change = detour.change.toarray() if few else detour.change
+    mean, loadings = change @ levels, dense(change[:, largest]) * errors
     links = links[shift.known[links]]
     scale = np.abs(shift.loads[links]).sum() / max(np.abs(mean[links]).sum(), 1e-30)
     mean, loadings = scale * mean, scale * loadings

@@ -44,12 +44,12 @@ class Prediction(NamedTuple):
 
 def predict_link(record: Record, link: int, others: np.ndarray, during: slice) -> Prediction:
     """By regressing the steps of its residual on those of `others`, outside that span."""
-    links = np.append(others, link)
-    residual = record.loads[:, links] - record.expected[:, links]
-    changes = np.diff(residual, axis=0) / record.scale[1:, None]
-    changes = np.delete(changes, slice(max(during.start - 1, 0), during.stop), axis=0)
-    changes = changes[~np.isnan(changes[:, -1])]
-    changes = np.nan_to_num(changes[:: len(changes) // MAX_LEARNING_STEPS + 1])
+    residual, own = record.residual, record.residual[:, link]
+    steps = np.flatnonzero(~np.isnan(np.diff(own))) + 1
+    steps = steps[(steps < during.start) | (steps > during.stop)]
+    steps = steps[:: len(steps) // MAX_LEARNING_STEPS + 1]
+    changes = (residual[steps] - residual[steps - 1])[:, np.append(others, link)]
+    changes = np.where(np.isnan(changes), 0, changes / record.scale[steps, None])
     if len(changes) <= 2 * len(others):
         return Prediction(record.expected[:, link], np.nan, np.zeros(len(residual), bool))
     # Each step counts the same, so that bursts teach the routes and do not swamp the rest.
@@ -59,10 +59,11 @@ def predict_link(record: Record, link: int, others: np.ndarray, during: slice) -
     ridge = np.diag(RIDGE * np.diag(gram)[:-1] + 1e-12)
     slopes = np.linalg.solve(gram[:-1, :-1] + ridge, gram[:-1, -1])
     noise = MAD_TO_DEVIATION * np.median(np.abs(changes[:, -1] - changes[:, :-1] @ slopes))
-    parts = np.nan_to_num(residual[:, :-1]) * slopes
-    jumps = np.abs(np.diff(parts, axis=0, prepend=parts[:1])).sum(axis=1)
+    weights = np.zeros(len(record.noise))
+    weights[others] = slopes
+    jumps = record.jumps @ np.abs(weights)
     bursts = jumps > BURST_FACTOR * np.median(jumps)
-    return Prediction(record.expected[:, link] + parts.sum(axis=1), float(noise), bursts)
+    return Prediction(record.expected[:, link] + record.filled @ weights, float(noise), bursts)
 
 
 def weigh_gain(record: Record, link: int, others: np.ndarray, first: int, last: int) -> float:

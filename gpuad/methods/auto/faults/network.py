@@ -1,6 +1,6 @@
 """A network on the host: its normal traffic, its noise, and its paths when links fail."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +29,8 @@ class Network:
     common: np.ndarray  # (links,)
     labels: Labels
     topology: LinkGraph | None
+    # The same few links are suspected again and again.
+    _partial: dict[tuple[int, ...], list[Detour]] = field(default_factory=dict, init=False)
 
     @cached_property
     def by_link(self) -> sparse.csr_array:
@@ -92,6 +94,11 @@ class Network:
 
     def partial_detours(self, links: np.ndarray) -> list[Detour]:
         """Ever more of it does: as a weight rises, flows with short detours leave first."""
+        if (key := tuple(links.tolist())) not in self._partial:
+            self._partial[key] = self._split_detour(links)
+        return self._partial[key]
+
+    def _split_detour(self, links: np.ndarray) -> list[Detour]:
         flows, change, extra = self.detour(links) or self.loss(links)
         order = np.argsort(extra, kind="stable")[: np.isfinite(extra).sum()]
         moved_load = np.cumsum((-change[links].sum(axis=0) * self.levels[flows])[order])

@@ -51,6 +51,21 @@ class Record:
         """(links,): True for those that are measured, and carry something."""
         return np.any(self.loads > 0, axis=0)
 
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """(T, links), with each step's links side by side."""
+        return np.subtract(self.loads, self.expected, order="C")
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The `residual`, with 0 in its gaps."""
+        return np.nan_to_num(self.residual)
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        """How far `filled` moves at each step."""
+        return np.abs(np.diff(self.filled, axis=0, prepend=self.filled[:1]))
+
     def without(self, cells: np.ndarray) -> "Record":
         """The same with these `cells` (T, links) missing."""
         return replace(self, loads=np.where(cells, np.nan, self.loads)) if cells.any() else self
@@ -66,26 +81,24 @@ class Record:
         """
         steps = self.around(first, last)
         depth = np.minimum(steps - first, last - steps)
-        inside = self.typical(steps[(depth >= 0) & (depth < EDGE_STEPS)])
-        outside = self.typical(steps[depth < 0]).loads
-        return replace(inside, loads=(inside.loads - outside) * inside.known, outside=outside)
+        inside = steps[(depth >= 0) & (depth < EDGE_STEPS)]
+        loads, known = _medians(self.residual[inside])
+        outside, scale = _medians(self.residual[steps[depth < 0]])[0], self._scale_of(inside)
+        return Shift((loads - outside) * known, known, outside, scale, scale * self.noise)
 
     def typical(self, steps: np.ndarray, profile: np.ndarray | float = 1.0) -> Shift:
         """The median residual of these steps, in multiples of the `profile` (steps, 1)."""
-        residual = (self.loads[steps] - self.expected[steps]) / profile
-        counts, none = len(steps) - np.isnan(residual).sum(axis=0), np.zeros_like(self.noise)
-        known, loads, links = counts > 0, none, np.arange(len(none))
-        if len(steps):  # A few steps are sorted sooner than `masked_median` is set up.
-            residual.sort(axis=0)
-            loads = residual[(counts - 1) // 2, links] / 2 + residual[counts // 2, links] / 2
-        scale = float(self.scale[steps].sum() / max(len(steps), 1))
-        return Shift(np.where(known, loads, 0), known, none, scale, scale * self.noise)
+        (loads, known), scale = _medians(self.residual[steps] / profile), self._scale_of(steps)
+        return Shift(loads, known, np.zeros_like(loads), scale, scale * self.noise)
+
+    def _scale_of(self, steps: np.ndarray) -> float:
+        return float(self.scale[steps].sum() / max(len(steps), 1))
 
     def extent(self, shift: Shift, first: int, last: int) -> tuple[int, int]:
         """The whole span, around these steps, in which the links show over half of this shift."""
         weights = np.abs(shift.deviations)
         links = np.flatnonzero(weights > weights.max() / 4)
-        shares = (self.loads[:, links] - self.expected[:, links]) / shift.loads[links]
+        shares = self.residual[:, links] / shift.loads[links]
         votes = np.nan_to_num(2 * np.clip(shares, 0, 1) - 1) @ weights[links] / weights[links].sum()
         middle = first + int(np.argmax(votes[first : last + 1]))
 
@@ -95,3 +108,19 @@ class Record:
             return int(totals[: lapses[0] if len(lapses) else None].argmax())
 
         return middle - reach(votes[:middle][::-1]), middle + reach(votes[middle + 1 :])
+
+
+def _medians(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each link's `cells`, which are overwritten, or 0; and whether it has any.
+
+    A few steps are sorted sooner than `masked_median` is set up.
+    """
+    steps, links = cells.shape
+    if steps == 0:
+        return np.zeros(links), np.zeros(links, bool)
+    cells.sort(axis=0)
+    if (whole := ~np.isnan(cells[-1])).all():
+        return cells[(steps - 1) // 2] / 2 + cells[steps // 2] / 2, whole
+    counts, each = steps - np.isnan(cells).sum(axis=0), np.arange(links)
+    medians = cells[(counts - 1) // 2, each] / 2 + cells[counts // 2, each] / 2
+    return np.where(counts > 0, medians, 0), counts > 0
