@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from markupsafe import Markup
@@ -70,15 +71,20 @@ class Atlas:
         self._on_links = not findings.routing.direct or links is not None
         self._ends = find_ends(findings.labels.link_names, links) if self._on_links else {}
         self._network = lay_out(self._ends, positions)
+        self._draw = cache(self._draw_anew)  # Most events are on a few paths.
 
     def path_of(self, event: Any) -> Path | None:
         if not self._on_links:
             return None
-        ends, names = self._ends, self._findings.labels.link_names
         at_fault, links = self._findings.links_of(event)
         if not at_fault:
-            links = in_travel_order(self._findings.path_of(event).tolist(), ends)
-        own = {link: ends[link] for link in at_fault + links if link in ends}
+            links = self._findings.path_of(event).tolist()
+        return self._draw(tuple(at_fault), tuple(links))
+
+    def _draw_anew(self, at_fault: tuple[int, ...], crossed: tuple[int, ...]) -> Path:
+        ends, names = self._ends, self._findings.labels.link_names
+        links = list(crossed) if at_fault else in_travel_order(list(crossed), ends)
+        own = {link: ends[link] for link in (*at_fault, *links) if link in ends}
         layout = self._network or lay_out(own, self._positions)
         drawing = Markup(draw_path(layout, links, at_fault) if layout else "")
         return Path([names[k] for k in at_fault], [names[k] for k in links], drawing)

@@ -10,6 +10,7 @@ from gpuad.core.statistics import BAND_DEVIATIONS
 from gpuad.report.findings import Findings
 
 MAX_POINTS = 700
+DIGITS = 5
 # A chart can zoom out to so many steps on each side of its event.
 OUTER_STEPS = 288
 DEVIATIONS_A_MEDIAN_ERROR = 1.4826
@@ -70,5 +71,13 @@ def _extremes(errors: np.ndarray) -> np.ndarray:
 
 
 def _rounded(values: np.ndarray) -> list[float | int | None]:
-    numbers = (float(f"{value:.5g}") if np.isfinite(value) else None for value in values.tolist())
-    return [int(n) if n is not None and 1 <= abs(n) < 1e15 and n % 1 == 0 else n for n in numbers]
+    """To `DIGITS`, in as few characters as JSON allows."""
+    known = np.isfinite(values)
+    values = np.where(known, values, 0)
+    places = DIGITS - 1 - np.floor(np.log10(np.maximum(np.abs(values), 1e-300)))
+    # Powers of ten are exact only above 1.
+    up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+    values = np.round(values * up / down) * down / up
+    whole, numbers = (values % 1 == 0) & (np.abs(values) < 1e15), values.astype(object)
+    numbers[whole], numbers[~known] = values[whole].astype(int), None
+    return list(numbers)
