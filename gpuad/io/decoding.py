@@ -4,8 +4,6 @@ import codecs
 import re
 import unicodedata
 
-import numpy as np
-
 from gpuad.core.errors import InputError, UnknownFormat
 
 # UTF-32 goes first because its little-endian mark begins with UTF-16's.
@@ -47,9 +45,6 @@ def find_encoding(data: bytes, given: str | None, notices: list[str]) -> str:
 
 def to_utf8(data: bytes, encoding: str | None, notices: list[str]) -> bytes:
     """With accents composed, and no byte-order mark."""
-    # One pass tells plain ASCII: as signed bytes, all else is 0 or less.
-    if not encoding and np.frombuffer(data, np.int8).min(initial=1) > 0:
-        return data
     encoding = find_encoding(data + b"\n" if data[-1:] > b"\x7f" else data, encoding, notices)
     if encoding != "utf-8" or not data.isascii():
         try:

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import mmap
 import os
 import re
 import shutil
@@ -11,7 +12,7 @@ import tempfile
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,7 +20,10 @@ import pandas as pd
 
 from gpuad.core.errors import InputError, Notice
 
+Contents = bytes | mmap.mmap
+
 HEAD_BYTES = 4096
+MIN_LARGE_BYTES = 2**22
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
@@ -65,6 +69,21 @@ def read_whole(path: Path, limit: int) -> bytes:
             parts.append(part)
             total += len(part)
     raise InputError(f"the text is over the limit of {limit:,} bytes. Split it by time.")
+
+
+def read_large(path: Path, limit: int) -> Contents:
+    """`read_whole`. A large plain file goes into huge pages, which fill in half of the time."""
+    size = path.stat().st_size
+    if not (MIN_LARGE_BYTES <= size <= limit and hasattr(mmap, "MADV_HUGEPAGE")):
+        return read_whole(path, limit)
+    memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    with suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    with path.open("rb") as file:
+        is_plain = not file.peek(6).startswith(tuple(_UNPACKERS))
+        if is_plain and file.readinto(memory) == size and not file.read(1):
+            return memory
+    return read_whole(path, limit)
 
 
 def plain_name(name: str) -> str:

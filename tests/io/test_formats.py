@@ -148,3 +148,62 @@ def test_a_large_table_with_a_dash_is_read_within_4_gb(tmp_path):
 @pytest.mark.parametrize("old", MOVED)
 def test_released_modules_are_importable(old):
     assert import_module(old) is import_module(MOVED[old])
+
+
+def swapped(line):
+    cells = line.split(",")
+    return ",".join([*cells[1:2], cells[0], *cells[2:]])
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda lines: ["Weekly report", "Prepared for,the NOC", *lines],
+        lambda lines: ["sep=,", *lines],
+        lambda lines: [swapped(line) for line in lines],
+        lambda lines: [line.replace("2026-03-02", "2 Mar 2026") for line in lines],
+        lambda lines: [line.replace('"7"', '"45000"') for line in lines],
+        lambda lines: [*lines[:8], '"Nth Percentile","45000.5","|95:bits:0:max:2|"', *lines[8:]],
+    ],
+    ids=["title", "sep", "swapped", "month's name", "large id", "percentile"],
+)
+def test_cacti_is_known_by_its_rows_wherever_they_stand(tmp_path, edit):
+    lines = (CASES / "cacti.csv").read_text("utf-8-sig").splitlines()
+    found = read(tmp_path, "\n".join(edit(lines)))
+    pd.testing.assert_frame_equal(found, read_measurements(CASES / "cacti.csv"))
+    assert found.attrs["unit"] == "bit/s"
+
+
+def test_flux_is_read_under_a_title(tmp_path):
+    sample = CASES / "influx_annotated.csv"
+    found = read(tmp_path, "Weekly report\nPrepared for,the NOC\n\n" + sample.read_text())
+    pd.testing.assert_frame_equal(found, read_measurements(sample))
+
+
+def test_a_failed_grafana_query_is_not_hidden_by_one_that_answered(tmp_path):
+    fields = [{"name": "Time", "type": "time"}, {"name": "load", "type": "number"}]
+    frame = {"schema": {"fields": fields}, "data": {"values": [[1.7e12, 1.7e12 + 6e4], [1, 2]]}}
+    results = {"A": {"frames": [frame]}}
+    assert read(tmp_path, json.dumps({"results": results}))["load"].tolist() == [1, 2]
+    with pytest.raises(InputError, match=r"a query failed \(timed out\)"):
+        read(tmp_path, json.dumps({"results": results | {"B": {"error": "timed out"}}}))
+
+
+def test_repetita_needs_no_counts(tmp_path):
+    edges = "label src dest weight bw delay\ne0 0 1 5 1 1\ne1 1 0 5 1 1\n"
+    (tmp_path / "net.graph").write_text(f"NODES\nlabel x y\nA 0 0\nB 1 1\n\nEDGES\n{edges}")
+    assert read_topology(tmp_path / "net.graph").routing().shape == (2, 2)
+
+
+@pytest.mark.parametrize("start", [b"", b"sep=,\n", b"\xef\xbb\xbf", b"Z\xfcrich\n"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_large_file_is_read_as_a_small_one_is(tmp_path, monkeypatch, start, pack):
+    times = pd.date_range("2026-01-01", periods=12_000, freq="5min")
+    text = pd.DataFrame({"a": np.arange(12_000) % 7 + 0.5, "b": "1.5"}, times).to_csv().encode()
+    data = pack(start + text.replace(b"6.5,1.5", b"ERR,1.5", 1))
+    ref = read(tmp_path, data)
+    monkeypatch.setattr("gpuad.io.files.MIN_LARGE_BYTES", 1)
+    found = read(tmp_path, data)
+    pd.testing.assert_frame_equal(found, ref)
+    assert found.attrs == ref.attrs
+    assert found["a"].isna().sum() == 1

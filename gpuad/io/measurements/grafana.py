@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gpuad.core.errors import InputError
+from gpuad.core.text import shortened
 from gpuad.io.head import Head
 from gpuad.io.json_files import expecting, read_values
 from gpuad.io.measurements.labelled import METRIC, Labelled, gather
@@ -39,6 +41,9 @@ def read(path: Path, options: Options) -> Found:
 def _frames(value: Any) -> Iterator[dict[str, Any]]:
     if isinstance(value, dict) and "schema" in value:
         yield value
+    elif isinstance(value, dict) and isinstance(error := value.get("error"), str) and error:
+        # Its other queries may have answered, and their series would pass for all.
+        raise InputError(f"a query failed ({shortened(error, 200)}). Correct it.")
     elif isinstance(value, dict | list):
         for inner in value.values() if isinstance(value, dict) else value:
             yield from _frames(inner)

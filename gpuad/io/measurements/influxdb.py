@@ -31,10 +31,8 @@ def recognise(head: Head) -> bool:
             "series",
             "columns",
         } <= head.keys
-    is_flux = any("_time" in line for line in head.lines[:5]) and head.has(
-        {"table", "field"}, {"time"}
-    )
-    return is_flux or head.text.startswith(("#datatype,", "#group,"))
+    is_flux = any("_time" in line for line in head.lines) and head.has({"table", "field"}, {"time"})
+    return is_flux or any(line.startswith(("#datatype,", "#group,")) for line in head.lines)
 
 
 def read(path: Path, options: Options) -> Found:

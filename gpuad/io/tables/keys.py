@@ -1,6 +1,7 @@
 """Which columns name the series of a long table. The right ones give each series even steps."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,14 +26,20 @@ MAX_ROUND_TICKS = pd.Timedelta(minutes=15).value
 class Split:
     """The rows, divided into series by some columns."""
 
-    ticks: np.ndarray
+    times: np.ndarray  # the distinct ones, as numbers
+    at: np.ndarray  # each row's, among those
     groups: np.ndarray
 
     def by(self, *columns: Column) -> "Split":
         groups = self.groups
         for codes, labels in (column.labels for column in columns):
             groups = pd.factorize(groups.astype(np.int64) * len(labels) + codes)[0]
-        return Split(self.ticks, groups)
+        return Split(self.times, self.at, groups)
+
+    @cached_property
+    def ticks(self) -> np.ndarray:
+        """Each row's time."""
+        return np.asarray(self.times[self.at])
 
     @property
     def count(self) -> int:

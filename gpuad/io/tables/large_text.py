@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError, import_extra
@@ -70,7 +71,7 @@ def _without_footer(text: Delimited, header: Header, notices: list[str]) -> int:
 def _line_finder(text: Delimited, header: Header, count: int) -> Callable[[int], int]:
     @cache
     def line_of(row: int) -> int:
-        if text.data.count(b"\n") - header.last_line in (count, count - 1):
+        if bytes(text.data).count(b"\n") - header.last_line in (count, count - 1):
             return header.last_line + 1 + row
         body = (
             each for each in islice(text.rows(), header.end, None) if not _is_odd(each[1], header)
@@ -105,12 +106,12 @@ def _with_pyarrow(
     types |= {
         name: coded for name, cell in zip(names[:20], row, strict=False) if not marks_of(cell)
     }
-    quoted = b'"' in text.data
+    quoted = text.data.find(b'"', 0) >= 0
 
     def parse(types: dict[str, Any]) -> list[Any]:
         table = arrow_csv.read_csv(
             arrow.py_buffer(text.data)[start:stop],
-            arrow_csv.ReadOptions(column_names=names, block_size=max(2**19, 4096 * len(names))),
+            arrow_csv.ReadOptions(column_names=names, block_size=max(2**21, 4096 * len(names))),
             arrow_csv.ParseOptions(
                 delimiter=text.separator,
                 quote_char=quoted and '"',
@@ -119,7 +120,7 @@ def _with_pyarrow(
             ),
             arrow_csv.ConvertOptions(column_types=types, null_values=MISSING, check_utf8=False),
         )
-        return [each.to_numpy() if each.type == "double" else each for each in table.columns]
+        return [_floats(each) if each.type == "double" else each for each in table.columns]
 
     # A plain fraction shows the decimal mark, and is no name. Most such columns hold nothing else.
     plain = (name for name, cell in zip(names, row, strict=False) if _FRACTION.fullmatch(cell))
@@ -132,6 +133,12 @@ def _with_pyarrow(
         if misfits:
             _refuse_misfit(text, header)
         raise
+
+
+def _floats(column: Any) -> np.ndarray:
+    """In NumPy's own memory: Arrow's is read-only, and would be copied once more."""
+    parts = (chunk.to_numpy(zero_copy_only=False) for chunk in column.chunks)
+    return np.concatenate([np.zeros(0), *parts])
 
 
 def _refuse_misfit(text: Delimited, header: Header) -> None:

@@ -12,6 +12,7 @@ from gpuad.io.options import Options
 from gpuad.io.polls import Polls
 from gpuad.io.tables import headings
 from gpuad.io.tables.cells import Column, Table, combine
+from gpuad.io.tables.keys import Split
 from gpuad.io.tables.kinds import Kind, kind_of, sampled_numbers
 from gpuad.io.tables.roles import Roles, find_columns, find_roles
 from gpuad.io.tables.time_columns import TimeColumns, find_time, read_times
@@ -58,7 +59,8 @@ class TableReader:
             return None
         if self.roles is None:
             ticks = as_ticks(times) if isinstance(times, pd.DatetimeIndex) else times.to_numpy()
-            self.roles = find_roles(table, kinds, time, ticks[at], self.options)
+            split = Split(ticks, at, np.zeros(len(at), int))
+            self.roles = find_roles(table, kinds, time, split, self.options)
         found = self._series(table, at, times, self.roles)
         if not self.description:
             unit = f", in {self.values.unit}" if self.values.unit else ""

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError, UnknownFormat, listing
@@ -69,9 +68,9 @@ def find_columns(table: Table, wanted: Names, flag: str) -> list[int]:
 
 
 def find_roles(
-    table: Table, kinds: list[Kind], time: TimeColumns, ticks: np.ndarray, options: Options
+    table: Table, kinds: list[Kind], time: TimeColumns, split: Split, options: Options
 ) -> Roles:
-    """The roles of all but the time. `ticks` are the rows' times, as numbers."""
+    """The roles of all but the time. The `split` has all rows in one group."""
     roles = Roles(time.parts, find_columns(table, options.series, "--series"))
     roles.values = find_columns(table, options.value, "--value")
     given = [*roles.time, *roles.series, *roles.values]
@@ -90,7 +89,6 @@ def find_roles(
     words = {i: column for i, column in free.items() if kinds[i] is Kind.WORDS}
     if not numbers and not roles.values:
         raise _no_values(table, words)
-    split = Split(ticks, np.zeros(len(ticks), int))
     if not roles.series and options.layout != "wide":
         _find_series(roles, words, numbers, split, options.layout == "long")
     measured = [place for place in numbers if place not in roles.series]
@@ -106,7 +104,7 @@ def find_roles(
     if options.layout == "long" and not roles.series:
         raise InputError("--layout long needs a time, a name and a numeric value in each row.")
     settled = options.series or options.layout or options.step
-    if not settled and _may_repeat(ticks, [table.columns[place] for place in roles.series]):
+    if not settled and _may_repeat(split, [table.columns[place] for place in roles.series]):
         split = split.by(*(table.columns[place] for place in roles.series))
         if repeats_with_other_values(split, table.columns[roles.values[-1]]):
             raise InputError(
@@ -157,10 +155,10 @@ def _naming_words(doubtful: dict[int, Column], keys: list[Column], split: Split)
     return order
 
 
-def _may_repeat(ticks: np.ndarray, keys: list[Column]) -> bool:
+def _may_repeat(split: Split, keys: list[Column]) -> bool:
     """A quick count, which spares most files a sort."""
     head = slice(0, 20_000 if keys else None)
-    rows = pd.DataFrame(dict(enumerate([ticks[head], *(key.labels[0][head] for key in keys)])))
+    rows = pd.DataFrame(dict(enumerate([split.at[head], *(key.labels[0][head] for key in keys)])))
     return bool(rows.duplicated().any())
 
 

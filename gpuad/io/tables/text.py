@@ -8,10 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from gpuad.core.errors import InputError
 from gpuad.io.decoding import to_utf8
-from gpuad.io.files import read_whole
+from gpuad.io.files import Contents, read_large
 
 MAX_BYTES = 2 * 2**30  # After decompression.
 MAX_COLUMNS = 150_000
@@ -25,11 +28,11 @@ Row = tuple[int, list[str]]  # A line number and its stripped cells.
 class Delimited:
     """UTF-8 text and its separator."""
 
-    data: bytes
+    data: Contents
     separator: str
 
     @classmethod
-    def of(cls, data: bytes) -> "Delimited":
+    def of(cls, data: Contents) -> "Delimited":
         """With the separator that the text declares, or that splits it most evenly."""
         if declared := re.match(rb'"?sep=([ !#-~\t])"?[,;\t]*(?=[\r\n])', data):
             return cls(data[declared.end() :], declared[1].decode())
@@ -40,7 +43,9 @@ class Delimited:
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty."""
-        lines = io.TextIOWrapper(io.BytesIO(self.data), encoding="utf-8", newline="")
+        lines = io.TextIOWrapper(
+            io.BufferedReader(_Reader(self.data)), encoding="utf-8", newline=""
+        )
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
         try:
             for row in reader:
@@ -88,6 +93,24 @@ def require_width(columns: int) -> None:
 
 def read_delimited(path: Path, encoding: str | None, notices: list[str]) -> Delimited:
     """Decompress and decode a file, and find its separator."""
-    return Delimited.of(
-        to_utf8(read_whole(path, MAX_BYTES), encoding, notices).removesuffix(b"\x1a")
-    )
+    data = read_large(path, MAX_BYTES)
+    # One pass tells plain ASCII, which need not be copied: as signed bytes, all else is 0 or less.
+    if encoding or np.frombuffer(data, np.int8).min(initial=1) <= 0 or data[-1:] == b"\x1a":
+        whole, data = bytes(data), b""
+        data = to_utf8(whole, encoding, notices).removesuffix(b"\x1a")
+    return Delimited.of(data)
+
+
+class _Reader(io.RawIOBase):
+    """Unlike `io.BytesIO`, it does not copy what is no `bytes`."""
+
+    def __init__(self, data: Contents) -> None:
+        self._data, self._place = data, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        part = self._data[self._place : self._place + len(buffer)]
+        buffer[: len(part)], self._place = part, self._place + len(part)
+        return len(part)

@@ -77,10 +77,8 @@ class ValueReader:
             (shared or common_unit(set(numbers.units))) if numbers.units else shared
             for numbers in parsed
         ]
-        all_state_it = all(
-            n.units or not np.any(pd.notna(n.values) & (n.values != 0)) for n in parsed
-        )
-        if shared and shared.base and all_state_it:
+        state_it = (n.units or not np.any(pd.notna(n.values) & (n.values != 0)) for n in parsed)
+        if shared and shared.base and all(state_it):
             self.unit = shared.text
         elif shared:
             pairs = zip(self.targets, parsed, strict=True)

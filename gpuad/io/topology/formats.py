@@ -39,7 +39,7 @@ def from_file(path: Path, encoding: str | None) -> Network:
     lines = [line for line in lines if line and not line.startswith("#")]
     if text.startswith("?SNDlib") or "LINKS (" in lines:
         return from_sndlib_text(lines, path)
-    if lines and re.fullmatch(r"NODES \d+", lines[0]):
+    if lines and re.fullmatch(r"NODES( \d+)?", lines[0]):
         return from_repetita(lines, path)
     if lines[:1] == ["router"] and "link" in lines:
         return from_zhang(lines, path)

@@ -13,15 +13,15 @@ from gpuad.io.topology.network import (
 
 def from_repetita(lines: list[str], path: Path) -> Network:
     sections: dict[str, list[list[str]]] = {}
-    counts: dict[str, str] = {}
+    counts: dict[str, list[str]] = {}
     rows = sections.setdefault("", [])
     for words in map(str.split, lines):
-        if len(words) == 2 and words[0] in ("NODES", "EDGES"):
-            rows, counts[words[0]] = sections.setdefault(words[0], []), words[1]
+        if len(words) in (1, 2) and words[0] in ("NODES", "EDGES"):
+            rows, counts[words[0]] = sections.setdefault(words[0], []), words[1:]
         else:
             rows.append(words)
     nodes, links = (
-        _records(sections.get(name, []), counts.get(name), path) for name in ("NODES", "EDGES")
+        _records(sections.get(name, []), counts.get(name, []), path) for name in ("NODES", "EDGES")
     )
     labels = [node.get("label", "") for node in nodes]
     uses = Counter(labels)
@@ -33,8 +33,9 @@ def from_repetita(lines: list[str], path: Path) -> Network:
     return Network(edges, True, positions_of(places))
 
 
-def _records(rows: list[list[str]], count: str | None, path: Path) -> list[dict[str, str]]:
-    if str(len(rows) - 1) != count or any(len(row) != len(rows[0]) for row in rows):
+def _records(rows: list[list[str]], count: list[str], path: Path) -> list[dict[str, str]]:
+    is_whole = rows and count in ([], [str(len(rows) - 1)])  # Some writers give no count.
+    if not is_whole or any(len(row) != len(rows[0]) for row in rows):
         raise InputError(
             f"{path}: NODES or EDGES does not list what it says. Fetch the file again."
         )
