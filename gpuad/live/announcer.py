@@ -43,16 +43,10 @@ class Announcer:
                 events = _records(result.events(self.rate).drop(columns=["other_cause", "summary"]))
             changes = list(follow_alarms(self.alarms, events, result.info["steps"]))
         before = len(self.held)
-        for change, alarm in [*changes, *(("open", alarm) for alarm in self.alarms)]:
-            if alarm["id"] not in self.told and self.policy.admits(alarm, step):
-                self.told[alarm["id"]] = _identity(alarm)
-                self._announce("open", alarm)
-            if (first := self.told.get(alarm["id"])) and first["cause"] != _identity(alarm)[
-                "cause"
-            ]:
-                # Alerts are routed by their cause, so the sinks must hear of a new one.
-                self.told[alarm["id"]] = _identity(alarm)
-                self.held.append(_message("update", alarm, _identity(alarm)) | {"former": first})
+        changed = {alarm["id"] for _, alarm in changes}
+        unchanged = (("open", alarm) for alarm in self.alarms if alarm["id"] not in changed)
+        for change, alarm in [*changes, *unchanged]:
+            self._tell(alarm, step)
             if change == "close":
                 self._close(alarm)
         return len(self.held) > before
@@ -98,6 +92,16 @@ class Announcer:
             for name, left in waiting.items()
             if left
         ]
+
+    def _tell(self, alarm: Alarm, step: int | None) -> None:
+        now, first = _identity(alarm), self.told.get(alarm["id"])
+        if first is None and self.policy.admits(alarm, step):
+            self.told[alarm["id"]] = now
+            self._announce("open", alarm)
+        elif first and first["cause"] != now["cause"]:
+            # Alerts are routed by their cause, so the sinks must hear of a new one.
+            self.told[alarm["id"]] = now
+            self.held.append(_message("update", alarm, now) | {"former": first})
 
     def _close(self, alarm: Alarm) -> None:
         if alarm["id"] in self.told:

@@ -1,6 +1,5 @@
 """The loop of `gpuad watch`: rows become steps, their incidents are announced, and all is saved."""
 
-import time as clocks
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +13,6 @@ import pandas as pd
 
 from gpuad.api.detection import Detection
 from gpuad.api.stream import Stream
-from gpuad.api.stream_files import archive_stream
 from gpuad.core.errors import InputError
 from gpuad.core.polling import find_strays, polling_step
 from gpuad.core.timegrid import as_ticks
@@ -23,14 +21,12 @@ from gpuad.io.topology import Topology
 from gpuad.live.alarms import adopt_alarms
 from gpuad.live.announcer import Announcer
 from gpuad.live.clock import MAX_GAP_STEPS, Clock
+from gpuad.live.keeper import Keeper
 from gpuad.live.sinks.metrics import Metrics
 from gpuad.live.sources.batch import Batch, Known
 from gpuad.live.stopping import Stopper
-from gpuad.storage.archive import write_archive
 
 SAVE_EVERY = 100
-# A state that takes longer to save is saved for this share of the time, and for each event.
-QUICK_SAVE_SECONDS, SAVING_SHARE = 0.2, 1e-3
 MAX_NOTICES, MAX_REMEMBERED_NOTICES = 3, 1000
 KINDS = ("scored", "incomplete", "duplicate", "late", "stray", "malformed", "half-written")
 
@@ -56,7 +52,8 @@ class Watcher:
         self._stopper, self._said = Stopper(), set[str]()
         self._rows, self._rows_left = pd.DataFrame(), 0
         self._used, self._first_loss, self._skipped = False, "", Counter[str]()
-        self._unsaved, self._next_save, self._delivered = 0, 0.0, 0
+        self._unsaved, self._delivered = 0, 0
+        self._keeper = Keeper(self.state) if self.state else None
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -65,7 +62,7 @@ class Watcher:
             try:
                 yield
             except SystemExit:
-                self._save(now=True)
+                self._save(whole=True)
                 raise
             finally:
                 for outbox in self.announcer.outboxes:
@@ -79,9 +76,14 @@ class Watcher:
             if (timeline := self.stream._timeline) and not timeline.resumes:
                 self.clock, self.catching_up = Clock(timeline.last, timeline.step), True
             return
+        with self._stopper.whole():
+            self._take_up(self._keeper.replay(self.stream, saved) if self._keeper else saved)
+
+    def _take_up(self, saved: dict[str, Any]) -> None:
         self.clock, self.source = Clock(**saved["clock"]), saved.get("source", {})
         self.counts, self.catching_up = Counter(saved["counts"]), True
-        self.take(Batch(notices=self.announcer.resume(saved)))
+        for notice in self.announcer.resume(saved):
+            self.notify(f"notice: {notice}")
         # The stream may have learned other routes since, which the same file must not undo.
         if saved.get("network") == self.network:
             self.new_routing = None
@@ -93,7 +95,7 @@ class Watcher:
         """Take a stream that has learned up to this clock."""
         with self._stopper.whole():
             self.stream, self.clock, self.catching_up, self._unsaved = stream, clock, True, 1
-            self._save(now=True)
+            self._save(whole=True)
 
     def take(self, batch: Batch) -> None:
         """Score a source's new rows."""
@@ -105,7 +107,7 @@ class Watcher:
             self._skip(kind, cause)
         if len(batch.rows):
             self._score(self.announcer.policy.masked(batch.rows))
-        self._save()
+        self._save(idle=not len(batch.rows))
 
     def finish(self, patience: float) -> list[str]:
         """Wait so many seconds for the sinks, and describe what they have not taken.
@@ -116,9 +118,9 @@ class Watcher:
             raise InputError(f"No row could be used: {self._first_loss or 'there were none'}.")
         if not self.state:
             self.announcer.close_all()
-        self._save(now=True)
+        self._save(whole=True)
         undelivered = self.announcer.drain(patience)
-        self._save(now=True)
+        self._save(whole=True)
         return undelivered
 
     def _score(self, rows: pd.DataFrame) -> None:
@@ -190,18 +192,19 @@ class Watcher:
         frame = pd.DataFrame(rows, times, names)
         frame.attrs = self._rows.attrs
         result = self.stream.update(frame, routing=self.new_routing)
-        self.new_routing = None
+        if self._keeper:
+            self._keeper.note(frame, replayable=self.new_routing is None)
+        self.new_routing, self._unsaved = None, self._unsaved + 1
         return result
 
     def _report(self, result: Detection) -> None:
         self.catching_up, self._used = False, True
         self.counts["scored"] += 1
-        self._unsaved += 1
         announced = self.announcer.follow(result, self.clock.step)
         if self.metrics:
             self.metrics.observe(result, is_latest=not self._rows_left)
-        if announced or self._unsaved % SAVE_EVERY == 0:
-            self._save(now=announced)
+        if announced or self._unsaved >= SAVE_EVERY:
+            self._save()
 
     def _skip(self, kind: str, cause: str) -> None:
         if self.catching_up and kind in ("late", "duplicate"):
@@ -219,19 +222,22 @@ class Watcher:
                 what = "left a cell missing" if kind == "incomplete" else f"skipped a {kind} row"
                 self.notify(f"notice: {what}: {cause}.")
 
-    def _save(self, now: bool = False) -> None:
-        delivered, began = sum(box.delivered for box in self.announcer.outboxes), clocks.monotonic()
-        has_news = self._unsaved or delivered > self._delivered
-        if self.state and has_news and (now or began >= self._next_save):
-            with self._stopper.whole():
-                archive = archive_stream(self.stream)
-                own = {"clock": asdict(self.clock), "counts": self.counts, "source": self.source}
-                archive.header["watch"] = own | self.announcer.encode() | {"network": self.network}
-                write_archive(self.state, archive)
-                self._unsaved, self._delivered = 0, delivered
-            if (took := clocks.monotonic() - began) > QUICK_SAVE_SECONDS:
-                self._next_save = began + took / SAVING_SHARE
+    def _save(self, whole: bool = False, idle: bool = False) -> None:
+        delivered, keeper = sum(box.delivered for box in self.announcer.outboxes), self._keeper
+        news = bool(self._unsaved or delivered > self._delivered)
+        with self._stopper.whole():
+            if keeper and whole and (news or keeper.has_journal):
+                keeper.save_whole(self.stream, self._describe())
+            elif keeper:
+                keeper.save(self.stream, self._describe, news, idle)
+            self._unsaved, self._delivered = 0, delivered
         self.announcer.release()
+
+    def _describe(self) -> dict[str, Any]:
+        own = {"clock": asdict(self.clock), "counts": self.counts, "source": self.source}
+        # A routing that no row has used yet must still be new after a restart.
+        network = self.network if self.new_routing is None else None
+        return own | self.announcer.encode() | {"network": network}
 
 
 def _first_believable(ticks: np.ndarray) -> float:

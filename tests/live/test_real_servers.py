@@ -21,6 +21,7 @@ import gpuad
 from gpuad.cli.main import app, main
 from gpuad.datasets.measured import MeasuredBackbone
 from gpuad.evaluation.suites.routing import routing_of
+from gpuad.live import keeper
 from tests.live.servers import (
     Server,
     alertmanager,
@@ -156,8 +157,10 @@ def test_a_server_gives_the_events_of_the_same_data_in_a_file(spiked, tmp_path, 
     assert isinstance(refused.exception, gpuad.InputError)
 
 
-def watch_slowly(words):
+def watch_slowly(words, journal):
     """In a process of its own, at a pace at which kills land among the events."""
+    if journal:
+        keeper.QUICK_SAVE_SECONDS = 0
     update = gpuad.Stream.update
     gpuad.Stream.update = lambda *args, **given: (time.sleep(0.005), update(*args, **given))[1]
     sys.stdout = sys.stderr = Path("watch.log").open("a", buffering=1)  # noqa: SIM115
@@ -165,11 +168,11 @@ def watch_slowly(words):
     main()
 
 
-def start(words):
+def start(words, journal=False):
     # Forking from a server pays for the imports once.
     processes = multiprocessing.get_context("forkserver")
     processes.set_forkserver_preload(["gpuad.cli.main", "typer.testing", "pytest", "httpx"])
-    process = processes.Process(target=watch_slowly, args=(words,), daemon=True)
+    process = processes.Process(target=watch_slowly, args=(words, journal), daemon=True)
     process.start()
     return process
 
@@ -198,9 +201,9 @@ def test_twenty_kills_and_two_outages_lose_no_incident_and_double_no_id(spiked, 
             if has_server:
                 stack.enter_context(server)
             hook = stack.enter_context(receiver(port=port)) if has_receiver else None
-            for _ in range(kills):
+            for kill in range(kills):
                 log.write_text("")
-                process = start([*words, "--state", "s.npz"])
+                process = start([*words, "--state", "s.npz"], journal=kill % 2 == 0)
                 eventually(lambda: ('"event"' if has_server else "Trying again") in log.read_text())  # noqa: B023
                 time.sleep(rng.uniform(0, 0.05) ** rng.choice([0.5, 1, 2]))
                 process.kill()
