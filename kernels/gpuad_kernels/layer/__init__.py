@@ -18,7 +18,9 @@ def bounded_exp(
         slope, cells = by_row[:0], xp.empty((0, 0), dtype=by_row.dtype)
     elif cells.shape != shape:
         raise ValueError("Expected a term for each row and for each column.")
-    *arrays, cells = as_floats(by_row, by_column, slope.reshape(-1), cells)
+    by_row, by_column, slope, cells = as_floats(by_row, by_column, slope.reshape(-1), cells)
     out = xp.empty(shape, dtype=cells.dtype)
-    engine_for(out, __name__).bounded_exp(*arrays, cells, cells.dtype.type(bound), out)
+    engine_for(out, __name__).bounded_exp(
+        by_row, by_column, slope, cells, cells.dtype.type(bound), out
+    )
     return out

@@ -2,10 +2,10 @@
 
 from gpuad_kernels._arrays import engine_for, namespace
 from gpuad_kernels.pursuit import MAX_RIVAL_GAP, MIN_PRECISION_SHARE
-from gpuad_kernels.reading.records import Flows, Links, Noise, Reading, State, Steps, Terms
+from gpuad_kernels.reading.records import Estimates, Flows, Links, Noise, State, Steps, Terms
 from gpuad_kernels.reading.stages import Job, Search, make_work
 
-__all__ = ["Flows", "Links", "Noise", "Reading", "State", "Steps", "Terms", "read_flows"]
+__all__ = ["Estimates", "Flows", "Links", "Noise", "State", "Steps", "Terms", "read_flows"]
 
 MAX_UNCOUNTED_GAPS = 64
 
@@ -19,7 +19,7 @@ def read_flows(
     step: int,
     most: int,
     fills: bool,
-) -> Reading:
+) -> Estimates:
     """Read each step from the earlier ones, and update the `state` in place.
 
     The flows are sought twice with `pursue_flows`: in the lasting noise, to keep them out of the
@@ -42,7 +42,7 @@ def read_flows(
     shapes = steps.baseline.shape, steps.spread.shape, (len(steps.scale), len(network[0].usual))
     if {*shapes} != {(count, links)} or len(network[1].starts) != flows + 1:
         raise ValueError("The steps, the state and the network differ in steps, links or flows.")
-    found = Reading(*[xp.empty((count, n), real) for n in (flows, flows, flows, links)])
+    found = Estimates(*[xp.empty((count, n), real) for n in (flows, flows, flows, links)])
     work = make_work(found.sizes, links)
     exact = not fills and len(network[2].inverse) > 1
     gaps = links * exact  # Room for them all costs a small network less than counting them.

@@ -79,7 +79,7 @@ class State(NamedTuple):
     medians: Array  # as in `rate_spans`
 
 
-class Reading(NamedTuple):
+class Estimates(NamedTuple):
     """Sizes and loads are in the input's units."""
 
     scores: Array  # (T, flows)

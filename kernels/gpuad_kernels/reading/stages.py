@@ -8,7 +8,7 @@ from gpuad_kernels._team import first_with, mine, owns, team_max, team_size, tea
 from gpuad_kernels.fused.loops import exp, log
 from gpuad_kernels.fused.significance import raised
 from gpuad_kernels.pursuit.step import Arrays, pursue_step
-from gpuad_kernels.reading.records import Flows, Links, Noise, Reading, State, Steps, Terms, Work
+from gpuad_kernels.reading.records import Estimates, Flows, Links, Noise, State, Steps, Terms, Work
 from gpuad_kernels.recursion.cell import filter_cell, rate_step
 
 FILLING_SWEEPS = 4
@@ -33,7 +33,7 @@ class Job(NamedTuple):
     sudden: Noise
     terms: Terms
     state: State
-    found: Reading
+    found: Estimates
     work: Any  # a `Work` in the stages, and the arrays of `make_work` outside
     search: Search
 
@@ -54,7 +54,7 @@ def unflatten(fields: Any) -> Job:
         Noise(*sudden),
         Terms(*terms),
         State(*state),
-        Reading(*found),
+        Estimates(*found),
         _as_work(*work),
         Search(*search),
     )

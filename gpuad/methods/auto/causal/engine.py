@@ -20,9 +20,9 @@ from gpuad.events.causes import Cause
 from gpuad.events.cells import longest_pause, steps_in_a_week
 from gpuad.events.lives.ledger import Ledger
 from gpuad.events.lives.life import NEW_NORMAL, Evidence, Life
-from gpuad.methods.auto.causal.bearings import Bearings
+from gpuad.methods.auto.causal.cache import ReaderCache
 from gpuad.methods.auto.causal.learner import Learner
-from gpuad.methods.auto.causal.reading import Outlook, Scored
+from gpuad.methods.auto.causal.reading import Forecast, Scored
 from gpuad.methods.auto.causal.repairs import Move, as_broken, find_move, find_spoiled
 from gpuad.methods.auto.causal.watch import KINDS, Case, Inquiry, Limits, Steps, Watch
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE
@@ -62,7 +62,7 @@ class Engine:
     topology: LinkGraph | None = None
     watch: Any = None  # a `Watch`, after the warm-up
     move: Move | None = None
-    _bearings: Any = field(default=None, init=False)
+    _cache: Any = field(default=None, init=False)
 
     @classmethod
     def begin(
@@ -94,9 +94,9 @@ class Engine:
     def resume(self, watch: Watch) -> None:
         """Go on with this `watch`, which fits the reader."""
         site = self.routing, self.ledger.labels, self.topology
-        self.watch, self._bearings = (
+        self.watch, self._cache = (
             watch,
-            Bearings(self.learner.reader, *site, self.budget, self.week),
+            ReaderCache(self.learner.reader, *site, self.budget, self.week),
         )
 
     def run(self, loads: Array, times: Sequence[Any], run: Run) -> Estimate:
@@ -109,9 +109,9 @@ class Engine:
                 parts.append(self._warm_up(rows, times[done : done + len(rows)]))
                 warm_up = done + len(rows)
             else:
-                outlook, host = self._bearings.ahead(learner.baseline, learner.done, len(rows))
-                rows = rows[: len(outlook.scale)]
-                parts += self._score(rows, outlook, host, times[done : done + len(rows)])
+                forecast, host = self._cache.ahead(learner.baseline, learner.done, len(rows))
+                rows = rows[: len(forecast.scale)]
+                parts += self._score(rows, forecast, host, times[done : done + len(rows)])
                 self._settle()
             if learner.room == 0:
                 self.refit()
@@ -180,7 +180,7 @@ class Engine:
     def _follow_reader(self) -> None:
         """Learn the watch's limits again, if the noise has been."""
         learner, links = self.learner, self.routing.links
-        if self._bearings and self._bearings.reader is learner.reader:
+        if self._cache and self._cache.reader is learner.reader:
             return
         forecasts = to_host(learner.memory.forecasts)
         loads = to_host(learner.memory.loads[-len(forecasts) :])
@@ -189,33 +189,35 @@ class Engine:
         self.resume(replace(self.watch, limits=limits) if self.watch else Watch(limits, *blank))
 
     def _score(
-        self, loads: Array, outlook: Outlook, host: Outlook, times: Sequence[Any]
+        self, loads: Array, forecast: Forecast, host: Forecast, times: Sequence[Any]
     ) -> list[tuple[Array, ...]]:
         """Read each stretch of steps at which the same faults hold."""
-        watch, bearings, origin = self.watch, self._bearings, self.ledger.steps
+        watch, cache, origin = self.watch, self._cache, self.ledger.steps
         steps = Steps(to_host(loads), host.baseline, host.spread, host.scale[:, None])
-        network = None if self.routing.direct else lambda: bearings.network
+        network = None if self.routing.direct else lambda: cache.network
         parts, first, cases = [], 0, watch.cases
 
         def read(stop: int) -> None:
             if stop > first:
                 rows = slice(first, stop)
                 seen = steps.loads[rows], steps.baseline[rows]
-                parts.append(self._read(loads[rows], outlook.rows(rows), *seen, cases, times[rows]))
+                parts.append(
+                    self._read(loads[rows], forecast.rows(rows), *seen, cases, times[rows])
+                )
 
-        for row in watch.scan(steps, bearings.known, origin, network):
+        for row in watch.scan(steps, cache.known, origin, network):
             read(row)
             first, cases = row, watch.cases
             if network is not None:
-                record = Inquiry(watch, steps, row, origin + row, bearings.known, network).record
-                self.move = find_move(cases, record, origin + row, bearings.network)
+                record = Inquiry(watch, steps, row, origin + row, cache.known, network).record
+                self.move = find_move(cases, record, origin + row, cache.network)
         read(len(loads))
         return parts
 
     def _read(
         self,
         loads: Array,
-        outlook: Outlook,
+        forecast: Forecast,
         seen: np.ndarray,
         baseline: np.ndarray,
         cases: Sequence[Case],
@@ -223,20 +225,20 @@ class Engine:
     ) -> tuple[Array, ...]:
         """`seen` and `baseline` are on the host, and in the input's units."""
         xp, learner, reader = namespace(loads), self.learner, self.learner.reader
-        bearings, device, sound = self._bearings, self.routing.device, loads
+        cache, device, sound = self._cache, self.routing.device, loads
         if cases:
             repaired = np.where(find_spoiled(cases, self.routing.links), np.nan, seen)
             sound = to_device(
                 repaired - (self.move.displaced(baseline) if self.move else 0), device
             )
-        values = xp.minimum(xp.maximum(sound / bearings.units, -MAX_DEVIATIONS), MAX_DEVIATIONS)
+        values = xp.minimum(xp.maximum(sound / cache.units, -MAX_DEVIATIONS), MAX_DEVIATIONS)
         if self.routing.direct:
-            found: Scored = reader.read(values, outlook, learner.steps, learner.by_size)
+            found: Scored = reader.read(values, forecast, learner.steps, learner.by_size)
         else:
-            network = self.move and bearings.rerouted(self.move)
-            found = reader.read(values, outlook, learner.steps, network)
+            network = self.move and cache.rerouted(self.move)
+            found = reader.read(values, forecast, learner.steps, network)
         expected = found.expected
-        if not bearings.knows_all:
+        if not cache.knows_all:
             expected = xp.where(reader.known | xp.isnan(loads), expected, loads)
         codes = xp.zeros(loads.shape, dtype=xp.int8)
         if faults := [replace(case.fault, first=0, last=len(loads)) for case in cases]:
@@ -258,7 +260,7 @@ class Engine:
         cases: Sequence[Case],
         times: Sequence[Any],
     ) -> None:
-        bearings = self._bearings
+        cache = self._cache
         parts = found.significance, found.sizes, expected, found.crowd
         significance, sizes, expected, *crowd = all_to_host(*(p for p in parts if p is not None))
         evidence = Evidence(
@@ -266,13 +268,13 @@ class Engine:
             sizes,
             loads,
             expected,
-            bearings.thresholds[0],
-            bearings.total,
-            lambda row: bearings.usual_flows(expected[row]),
-            bearings.noise,
+            cache.thresholds[0],
+            cache.total,
+            lambda row: cache.usual_flows(expected[row]),
+            cache.noise,
             [as_broken(case, self.move) for case in cases],
             crowd[0] if crowd else None,
-            bearings.thresholds[1],
+            cache.thresholds[1],
         )
         self.ledger.advance(evidence, times)
 

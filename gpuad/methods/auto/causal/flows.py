@@ -23,7 +23,7 @@ from gpuad.methods.auto.causal.normal import (
     learn_noise,
     learn_tails,
 )
-from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Outlook, Reader, Scored
+from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Forecast, Reader, Scored
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, SPAN_SCORE
 from gpuad.methods.auto.covariance import (
     Covariance,
@@ -146,23 +146,23 @@ class FlowReader(Reader):
     def standard(self, baseline: Array) -> Standard:
         return Standard(baseline, self.spread(baseline), 0 * self.scales.typical)
 
-    def look_ahead(self, baseline: Array) -> Outlook:
+    def look_ahead(self, baseline: Array) -> Forecast:
         xp, spread = namespace(baseline), self.spread(baseline)
         traffic = xp.sum(baseline * self.known / self.usual_noise, axis=1)
         relative_load = xp.maximum(traffic / (self.link_levels.sum() + 1e-30), MIN_RELATIVE_LOAD)
-        return Outlook(
+        return Forecast(
             baseline, spread, _mean(spread / self.usual_noise, self.known)[:, 0], relative_load
         )
 
     def read(
-        self, values: Array, outlook: Outlook, step: int, network: Network | None = None
+        self, values: Array, forecast: Forecast, step: int, network: Network | None = None
     ) -> Scored:
         """`values` (T, links), NaN where they are not to be judged, start at this `step`.
 
         While the routes differ, they come with their own `network`.
         """
         found = reading.read_flows(
-            reading.Steps(values, *outlook),
+            reading.Steps(values, *forecast),
             network or self._network,
             self._terms,
             reading.State(self.drift, self.nearby, self.medians),

@@ -19,7 +19,7 @@ WORST_GROWTH = 10.0
 LEAST_WORST_DEVIATIONS = 1.0  # fitted
 
 
-class Outlook(NamedTuple):
+class Forecast(NamedTuple):
     """The forecast of a few steps, in units of each link's typical size."""
 
     baseline: Array  # (T, links)
@@ -27,10 +27,10 @@ class Outlook(NamedTuple):
     scale: Array  # (T,): how noisy each step is, against the usual
     relative_load: Array  # (T,): its traffic, against the usual
 
-    def rows(self, rows: slice) -> "Outlook":
+    def rows(self, rows: slice) -> "Forecast":
         if rows == slice(0, len(self.scale)):
             return self
-        return Outlook(
+        return Forecast(
             self.baseline[rows], self.spread[rows], self.scale[rows], self.relative_load[rows]
         )
 
@@ -81,5 +81,5 @@ class Reader(ABC):
         """The scale on which the drift is followed."""
 
     @abstractmethod
-    def look_ahead(self, baseline: Array) -> Outlook:
+    def look_ahead(self, baseline: Array) -> Forecast:
         """All that follows from this `baseline` (T, links) alone."""

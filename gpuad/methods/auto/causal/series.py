@@ -18,7 +18,7 @@ from gpuad.methods.auto.causal.normal import (
     learn_noise,
     learn_tails,
 )
-from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Outlook, Reader, Scored
+from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Forecast, Reader, Scored
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, SPAN_SCORE
 from gpuad.methods.auto.direct import LEAST_SHARE, NEGLIGIBLE_SHARE
 from gpuad_kernels.fused.ratios import as_score
@@ -64,13 +64,13 @@ class SeriesReader(Reader):
     def standard(self, baseline: Array) -> Standard:
         return Standard(baseline, self.spread(baseline), self.scales.amounts)
 
-    def look_ahead(self, baseline: Array) -> Outlook:
+    def look_ahead(self, baseline: Array) -> Forecast:
         same = namespace(baseline).ones(len(baseline))
-        return Outlook(baseline, self.spread(baseline), same, same)
+        return Forecast(baseline, self.spread(baseline), same, same)
 
-    def read(self, values: Array, outlook: Outlook, step: int, by_size: bool) -> Scored:
+    def read(self, values: Array, forecast: Forecast, step: int, by_size: bool) -> Scored:
         """`values` (T, n), NaN where they are not to be judged, start at this `step`."""
-        xp, scales, (baseline, spread, *_) = namespace(values), self.scales, outlook
+        xp, scales, (baseline, spread, *_) = namespace(values), self.scales, forecast
         standard, observed = Standard(baseline, spread, scales.amounts), ~xp.isnan(values)
         lasting = standard.deviations(values)
         drift, variance = self.noise.filter(lasting, self.drift)

@@ -14,7 +14,7 @@ from gpuad.core.linkgraph import LinkGraph
 from gpuad.core.routing import Routing
 from gpuad.events.incidents import find_thresholds
 from gpuad.methods.auto.causal import flows
-from gpuad.methods.auto.causal.reading import Outlook
+from gpuad.methods.auto.causal.reading import Forecast
 from gpuad.methods.auto.causal.repairs import Move
 from gpuad.methods.auto.faults.network import Network
 from gpuad.methods.auto.faults.repair import reroute
@@ -24,7 +24,7 @@ BLOCK_CELLS = 2**20
 
 
 @dataclass
-class Bearings:
+class ReaderCache:
     """Arrays are on the host and in the input's units, unless they go to the reader."""
 
     reader: Any
@@ -78,7 +78,7 @@ class Bearings:
         """(flows,): what they carry when the links carry the `expected` loads (links,)."""
         return expected if self.routing.direct else self._flow_shares * expected.sum()
 
-    def ahead(self, baseline: Array, done: int, steps: int) -> tuple[Outlook, Outlook]:
+    def ahead(self, baseline: Array, done: int, steps: int) -> tuple[Forecast, Forecast]:
         """For the reader and for the host: up to so many `steps` of a lot, after those `done`."""
         length = max(BLOCK_CELLS // self.routing.flows, 1)
         number, first = divmod(done, length)
@@ -86,7 +86,7 @@ class Bearings:
             own = self.reader.look_ahead(baseline[1 + number * length :][:length].copy())
             typical = self.reader.scales.typical
             host = own.baseline * typical, own.spread * typical, own.scale, own.relative_load
-            self._block = baseline, number, own, Outlook(*map(to_host, host))
+            self._block = baseline, number, own, Forecast(*map(to_host, host))
         own, host = self._block[2:]
         return own.rows(slice(first, first + steps)), host.rows(slice(first, first + steps))
 
