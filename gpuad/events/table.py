@@ -15,6 +15,8 @@ from gpuad.events.usual import estimate_flows
 COLUMNS = ["start", "end", "series", "size", "score", "links", "alternatives", "cause", "usual"]
 COLUMNS += ["other_cause", "summary"]
 STEPS_AT_A_TIME = 64
+# An idle series is expected to carry 0, to within this share of a change.
+ROUNDING = 1e-12
 # A hidden flow's level is an estimate, so it may have carried this many times as much.
 LEVEL_MARGIN = 1.5  # fitted
 
@@ -112,6 +114,7 @@ def _blame_flows(
     seen = ~np.isnan(observed).all(axis=0)
     series, alternatives = routes.tell_apart(incident.flows, seen)
     flows, usual, other = incident.flows, float(np.nansum(levels[incident.flows])), Cause.NONE
+    usual *= abs(usual) > ROUNDING * abs(size)
     links = routes.showing(series, seen)
     if cells.faults is not None and links:
         codes = cells.faults[incident.peak, links]

@@ -11,7 +11,7 @@ from gpuad.io.files import headed, with_notices
 from gpuad.io.measurements.counters import polled_rates, suspected_counters
 from gpuad.io.options import Options
 from gpuad.io.polls import Polls
-from gpuad.io.units import parse_unit, per_second
+from gpuad.io.units import counted_unit, parse_unit, per_second
 from gpuad.io.zones import in_zone
 
 
@@ -73,7 +73,13 @@ def as_rates(
     if (counters := found.which_count(options.counters)).any():
         polls = series if isinstance(series, Polls) else Polls.of_table(series)
         series = polled_rates(polls, counters, None, notices)
-        unit = per_second(unit) if np.all(counters) else None
+        unit = per_second(unit or counted_unit(polls.names)) if np.all(counters) else None
+        wanted = parse_unit(options.unit or "")
+        if not unit and wanted and wanted.base == "bit/s":
+            notices.append(
+                f"The counters do not all state what they count, so their rise a second is taken "
+                f"to be in {wanted.text} as it stands. For octets, give --unit B/s."
+            )
     return in_unit(series, unit, options.unit, notices), options.unit or unit
 
 

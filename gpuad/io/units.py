@@ -1,6 +1,7 @@
 """Units as people and dashboards write them."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _BARE = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "Mil": 1e6, "Bil": 1
 _OTHERS = ("%", "\xb0C", "\xb0F", "dB", "dBm", "V", "A", "Hz", "rpm", "W", "Wh")
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]{1,30})[)\]]")
 _RATE_AT_THE_END = re.compile(r".*[ _.]([kmgt]?(?:bps|bits?/s|b/s|pps))", re.IGNORECASE)
+_BYTES = re.compile(r"(?:^|[\W_]|in|out|[rt]x|hc)(?:octets|bytes)(?![a-z])", re.IGNORECASE)
 BITS_A_BYTE = 8
 
 
@@ -96,6 +98,15 @@ def common_unit(units: set[Unit]) -> Unit | None:
     base = max(unit.base for unit in units)  # Bits sort after bytes.
     common = Unit(base, 1.0, base)
     return common if all(unit.per(common) for unit in units) else None
+
+
+def counted_unit(names: Iterable[object]) -> str | None:
+    """What counters count, if all their names say so.
+
+    >>> counted_unit(["ifHCInOctets", "eth0:tx_bytes"]), counted_unit(["in_kbytes"])
+    ('B', None)
+    """
+    return "B" if all(_BYTES.search(str(name)) for name in names) else None
 
 
 def per_second(unit: str | None) -> str | None:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -207,3 +208,44 @@ def test_a_large_file_is_read_as_a_small_one_is(tmp_path, monkeypatch, start, pa
     pd.testing.assert_frame_equal(found, ref)
     assert found.attrs == ref.attrs
     assert found["a"].isna().sum() == 1
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "time,ifHCInOctets\n{},{}",
+        "time,port,tx_bytes\n{},a,{}",
+        "time,metric,value\n{},ifInOctets,{}",
+    ],
+)
+def test_counters_of_octets_are_converted_and_not_relabelled(tmp_path, layout):
+    header, row = layout.split("\n")
+    rows = (row.format(1_700_000_100 + 300 * step, 375_000_000 * step) for step in range(1, 9))
+    text = "\n".join([header, *rows])
+    assert read(tmp_path, text, counters=True).attrs["unit"] == "B/s"
+    rates = read(tmp_path, text, counters=True, unit="Mbit/s").dropna()
+    assert rates.to_numpy().ravel() == pytest.approx([10] * 7)
+    unknown = read(tmp_path, re.sub("Octets|bytes", "", text), counters=True, unit="Mbit/s")
+    assert "as it stands" in " ".join(unknown.attrs["notices"])
+
+
+@pytest.mark.parametrize("step", ["20min", "1h"])
+@pytest.mark.parametrize("lines_a_block", [1, 1000])
+def test_a_growing_long_table_keeps_both_passes_of_the_autumn_hour(step, lines_a_block):
+    times = pd.date_range("2026-10-24 20:00", "2026-10-25 06:00", freq=step, tz="Europe/Berlin")
+    local = times.tz_localize(None)
+    lines = [f"{time},{name},{i + 0.5}\n" for i, time in enumerate(local) for name in "ab"]
+    lines.insert(0, "time,port,load\n")
+
+    def follow(**options):
+        table = GrowingTable(Options(**options), Known())
+        blocks = (
+            "".join(lines[i : i + lines_a_block]) for i in range(0, len(lines), lines_a_block)
+        )
+        batches = [each for block in blocks for each in table.read(block.encode())]
+        return batches + table.read(b"", final=True)
+
+    rows = pd.concat([each.rows for each in follow(timezone="Europe/Berlin") if len(each.rows)])
+    assert rows.index.tolist() == local.tolist()
+    assert rows["b"].tolist() == [i + 0.5 for i in range(len(times))]
+    assert any(each.skipped or "--timezone" in "".join(each.notices) for each in follow())

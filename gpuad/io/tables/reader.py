@@ -18,7 +18,7 @@ from gpuad.io.tables.roles import Roles, find_columns, find_roles
 from gpuad.io.tables.time_columns import TimeColumns, find_time, read_times
 from gpuad.io.tables.times import are_epoch_times, looks_like_date
 from gpuad.io.tables.values import ValueReader
-from gpuad.io.units import split_unit
+from gpuad.io.units import counted_unit, split_unit
 
 # Rows with no time or no name are dropped while they are this few.
 MAX_LOST_SHARE = 0.1
@@ -110,6 +110,8 @@ class TableReader:
             names = [table.columns[place].name for place in roles.values]
         stated = None if roles.unit is None else table.columns[roles.unit]
         values = self.values.read(table, roles.values, stated)
+        if self.options.counters:
+            self.values.unit = self.values.unit or counted_unit(filter(None, names))
         if not roles.series:
             # A separator at either end of each line is not a column.
             kept = [i for i, name in enumerate(names) if name or pd.notna(values[i]).any()]

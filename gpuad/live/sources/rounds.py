@@ -11,6 +11,7 @@ from gpuad.io.options import Options
 from gpuad.io.polls import Polls
 from gpuad.io.settling import Found, as_rates
 from gpuad.live.sources.batch import Batch
+from gpuad.live.sources.wall_clocks import WallClocks
 
 # A round waits for as many polls as the fullest of so many before it had.
 RECENT_ROUNDS = 6
@@ -27,13 +28,18 @@ class Gatherer:
     held: Polls | None = None  # those of open rounds, and the few before that counters need
     done: int | None = None  # the last round that was given out
     sizes: list[int] = field(default_factory=list)  # how many polls the last few had
+    clocks: WallClocks | None = None  # if the polls' times have no zone, and one is given
 
     def take(self, found: Found | None, flush: bool) -> Batch:
         """The rounds that are complete with these polls; with `flush`, all."""
         batch, old = Batch(), 0 if self.held is None else len(self.held.at)
         if found is not None:
             assert isinstance(found.series, Polls)
-            self.held = self.held.append(found.series) if self.held else found.series
+            polls = found.series
+            if self.options.timezone and polls.times.tz is None:
+                self.clocks = self.clocks or WallClocks(self.options.timezone)
+                polls = self.clocks.place(polls)
+            self.held = self.held.append(polls) if self.held else polls
             self._found = found
         if self.held is None or not len(self.held.at):
             return batch
@@ -116,6 +122,12 @@ class Gatherer:
         times = timegrid.as_times(self.rounds.origin + self.rounds.step * complete, rates.times)
         placed = timegrid.Placed(kept, complete.searchsorted(numbers[kept]), times, [])
         means = timegrid.average_polls(placed, rates.of, rates.values, len(rates.names))
+        cells = placed.steps * len(rates.names) + rates.of[kept]
+        if not self.options.step and len(np.unique(cells)) < len(cells):
+            remedy = " If the clocks went back, give --timezone." * (times.tz is None)
+            batch.notices.append(f"Polls of one series that share a step are averaged.{remedy}")
+        # A stream that began without a zone goes on so, and knows an hour that repeats.
+        times = times.tz_localize(None) if self.clocks else times
         rows = pd.DataFrame(means, times, rates.names, copy=False)
         rows.attrs = {"unit": unit} if unit else {}
         return rows
