@@ -31,6 +31,8 @@ from gpuad.evaluation.suites.surges import score_surges
 from gpuad.evaluation.tuning import score_scenario
 
 SEED = 1
+# Abilene's own weights, then the heaviest and the seed of random ones.
+WEIGHTS = ((None, 1), (1, 1), (100, 1), (100, 2), (10, 3))
 # A smaller gain is within the noise of the suites, and leaves a constant as it is.
 MIN_GAIN = 0.2
 
@@ -135,11 +137,13 @@ def detect(loads: pd.DataFrame, routing: pd.DataFrame | None = None) -> pd.DataF
 
 
 @cache
-def even_weeks(name: str, heaviest: int | None = None) -> tuple[MeasuredBackbone, list[int]]:
+def even_weeks(
+    name: str, heaviest: int | None = None, seed: int = SEED
+) -> tuple[MeasuredBackbone, list[int]]:
     """With `heaviest`, the links get random weights up to it, which make another network."""
     backbone = MeasuredBackbone.load(name)
     if heaviest:
-        graph, rng = backbone.graph.copy(), np.random.default_rng(SEED)
+        graph, rng = backbone.graph.copy(), np.random.default_rng(seed)
         for a, b in graph.to_undirected().edges:
             graph[a][b]["weight"] = graph[b][a]["weight"] = int(rng.integers(heaviest)) + 1
         backbone = replace(backbone, graph=graph)
@@ -190,7 +194,7 @@ def faults() -> Figures:
 
 SUITES: dict[str, Callable[[], Figures]] = {
     "surges": lambda: mean_of(
-        score_surges(detect, *even_weeks("abilene", weights)) for weights in (None, 1, 100)
+        score_surges(detect, *even_weeks("abilene", *weights)) for weights in WEIGHTS
     ),
     "recurring": lambda: score_surges(detect, *with_recurring_bursts()),
     "planted": lambda: mean_of(

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import gpuad
+from gpuad.datasets.backbone import Backbone
 from gpuad.datasets.calm import daily_traffic
 from tests.traffic import PERIOD, spiked_loads
 
@@ -106,3 +107,13 @@ def test_a_wrong_first_time_does_not_blind_a_models_stream(data):
 def test_a_stream_says_when_its_rows_have_another_step(data):
     with pytest.warns(gpuad.Notice, match="further apart than the stream's step of 900 s"):
         gpuad.fit(data.iloc[:WEEK]).stream().update(data.iloc[WEEK : WEEK + 40 : 4])
+
+
+@pytest.mark.parametrize("routed", [True, False])
+def test_one_weekend_of_a_whole_network_is_expected_again(routed):
+    backbone = Backbone.draw(np.random.default_rng(1))
+    loads, routing = backbone.loads, backbone.routing if routed else None
+    loads.iloc[200:240] *= 0.7  # Ten hours of the first Wednesday are no habit.
+    result = gpuad.fit(loads[:672], routing=routing).score(loads[672:])
+    assert result.events().empty
+    assert np.abs(np.median(loads[672:] / result.expected, axis=1) - 1).max() < 0.05

@@ -1,8 +1,10 @@
 """The baseline of the next cycle: level + daily habit + weekly habit, as in `baseline`."""
 
+from math import log
 from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace, parts_of
+from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import (
     fill_zeros,
     in_units,
@@ -11,8 +13,9 @@ from gpuad.core.statistics import (
     step_noise,
     typical_size,
 )
+from gpuad.events.significance import MIN_CROWD_SERIES
 from gpuad.methods.auto import noise
-from gpuad.methods.auto.baseline import MAX_NEGATIVE_SHARE
+from gpuad.methods.auto.baseline import MAX_NEGATIVE_SHARE, WEEKEND_SHARES
 from gpuad.methods.auto.causal.memory import CYCLES, WEEKS, Memory, last_steps
 from gpuad.methods.auto.habits import SMOOTH_SHARE, estimate_habit
 from gpuad.methods.auto.logscale import LogScale
@@ -23,6 +26,8 @@ MAX_LEVEL_STEPS = 512
 MIN_BLIPS = noise.MIN_BLIPS - 1
 # What noise a sharp habit keeps is added to every jump of the forecast, so it must stand out more.
 JITTER_FACTOR = 5.0  # fitted
+# The drift follows a weekend that is quieter by fewer deviations than this.
+WEEKEND_DEVIATIONS = 3
 
 
 class Scales(NamedTuple):
@@ -100,7 +105,32 @@ def forecast(memory: Memory, scales: Scales, steps: int, weekly: bool = True) ->
         ]
         values, seen = scales.to_logs(xp.stack(then))
         fit = fit + habit((values - xp.stack(levels)[:, None] - fit) * seen, seen)
+    if weekly and memory.week <= len(memory.loads) < 2 * memory.week:
+        fit = fit + _first_weekend(memory, scales, level + daily, ahead)
     return scales.logs.back(level + fit[margin - 1 : margin + steps])
+
+
+def _first_weekend(memory: Memory, scales: Scales, usual: Array, ahead: Array) -> Array:
+    """(ahead, n): a fall that most series shared for a day or more, exactly a week before.
+
+    One weekend is no habit of a single series, but it is of a whole network, as in `common`.
+    `usual` (cycle, n) is the fit to the logarithms so far.
+    """
+    xp, week, cycle = namespace(usual), memory.week, memory.cycle
+    if usual.shape[1] < MIN_CROWD_SERIES or week != CYCLES * cycle:
+        return xp.zeros_like(usual[:1])
+    logs, observed = scales.to_logs(memory.loads[-week:])
+    residual, busy = logs - usual[xp.arange(week) % cycle], observed & scales.amounts
+    shared = masked_median(residual.T, busy.T)
+    least = WEEKEND_DEVIATIONS * xp.median(scales.spread)
+    low = (shared < -least) & (shared > log(WEEKEND_SHARES[0]))
+    # Most of the steps within a cycle must agree, so a fall of under a cycle drops out.
+    ring = xp.concatenate([low[-cycle:], low, low[:cycle]]).astype(usual.dtype)
+    lasting = (flank_sum(ring, cycle) + ring > cycle)[cycle:-cycle]
+    depths = masked_median(residual, busy & lasting[:, None])
+    depths = xp.clip(depths, log(WEEKEND_SHARES[0]), 0)
+    # From the third week on, the weekly habit has two weekends to go by.
+    return (lasting[ahead % week] & (len(memory.loads) + ahead < 2 * week))[:, None] * depths
 
 
 def _counting_unit(loads: Array) -> Array:
