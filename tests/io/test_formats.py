@@ -230,12 +230,12 @@ def test_counters_of_octets_are_converted_and_not_relabelled(tmp_path, layout):
 
 
 @pytest.mark.parametrize("step", ["20min", "1h"])
-@pytest.mark.parametrize("lines_a_block", [1, 1000])
-def test_a_growing_long_table_keeps_both_passes_of_the_autumn_hour(step, lines_a_block):
+@pytest.mark.parametrize(("lines_a_block", "order"), [(1, 1), (1000, 1), (1000, -1)])
+def test_a_growing_long_table_keeps_both_passes_of_the_autumn_hour(step, lines_a_block, order):
     times = pd.date_range("2026-10-24 20:00", "2026-10-25 06:00", freq=step, tz="Europe/Berlin")
     local = times.tz_localize(None)
     lines = [f"{time},{name},{i + 0.5}\n" for i, time in enumerate(local) for name in "ab"]
-    lines.insert(0, "time,port,load\n")
+    lines = ["time,port,load\n", *lines[::order]]
 
     def follow(**options):
         table = GrowingTable(Options(**options), Known())

@@ -21,7 +21,9 @@ class WallClocks:
     def place(self, polls: Polls) -> Polls:
         """The polls in the zone."""
         times, is_first = polls.times[polls.at], np.ones(len(polls.at), bool)
-        for poll in np.flatnonzero(repeated_hours(polls.times, self.timezone)[polls.at]):
+        repeated = np.flatnonzero(repeated_hours(polls.times, self.timezone)[polls.at])
+        newest_first = np.sum(times[1:] < times[:-1]) > np.sum(times[1:] > times[:-1]) + 1
+        for poll in repeated[::-1] if newest_first else repeated:
             is_first[poll] = self._is_first_pass(polls.names[polls.of[poll]], times[poll])
         zone = find_zone(self.timezone)
         at, placed = pd.factorize(times.tz_localize(zone, is_first, nonexistent="shift_forward"))
