@@ -249,3 +249,13 @@ def test_a_growing_long_table_keeps_both_passes_of_the_autumn_hour(step, lines_a
     assert rows.index.tolist() == local.tolist()
     assert rows["b"].tolist() == [i + 0.5 for i in range(len(times))]
     assert any(each.skipped or "--timezone" in "".join(each.notices) for each in follow())
+
+
+def test_times_of_another_kind_under_a_new_header_are_skipped():
+    table, header = GrowingTable(Options(), Known()), "time,port,load\n"
+    local = (f"2026-03-02 00:{5 * step:02}:00,{name},1.5\n" for step in range(9) for name in "ab")
+    epoch = (f"{1_772_420_400 + 300 * step},{name},1.5\n" for step in range(9) for name in "ab")
+    table.read((header + "".join(local)).encode())
+    batches = table.read(("time,port,rate\n" + "".join(epoch)).encode(), final=True)
+    skipped = [cause for batch in batches for _, cause in batch.skipped]
+    assert skipped == ["times with a zone follow times with no zone"] * 18

@@ -1,6 +1,6 @@
 """A delimited table that grows, read block by block with the reader of `gpuad detect`."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ class GrowingTable:
     separator: str = ""
     reader: TableReader | None = None
     gatherer: Gatherer | None = None
-    unit: str | None = field(default=None, init=False)
+    times_are: str = ""  # of one kind throughout, since others cannot be put in order with them
 
     def read(self, block: bytes, final: bool = False) -> list[Batch]:
         """Take more of the file. After the `final` block, nothing is held back in vain."""
@@ -147,6 +147,11 @@ class GrowingTable:
         batch.skipped += [("incomplete", cause) for cause in reader.values.lost]
         if series is None:
             return True
+        kind = _kind_of_times(series)
+        self.times_are = self.times_are or kind
+        if kind != self.times_are:
+            batch.skipped += [("malformed", f"{kind} follow {self.times_are}")] * len(table)
+            return True
         found = Found(series, reader.values.unit)
         if self.gatherer:
             polls = series if isinstance(series, Polls) else Polls.of_table(series)
@@ -197,6 +202,13 @@ class GrowingTable:
         )
         is_brief = isinstance(times, pd.DatetimeIndex) and times.max() - times.min() < LONGEST_ROUND
         return len(times.unique()) >= SETTLING_ROWS and not (all_differ and is_brief)
+
+
+def _kind_of_times(series: pd.DataFrame | Polls) -> str:
+    times = series.times if isinstance(series, Polls) else series.index
+    if not isinstance(times, pd.DatetimeIndex):
+        return "step numbers"
+    return "times with no zone" if times.tz is None else "times with a zone"
 
 
 def _is_another_header(row: list[str], header: list[str]) -> bool:
