@@ -23,12 +23,14 @@ MAX_LINE_CHARACTERS = 300
 
 
 def recognise(head: Head) -> bool:
+    if head.is_json:
+        return False
     lines = "\n".join(line[:MAX_LINE_CHARACTERS] for line in head.lines)
     try:
         rows = Delimited.of(lines.encode(errors="replace")).first_rows()
     except InputError:
         return False
-    return not head.is_json and _start_row(rows) is not None
+    return _start_row(rows) is not None
 
 
 def read(path: Path, options: Options) -> Found:

@@ -70,8 +70,12 @@ def _without_footer(text: Delimited, header: Header, notices: list[str]) -> int:
 
 def _line_finder(text: Delimited, header: Header, count: int) -> Callable[[int], int]:
     @cache
+    def has_a_row_a_line() -> bool:
+        return bytes(text.data).count(b"\n") - header.last_line in (count, count - 1)
+
+    @cache
     def line_of(row: int) -> int:
-        if bytes(text.data).count(b"\n") - header.last_line in (count, count - 1):
+        if has_a_row_a_line():
             return header.last_line + 1 + row
         body = (
             each for each in islice(text.rows(), header.end, None) if not _is_odd(each[1], header)
