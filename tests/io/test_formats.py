@@ -259,3 +259,9 @@ def test_times_of_another_kind_under_a_new_header_are_skipped():
     batches = table.read(("time,port,rate\n" + "".join(epoch)).encode(), final=True)
     skipped = [cause for batch in batches for _, cause in batch.skipped]
     assert skipped == ["times with a zone follow times with no zone"] * 18
+
+
+def test_a_series_named_for_a_time_does_not_make_a_table_flux(tmp_path):
+    names = [*"abcde", "response_time"]
+    rows = (f"2026-03-02 00:{5 * step:02},{name},1.5\n" for step in range(4) for name in names)
+    assert read(tmp_path, "time,field,value\n" + "".join(rows)).columns.tolist() == names

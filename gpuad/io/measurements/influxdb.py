@@ -1,5 +1,6 @@
 """InfluxDB: Flux's CSV, with annotations or without, and the JSON answer to InfluxQL."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -31,7 +32,8 @@ def recognise(head: Head) -> bool:
             "series",
             "columns",
         } <= head.keys
-    is_flux = any("_time" in line for line in head.lines) and head.has({"table", "field"}, {"time"})
+    has_time = any(re.search(r"\b_time\b", line) for line in head.lines)
+    is_flux = has_time and head.has({"table", "field"}, {"time"})
     return is_flux or any(line.startswith(("#datatype,", "#group,")) for line in head.lines)
 
 
