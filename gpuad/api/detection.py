@@ -164,7 +164,7 @@ class Detection(Generic[Data]):
         false_alarm_rate, **rules
             As in `events`.
         """
-        from gpuad.report.page import write_report  # networkx is slow to import.
+        from gpuad.report.page import write_report  # Jinja is slow to import.
 
         if links is None and (drawing := self.info.get("topology")):
             pairs = zip(self._labels.links, drawing["ends"], strict=True)

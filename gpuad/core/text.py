@@ -25,7 +25,8 @@ def number_text(value: float, sign: str = "") -> str:
 
 
 def shortened(name: Any, most: int) -> str:
-    text = "".join(letter if letter.isprintable() else "?" for letter in str(name))
+    if not (text := str(name)).isprintable():
+        text = "".join(letter if letter.isprintable() else "?" for letter in text)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 

@@ -1,6 +1,6 @@
 """The page's pictures, as inline SVG that page.css styles."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from html import escape
 
 import numpy as np
@@ -69,28 +69,20 @@ def draw_path(layout: topology.Layout, path: list[int], at_fault: Sequence[int] 
         corner = (points[a] + points[b]) / 2 - 5
         parts.append(f'<path class="hop" d="M{_xy(corner)}l10 10m0 -10l-10 10"/>')
     crossed = {node for hop in broken or hops for node in hop}
-    for node, (x, y) in points.items():
-        style = "strong" if node in crossed else ""
+    for node, point in points.items():
+        (x, y), style = point.tolist(), "strong" if node in crossed else ""
         parts.append(
             f'<circle class="node {style}" cx="{x:.1f}" cy="{y:.1f}" r="4.5">'
             f"<title>{escape(str(node))}</title></circle>"
         )
         if node in crossed or len(points) <= 25:
-            baseline = y + 17 if _is_clearer_below(layout, node) else y - 9
+            baseline = y + 17 if node in layout.clearer_below else y - 9
             parts.append(_text(x, baseline, shortened(node, 12), f"middle halo {style}"))
     return _svg(topology.WIDTH, topology.HEIGHT, "The path on the topology", parts)
 
 
-def _is_clearer_below(layout: topology.Layout, node: Hashable) -> bool:
-    """Whether the node's links leave more steeply upwards than downwards."""
-    nearby = [end for pair in layout.ends.values() if node in pair for end in pair]
-    offsets = np.array([layout.points[end] - layout.points[node] for end in nearby])
-    descents = offsets[:, 1] / np.maximum(np.linalg.norm(offsets, axis=1), 1e-9)
-    return bool(descents.max() < -descents.min())
-
-
 def _xy(point: np.ndarray) -> str:
-    return f"{point[0]:.1f} {point[1]:.1f}"
+    return "{:.1f} {:.1f}".format(*point.tolist())
 
 
 def _text(x: float, y: float, text: str, style: str) -> str:

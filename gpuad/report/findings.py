@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from gpuad.core.labels import Labels
 from gpuad.core.routing import Routing
@@ -52,10 +53,9 @@ class Findings:
         """(groups of flows, groups of steps): indices into HEAT_COLOURS, or UNSCORED."""
         pooled = self.scores
         # The maximum keeps one anomalous cell visible among any number of normal ones.
-        for axis, most in ((1, HEAT_ROWS), (0, HEAT_COLUMNS)):
-            size = pooled.shape[axis]
-            groups = min(size, most)
-            pooled = np.fmax.reduceat(pooled, np.arange(groups) * size // groups, axis=axis)
+        for axis, most in ((0, HEAT_COLUMNS), (1, HEAT_ROWS)):
+            if (size := pooled.shape[axis]) > most:
+                pooled = np.fmax.reduceat(pooled, np.arange(most) * size // most, axis=axis)
         threshold = np.clip(self.threshold, -1e300, 1e300)
         edges = threshold + (np.array(HEAT_EDGES) - 1) * abs(threshold)
         return np.where(np.isnan(pooled), UNSCORED, np.searchsorted(edges, pooled)).T
@@ -69,7 +69,7 @@ class Findings:
 
     def path_of(self, event: Any) -> np.ndarray:
         """The positions of the links that the strongest flow crosses, measured or not."""
-        return self.routing.matrix[:, [self.flow_of(event)]].nonzero()[0]
+        return self._links_crossed([self.flow_of(event)])
 
     def links_of(self, event: Any) -> tuple[list[int], list[int]]:
         """The positions of the links at fault, and of those that took their traffic over."""
@@ -87,12 +87,12 @@ class Findings:
         flows = [self._flow_numbers[name] for name in event.series]
         path = np.array(self.links_of(event)[0][:1], int)
         if len(path) == 0:
-            path = np.unique(self.routing.matrix[:, flows].nonzero()[0])
+            path = self._links_crossed(flows)
         margin = max(CONTEXT_STEPS, len(during))
         steps = range(max(0, during.start - margin), min(len(self.scores), during.stop + margin))
         observed = self.observed[steps.start : steps.stop, path].astype(float)
         expected = self.expected[steps.start : steps.stop, path].astype(float)
-        gaps = np.nan_to_num(np.abs(observed - expected))
+        gaps = np.fmax(np.abs(observed - expected), 0)
         inside = gaps[during.start - steps.start : during.stop - steps.start].sum(axis=0)
         # The mean over all links keeps a nearly idle one from winning on a tiny change.
         usual = np.median(gaps, axis=0) + gaps.mean()
@@ -103,9 +103,20 @@ class Findings:
             name, int(path[clearest]), steps, during, observed[:, clearest], expected[:, clearest]
         )
 
+    def _links_crossed(self, flows: list[int]) -> np.ndarray:
+        starts, links = self._by_flow.indptr, self._by_flow.indices
+        return np.unique(np.concatenate([links[starts[flow] : starts[flow + 1]] for flow in flows]))
+
+    @cached_property
+    def _by_flow(self) -> sparse.csc_array:
+        return sparse.csc_array(self.routing.matrix != 0)
+
     @cached_property
     def _step_numbers(self) -> dict[Any, int]:
-        return {time: step for step, time in enumerate(self.labels.times)}
+        """Of the steps at which an event starts or ends."""
+        times = self.labels.times.to_flat_index()
+        steps = np.flatnonzero(times.isin(self.events["start"]) | times.isin(self.events["end"]))
+        return dict(zip(times[steps], steps.tolist(), strict=True))
 
     @cached_property
     def _link_numbers(self) -> dict[Any, int]:

@@ -14,7 +14,7 @@ from gpuad.core.errors import listing
 from gpuad.core.text import PLAIN_UNITS, amount_text, number_text, shortened
 from gpuad.io.units import parse_unit
 from gpuad.report.cards import Atlas, Card, span_text
-from gpuad.report.charts import chart_of, is_timed
+from gpuad.report.charts import Charts, is_timed
 from gpuad.report.drawings import draw_heat
 from gpuad.report.findings import HEAT_COLOURS, HEAT_EDGES, UNSCORED_COLOUR, Findings
 from gpuad.storage.atomic import replace_file
@@ -82,9 +82,10 @@ def _asset(name: str) -> Markup:
 def _cards(findings: Findings, atlas: Atlas) -> tuple[list[Card], dict[str, Any]]:
     """The cards, and what the script needs to filter and to draw them."""
     cards, entries, names = [], [], dict[str, int]()
+    charts = Charts(findings)
     for rank, event in enumerate(findings.events.head(MAX_EVENTS_LISTED).itertuples(), 1):
         is_drawn = rank <= MAX_EVENTS_DRAWN
-        charted, chart = chart_of(findings, event) if is_drawn else (None, None)
+        charted, chart = charts.of(event) if is_drawn else (None, None)
         cards.append(
             Card.of(findings, rank, event, charted, atlas.path_of(event) if is_drawn else None)
         )

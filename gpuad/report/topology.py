@@ -2,11 +2,15 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from math import hypot
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
+from gpuad.backend.arrays import divide_or_zero
+from gpuad.core.ecmp import shortest_distances
 from gpuad.core.errors import InputError
 from gpuad.core.names import Ends, ends_in_names
 
@@ -14,6 +18,7 @@ MAX_NODES_DRAWN = 60
 WIDTH, HEIGHT = 400, 230
 MARGIN = np.array([36, 22])
 NODE_SPACING = 30
+PLACING_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,17 @@ class Layout:
 
     ends: Ends
     points: dict[Hashable, np.ndarray]
+
+    @cached_property
+    def clearer_below(self) -> set[Hashable]:
+        """The nodes whose links leave more steeply upwards than downwards."""
+        descents: dict[Hashable, list[float]] = {node: [0] for node in self.points}
+        for source, target in self.ends.values():
+            across, down = self.points[target] - self.points[source]
+            descent = down / max(hypot(across, down), 1e-9)
+            descents[source].append(descent)
+            descents[target].append(-descent)
+        return {node for node, own in descents.items() if max(own) < -min(own)}
 
 
 def find_ends(names: Sequence[Any], links: Mapping[Any, Any] | None) -> Ends:
@@ -42,27 +58,48 @@ def find_ends(names: Sequence[Any], links: Mapping[Any, Any] | None) -> Ends:
 
 def in_travel_order(path: list[int], ends: Ends) -> list[int]:
     """The links of `path` from source to destination, if their ends give such an order."""
-    graph = nx.DiGraph([ends[link] for link in path if link in ends])
-    if not nx.is_directed_acyclic_graph(graph):
+    sorter = TopologicalSorter[Hashable]()
+    for source, target in (ends[link] for link in path if link in ends):
+        sorter.add(target, source)
+    try:
+        order = {node: place for place, node in enumerate(sorter.static_order())}
+    except CycleError:
         return path
-    order = {node: place for place, node in enumerate(nx.topological_sort(graph))}
     return sorted(path, key=lambda link: order[ends[link][0]] if link in ends else len(order))
 
 
 def lay_out(ends: Ends, positions: Mapping[Any, Any] | None) -> Layout | None:
     """None if there is nothing to draw, or too much."""
-    graph = nx.Graph(list(ends.values()))
-    if not 2 <= len(graph) <= MAX_NODES_DRAWN:
+    nodes = list(dict.fromkeys(node for pair in ends.values() for node in pair))
+    if not 2 <= len(nodes) <= MAX_NODES_DRAWN:
         return None
-    if positions and all(node in positions for node in graph):
-        points = np.array([_point(node, positions[node]) for node in graph])
+    if positions and all(node in positions for node in nodes):
+        points = np.array([_point(node, positions[node]) for node in nodes])
     else:
-        connected = nx.is_connected(graph)
-        found = nx.kamada_kawai_layout(graph) if connected else nx.spring_layout(graph, seed=0)
-        points = np.array([found[node] for node in graph])
-        points -= points.mean(axis=0)
-        points = points @ np.linalg.svd(points)[2].T  # The long side goes across the page.
-    return Layout(ends, dict(zip(graph, _to_pixels(points), strict=True)))
+        pairs = np.array([[nodes.index(node) for node in pair] for pair in ends.values()])
+        sources, targets = np.vstack([pairs, pairs[:, ::-1]]).T
+        points = _place(shortest_distances(sources, targets, np.ones(len(sources)), len(nodes)))
+    return Layout(ends, dict(zip(nodes, _to_pixels(points), strict=True)))
+
+
+def _place(hops: np.ndarray) -> np.ndarray:
+    """(nodes, 2): points about as far apart as their `hops`, with the long side across the page.
+
+    This is Kamada and Kawai's stress, lowered by majorisation from the classical scaling.
+    Importing networkx and its optimiser for it would take longer than the rest of the page.
+    """
+    hops = np.where(np.isinf(hops), hops[np.isfinite(hops)].max() + 1, hops)
+    centring = np.eye(len(hops)) - 1 / len(hops)
+    strengths, axes = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    points = axes[:, -2:] * np.sqrt(strengths[-2:].clip(0))
+    # Nodes with the same neighbours start at one point, and would never part.
+    points += 1e-3 * np.random.default_rng(0).normal(size=points.shape)
+    weights = divide_or_zero(1, hops**2)
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, rcond=1e-10)
+    for _ in range(PLACING_ROUNDS):
+        pulls = divide_or_zero(weights * hops, np.linalg.norm(points[:, None] - points, axis=2))
+        points = inverse @ (pulls.sum(axis=1, keepdims=True) * points - pulls @ points)
+    return np.asarray(points @ np.linalg.svd(points)[2].T)
 
 
 def _point(node: Hashable, position: Any) -> np.ndarray:

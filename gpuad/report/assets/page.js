@@ -26,6 +26,11 @@ function moment(x) {
   return data.timed ? new Date(x * 1000).toISOString().slice(0, 16).replace("T", " ") : `step ${x}`;
 }
 
+function unpack(base64, Type, scale) {
+  const values = new Type(Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer);
+  return Array.from(values, (value) => (Number.isFinite(value) ? value * scale : null));
+}
+
 function shade(plot, [start, end]) {
   const [left, right] = [start, end].map((x) => plot.valToPos(x, "x", true));
   const from = Math.max(left, plot.bbox.left), to = Math.min(right, plot.bbox.left + plot.bbox.width);
@@ -36,7 +41,9 @@ function shade(plot, [start, end]) {
 function draw(card) {
   const holder = card.querySelector(".chart");
   if (!holder || holder.plot || !holder.clientWidth) return;
-  const { x, observed, expected, lower, upper, during, view } = data.events[cards.indexOf(card)].chart;
+  const { x: times, lines, scale, during, view } = data.events[cards.indexOf(card)].chart;
+  const x = unpack(times, Float64Array, 1);
+  const [observed, expected, lower, upper] = lines.map((line) => unpack(line, Float32Array, scale));
   const readout = card.querySelector(".tools output");
   const edge = { stroke: "transparent", points: { show: false } };
   const axis = { stroke: "#5d6b7a", grid: { stroke: "#e2e7ed", width: 1 }, ticks: { show: false } };
