@@ -49,7 +49,7 @@ def shares_between(
     weights: np.ndarray,
     distances: np.ndarray,
     pairs: np.ndarray,
-) -> sparse.csc_array:
+) -> sparse.coo_array:
     """`ecmp_shares` for a few (origin, destination) `pairs`, which all take each hop together."""
     flows, (at, goals) = np.arange(len(pairs)), pairs.T
     nodes = len(distances)
@@ -70,12 +70,13 @@ def shares_between(
         places, arrival = np.unique(flows[row] * nodes + targets[link], return_inverse=True)
         (flows, at), held = np.divmod(places, nodes), np.bincount(arrival, parts)
     shares, *cells = map(np.concatenate, zip(*hops, strict=True))
-    return sparse.csc_array((shares, tuple(cells)), shape=(len(sources), len(pairs)))
+    return sparse.coo_array((shares, tuple(cells)), shape=(len(sources), len(pairs)))
 
 
 def _is_shortest(before: np.ndarray, after: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Whether links lie on a shortest path, by the distance left `before` and `after` them."""
-    return np.isclose(after + weights, before, rtol=TIE_TOLERANCE, atol=0) & (after < before)
+    tied = after + weights <= before * (1 + TIE_TOLERANCE)
+    return np.asarray(tied & (after < before) & (before < np.inf))
 
 
 def _shares_towards(

@@ -52,7 +52,11 @@ class LinkGraph:
 
     def edges_of(self, links: np.ndarray) -> np.ndarray:
         """(edges,): True for those that these links measure."""
-        return np.isin(np.arange(len(self.sources)), self.edge_of[links])
+        return np.bincount(self.edge_of[links] + 1, minlength=len(self.sources) + 1)[1:] > 0
+
+    def sum_by_edge(self, values: np.ndarray) -> np.ndarray:
+        """(edges,): of the `values` (links,) of each one's counters."""
+        return np.bincount(self.edge_of + 1, values, len(self.sources) + 1)[1:]
 
     def both_ways(self, edges: np.ndarray) -> np.ndarray:
         """(edges,): these, and those that run the other way between the same nodes."""
@@ -60,7 +64,7 @@ class LinkGraph:
             a * self.nodes + b
             for a, b in ((self.sources, self.targets), (self.targets, self.sources))
         )
-        return edges | np.isin(back, forward[edges])
+        return np.asarray(edges | (back[:, None] == forward[edges]).any(axis=1))
 
 
 class Wiring(NamedTuple):

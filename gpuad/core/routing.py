@@ -1,9 +1,11 @@
 """The routing matrix as an operator between flows and links."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
@@ -60,6 +62,12 @@ class Routing:
     def visible(self, observed: Array) -> Array:
         """Which flows cross an observed link: booleans (T, links) -> (T, flows)."""
         return observed if self.direct else self.to_flows(observed.astype(self.matrix.dtype)) > 0
+
+    def crossing(self, links: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The flow and the share of each crossing of these links, on the host."""
+        starts = self.matrix.indptr
+        entries = np.concatenate([np.arange(0), *(np.arange(*starts[k : k + 2]) for k in links)])
+        return self.matrix.indices[entries], self.matrix.data[entries]
 
     def in_units(self, link_units: Array) -> tuple["Routing", Array]:
         """The routing for loads in `link_units` (links,), and the flows' unit: their median."""

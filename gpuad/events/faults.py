@@ -12,7 +12,7 @@ from gpuad.events.incidents import LENGTH_POWER, score_peak, usual_flows
 from gpuad.events.significance import network_total
 from gpuad.events.stretches import Stretches, coinciding, find_all, unusually_long
 from gpuad.events.table import Blame, Incident
-from gpuad.events.usual import estimate_flows
+from gpuad.events.usual import flows_at
 
 # A lost measurement is this share as bad as losing the traffic that it measures.
 MEASUREMENT_WEIGHT = 0.25
@@ -38,7 +38,13 @@ def find_faults(cells: Cells, ignored: np.ndarray) -> list[Incident]:
                 code = int(codes[cell].max(where=marked[cell], initial=0))
                 faults.append((*decode(code), links, first, last))
     total = float(network_total(usual_flows(cells))) if faults and cells.shares_unit else 0.0
-    return [each for fault in faults for each in _describe(*fault, total=total, cells=cells)]
+    peaks = [_peak(*fault[2:], cells) for fault in faults]
+    levels = flows_at(cells.expected, peaks, cells.routing)
+    return [
+        each
+        for fault, peak, usual in zip(faults, peaks, levels, strict=True)
+        for each in _describe(*fault, peak=peak, levels=usual, total=total, cells=cells)
+    ]
 
 
 def without_faults(cells: Cells) -> Cells:
@@ -49,17 +55,20 @@ def without_faults(cells: Cells) -> Cells:
 
 
 def find_affected(
-    links: np.ndarray, usual: np.ndarray, routing: Routing
+    links: np.ndarray, usual: np.ndarray, levels: np.ndarray, routing: Routing
 ) -> tuple[np.ndarray, float]:
-    """The flows that cross these links, largest first, and what they carry at the `usual` loads."""
+    """The flows that cross these links, largest first, and what they carry.
+
+    The links carry their `usual` loads, and the flows their `levels`.
+    """
     affected_load = float(usual[links].sum())
     if routing.direct:
         return links, affected_load
-    levels = estimate_flows(usual[None], usual[None] > 0, routing)[0]
-    shares = routing.matrix[links].max(axis=0).toarray().ravel()
+    (crossing, parts), shares = routing.crossing(links), np.zeros(routing.flows)
+    np.maximum.at(shares, crossing, parts)
     flows = np.flatnonzero(shares)
     # A flow that crosses several of these links counts once.
-    crossings = (levels @ routing.matrix[links].sum(axis=0)) or 1
+    crossings = (levels[crossing] @ parts) or 1
     largest_first = flows[np.argsort(-(levels * shares)[flows], kind="stable")]
     return largest_first, affected_load * float(levels @ shares / crossings)
 
@@ -93,6 +102,21 @@ def _find_gaps(cells: Cells, ignored: np.ndarray) -> Stretches:
     return find_all(missing)
 
 
+def _steps_read(first: int, last: int) -> slice:
+    return slice(first, last + 1, (last - first) // MAX_STEPS_READ + 1)
+
+
+def _residual(steps: slice, links: np.ndarray | slice, cells: Cells) -> np.ndarray:
+    residual = cells.observed[steps, links] - cells.expected[steps, links].astype(float)
+    return np.where(np.isnan(residual), 0, residual)
+
+
+def _peak(links: np.ndarray, first: int, last: int, cells: Cells) -> int:
+    """The step at which these links lie furthest from what was expected."""
+    steps = _steps_read(first, last)
+    return int(first + steps.step * np.abs(_residual(steps, links, cells).sum(axis=1)).argmax())
+
+
 def _describe(
     cause: Cause,
     other: Cause,
@@ -100,20 +124,20 @@ def _describe(
     first: int,
     last: int,
     *,
+    peak: int,
+    levels: np.ndarray,
     total: float,
     cells: Cells,
 ) -> Iterator[Incident]:
-    steps = np.arange(first, last + 1)[:: (last - first) // MAX_STEPS_READ + 1]
-    expected = np.nan_to_num(cells.expected[steps]).astype(float)
-    residual = np.nan_to_num(cells.observed[steps] - expected)
-    peak = int(np.abs(residual[:, links].sum(axis=1)).argmax())
-    shift, usual = np.median(residual, axis=0), expected[peak]
+    steps, usual = _steps_read(first, last), np.nan_to_num(cells.expected[peak]).astype(float)
+    residual = _residual(steps, slice(None), cells)
+    shift, at_peak = np.median(residual, axis=0), residual[(peak - first) // steps.step]
     links = links[np.lexsort((-np.abs(usual[links]), -np.abs(shift[links])))]
-    flows, affected_load = find_affected(links, usual, cells.routing)
+    flows, affected_load = find_affected(links, usual, levels, cells.routing)
     if len(flows) == 0:
         return
 
-    size = float(residual[peak, links].sum()) * (affected_load / (usual[links].sum() or 1))
+    size = float(at_peak[links].sum()) * (affected_load / (usual[links].sum() or 1))
     length = last - first + 1
     score = score_fault(cause, len(links), length, size, affected_load, total)
     readings = cells.observed[first : last + 1, links[0]]

@@ -45,11 +45,15 @@ class Grouper:
         are whole spans come with a `pause`, within which they must start and end together.
         """
         free = np.ones(len(runs.flow), dtype=bool)
-        for seed in np.argsort(-runs.peak_score, kind="stable"):
+        for seed in np.argsort(-runs.peak_score, kind="stable").tolist():
             if not free[seed]:
                 continue
             near = _moving_with(runs, seed, pause)
             near = near[free[near]]
+            if len(near) == 1:
+                free[seed] = False
+                yield [seed]
+                continue
             near = near[np.argsort(-runs.peak_score[near], kind="stable")]
             flows = list(dict.fromkeys(runs.flow[near].tolist()))
             groups = _by_common_cause(flows, self._causes)
@@ -62,10 +66,12 @@ class Grouper:
 
 def _moving_with(runs: Runs, seed: int, pause: int | None) -> np.ndarray:
     """Runs that start and end with the seed, or lie within it and are much weaker."""
-    first, last = runs.first[seed], runs.last[seed]
+    first, last = int(runs.first[seed]), int(runs.last[seed])
     slack = max(1, int(SLACK_SHARE * (last - first + 1)))
     slack = slack if pause is None else min(slack, pause)
-    window = np.arange(*np.searchsorted(runs.first, [first - slack, last + 1]))
+    window = np.arange(*runs.first.searchsorted((first - slack, last + 1)).tolist())
+    if len(window) == 1:
+        return window
     within = (first <= runs.last[window]) & (runs.last[window] <= last + slack)
     aligned = (runs.first[window] <= first + slack) & (runs.last[window] >= last - slack)
     weak = runs.peak_score[window] < WEAK_SHARE * runs.peak_score[seed]

@@ -104,9 +104,9 @@ def _spans_of(
     rarity, sizes = sign * significance[:, flow], sign * cells.anomalies[:, flow]
     noise = 1.0 if total else cells.noise(flow)
     for first, last in find_spans(rarity, sizes, threshold, cells.pause):
-        part, peak = sizes[first : last + 1], np.nanmax(rarity[first : last + 1])
+        part, peak = sizes[first : last + 1], np.fmax.reduce(rarity[first : last + 1])
         score = score_share(part, total) if total else _score_rarity(part / noise, peak)
-        yield Span(first, last, flow, sign * float(np.nanmax(part)), score)
+        yield Span(first, last, flow, sign * float(np.fmax.reduce(part)), score)
 
 
 def _core(span: Span, significance: np.ndarray, threshold: float) -> Span:
@@ -134,8 +134,9 @@ def _score_crowd(crowd: Crowd, total: float, cells: Cells) -> float:
 
 def score_share(sizes: np.ndarray, total: float) -> float:
     """The peak in percent of the network's `total`, weighted by the length at that height."""
-    sizes = np.fmax(sizes, 0).astype(float)
-    return score_peak(sizes.max(), sizes.sum() / sizes.max(), total)
+    sizes = np.fmax(sizes, 0, dtype=float)
+    peak = sizes.max()
+    return score_peak(peak, sizes.sum() / peak, total)
 
 
 def score_peak(peak: float, length: float, total: float) -> float:
@@ -166,10 +167,11 @@ def _merge(
     first, last, flow, _, score = map(np.array, zip(*spans, strict=True))
     runs = Runs(flow, first, last, score)
     for members in grouper.group(runs, len(cells.scores), cells.pause):
-        start = first[members].min()
-        sizes = np.zeros(last[members].max() + 1 - start)
-        for span in (spans[member] for member in members):
-            part = np.nan_to_num(cells.anomalies[span.first : span.last + 1, span.flow])
-            sizes[span.first - start :][: len(part)] += sign * np.maximum(sign * part, 0)
-        whole = score_share(sign * sizes, total) if total else float(score[members].max())
-        yield Incident(start, list(dict.fromkeys(flow[members].tolist())), sizes, whole)
+        own = [spans[member] for member in members]
+        start = min(span.first for span in own)
+        rises = np.zeros(max(span.last for span in own) + 1 - start)
+        for span in own:
+            part = sign * cells.anomalies[span.first : span.last + 1, span.flow]
+            rises[span.first - start : span.last + 1 - start] += np.fmax(part, 0)
+        whole = score_share(rises, total) if total else max(span.score for span in own)
+        yield Incident(start, list(dict.fromkeys(span.flow for span in own)), sign * rises, whole)

@@ -1,76 +1,79 @@
 """What the routes say about the flows of an event."""
 
 from collections import Counter
+from math import inf, isclose
 
 import numpy as np
 
 from gpuad.core.routing import Routing
+
+# Routes whose shares are in proportion to within this look the same.
+SHARE_TOLERANCE = 1e-5
 
 
 class Routes:
     """What the links that were `seen` during an event reveal about its flows."""
 
     def __init__(self, routing: Routing) -> None:
-        self._direct = routing.direct
-        self._by_link = routing.matrix
-        self._by_flow = routing.matrix.tocsc()
-        self._hops = np.diff(self._by_flow.indptr)
+        self._routing, self._by_flow = routing, routing.matrix.tocsc()
+        # Events come back to the same few flows and links.
+        self._routes: dict[int, dict[int, float]] = {}
+        self._crossing: dict[int, set[int]] = {}
 
     def showing(self, flows: list[int], seen: np.ndarray) -> list[int]:
         """The links that the flows cross, the most shared first."""
-        if self._direct:
+        if self._routing.direct:
             return []
-        counts = Counter(link for flow in flows for link in self._route(flow, seen)[0].tolist())
+        counts = Counter(link for flow in flows for link in self._route(flow, seen))
         return sorted(counts, key=lambda link: (-counts[link], link))
 
     def most_carried(self, flows: list[int], loads: np.ndarray) -> float:
         """What the flows' quietest links allow them, each or together."""
-        routes = [self._route(flow, ~np.isnan(loads)) for flow in flows]
-        each = sum(np.min(loads[links] / shares, initial=np.inf) for links, shares in routes)
-        links, shares = map(np.concatenate, zip(*routes, strict=True))
-        shared = np.bincount(links, minlength=len(loads)) == len(flows)
-        together = np.min(loads[shared], initial=np.inf) / np.min(shares, initial=1)
+        known = ~np.isnan(loads)
+        routes = [self._route(flow, known) for flow in flows]
+        each = sum(
+            min((loads[link] / share for link, share in route.items()), default=inf)
+            for route in routes
+        )
+        shared = set(routes[0]).intersection(*routes)
+        least_share = min([1, *(share for route in routes for share in route.values())])
+        together = min((loads[link] for link in shared), default=inf) / least_share
         return max(float(min(each, together)), 0)
 
     def tell_apart(self, flows: list[int], seen: np.ndarray) -> tuple[list[int], list[int]]:
         """Keep the first of flows that look the same; return those kept, and their look-alikes."""
-        if self._direct:
+        if self._routing.direct:
             return flows, []
         kept: list[int] = []
         alike: list[int] = []
         for flow in flows:
             if flow not in alike:
                 kept.append(flow)
-                alike += self._look_alikes(flow, seen)
+                route = self._route(flow, seen)
+                others = sorted(self._crossing_all(route) - {flow})
+                alike += [other for other in others if _look_alike(route, self._route(other, seen))]
         return kept, alike
 
     def sharing(self, flows: list[int], seen: np.ndarray) -> set[int]:
         """The flows that cross the whole route of one of these."""
-        routes = (self._route(flow, seen)[0] for flow in flows)
-        return {other for links in routes for other in self._crossing_all(links).tolist()}
+        return {other for flow in flows for other in self._crossing_all(self._route(flow, seen))}
 
-    def _crossing_all(self, links: np.ndarray) -> np.ndarray:
-        if len(links) == 0:
-            return links
-        starts, neighbours = self._by_link.indptr, self._by_link.indices
-        crossing = np.concatenate([neighbours[starts[link] : starts[link + 1]] for link in links])
-        return (np.bincount(crossing) == len(links)).nonzero()[0]
+    def _crossing_all(self, route: dict[int, float]) -> set[int]:
+        for link in route.keys() - self._crossing.keys():
+            self._crossing[link] = set(self._routing.crossing([link])[0].tolist())
+        return set.intersection(*(self._crossing[link] for link in route)) if route else set()
 
-    def _look_alikes(self, flow: int, seen: np.ndarray) -> list[int]:
-        links, shares = self._route(flow, seen)
-        candidates = self._crossing_all(links)
-        if seen.all():  # Then only routes of the same length can look the same.
-            candidates = candidates[self._hops[candidates] == len(links)]
-        alike = []
-        for other in candidates[candidates != flow].tolist():
-            _, its_shares = self._route(other, seen)
-            if len(its_shares) == len(shares) and np.allclose(
-                its_shares / its_shares[0], shares / shares[0]
-            ):
-                alike.append(other)
-        return alike
+    def _route(self, flow: int, seen: np.ndarray) -> dict[int, float]:
+        """Its share on each link that was `seen`."""
+        if flow not in self._routes:
+            entries = slice(*self._by_flow.indptr[flow : flow + 2])
+            links, shares = self._by_flow.indices[entries], self._by_flow.data[entries]
+            self._routes[flow] = dict(zip(links.tolist(), shares.tolist(), strict=True))
+        return {link: share for link, share in self._routes[flow].items() if seen[link]}
 
-    def _route(self, flow: int, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        entries = slice(*self._by_flow.indptr[flow : flow + 2])
-        links, shares = self._by_flow.indices[entries], self._by_flow.data[entries]
-        return links[seen[links]], shares[seen[links]]
+
+def _look_alike(route: dict[int, float], other: dict[int, float]) -> bool:
+    if route.keys() != other.keys():
+        return False
+    first, *ratios = (other[link] / share for link, share in route.items())
+    return all(isclose(ratio, first, rel_tol=SHARE_TOLERANCE) for ratio in ratios)

@@ -1,7 +1,10 @@
 """Growing each significant cell into the whole span of its incident."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from math import isnan
+from statistics import median
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +14,6 @@ EDGE_SHARE = 0.5  # fitted
 # What a step adds to a span, against 1 for a full one and -1 for a pause.
 FAINT_GAIN = 0.1
 UNOBSERVED_GAIN = -0.1
-FIRST_LOOK_STEPS = 128
 
 
 class Span(NamedTuple):
@@ -44,28 +46,33 @@ def find_spans(
     seeds = (significance > threshold) & (sizes > 0)
     stretches = find_stretches(np.flatnonzero(seeds), pause)
     taken = np.zeros(len(sizes), bool)
-    for first, last in sorted(stretches, key=lambda ends: -np.nanmax(sizes[ends[0] : ends[1] + 1])):
+    # A span ends within a few steps, which Python walks sooner than NumPy starts.
+    extension = partial(_extension, memoryview(significance), memoryview(sizes), pause=pause)
+    for first, last in sorted(
+        stretches, key=lambda ends: -np.fmax.reduce(sizes[ends[0] : ends[1] + 1])
+    ):
         during = slice(first, last + 1)
-        edge = EDGE_SHARE * np.median(sizes[during][seeds[during]])
+        edge = EDGE_SHARE * median(sizes[during][seeds[during]].tolist())
         # A long window is significant a little beyond the edges of what it holds.
-        first, last = (first + np.flatnonzero(sizes[during] > edge / 2)[[0, -1]]).tolist()
+        held = (sizes[during] > edge / 2).nonzero()[0]
+        first, last = first + int(held[0]), first + int(held[-1])
         if not taken[during].any():
-            first -= _extension(significance[:first][::-1], sizes[:first][::-1], edge, pause)
-            last += _extension(significance[last + 1 :], sizes[last + 1 :], edge, pause)
+            first -= extension(range(first - 1, -1, -1), edge)
+            last += extension(range(last + 1, len(sizes)), edge)
         taken[first : last + 1] = True
-    yield from find_stretches(np.flatnonzero(taken), pause)
+    yield from find_stretches(taken.nonzero()[0], pause)
 
 
-def _extension(significance: np.ndarray, sizes: np.ndarray, edge: float, pause: int) -> int:
-    """How many of these steps, which lead away from a span, belong to it."""
-    look = FIRST_LOOK_STEPS
-    while True:
-        clear = np.where(significance[:look] > EDGE_SIGNIFICANCE, sizes[:look], 0)
-        gains = np.where(clear > edge / 2, FAINT_GAIN, -1.0)
-        gains[clear > edge] = 1
-        gains[np.isnan(significance[:look])] = UNOBSERVED_GAIN
-        totals = np.append(0, np.cumsum(gains))
-        stops = np.flatnonzero(np.maximum.accumulate(totals) - totals > pause)
-        if len(stops) or look >= len(sizes):
-            return int(totals[: stops[0] if len(stops) else None].argmax())
-        look *= 4
+def _extension(significance: Any, sizes: Any, steps: range, edge: float, pause: int) -> int:
+    """How many of these `steps`, which lead away from a span, belong to it."""
+    total, highest, length = 0.0, 0.0, 0
+    for count, step in enumerate(steps, 1):
+        if significance[step] > EDGE_SIGNIFICANCE and sizes[step] > edge / 2:
+            total += 1 if sizes[step] > edge else FAINT_GAIN
+        else:
+            total += UNOBSERVED_GAIN if isnan(significance[step]) else -1
+        if total > highest:
+            highest, length = total, count
+        elif highest - total > pause:
+            break
+    return length

@@ -1,6 +1,5 @@
 """Describing each incident as a row that an operator can act on."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,10 @@ from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
 from gpuad.events.cells import Cells
 from gpuad.events.routes import Routes
 from gpuad.events.sentences import Facts, write_sentence
-from gpuad.events.usual import estimate_flows
+from gpuad.events.usual import flows_at
 
 COLUMNS = ["start", "end", "series", "size", "score", "links", "alternatives", "cause", "usual"]
 COLUMNS += ["other_cause", "summary"]
-STEPS_AT_A_TIME = 64
 # An idle series is expected to carry 0, to within this share of a change.
 ROUNDING = 1e-12
 # A hidden flow's level is an estimate, so it may have carried this many times as much.
@@ -59,10 +57,10 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
         for edge in ("first", "last")
     )
     rows: list[tuple[Any, ...]] = []
-    for incident, levels, *span in zip(
-        incidents, _usual_flows(incidents, cells), start, end, strict=True
-    ):
-        size = float(incident.sizes[incident.peak - incident.first])
+    peaks = [each.peak for each in incidents]
+    usual = flows_at(cells.expected, peaks, cells.routing)
+    for incident, peak, levels, *span in zip(incidents, peaks, usual, start, end, strict=True):
+        size = float(incident.sizes[peak - incident.first])
         series, fault = incident.flows, incident.fault
         alternatives: list[int] = []
         if fault is None:
@@ -113,12 +111,13 @@ def _blame_flows(
     observed = cells.observed[incident.first : incident.last + 1]
     seen = ~np.isnan(observed).all(axis=0)
     series, alternatives = routes.tell_apart(incident.flows, seen)
-    flows, usual, other = incident.flows, float(np.nansum(levels[incident.flows])), Cause.NONE
+    flows, usual, other = incident.flows, float(levels[incident.flows].sum()), Cause.NONE
     usual *= abs(usual) > ROUNDING * abs(size)
     links = routes.showing(series, seen)
     if cells.faults is not None and links:
         codes = cells.faults[incident.peak, links]
-        other = decode(int(np.max(codes * (codes != TOOK_OVER) * ~is_fault(codes))))[1]
+        if codes.any():
+            other = decode(int(np.max(codes * (codes != TOOK_OVER) * ~is_fault(codes))))[1]
     if size < 0 and cells.routing.direct and not np.nan_to_num(observed[:, flows]).any():
         other = Cause.COUNTER  # Nothing else measures the series, so its zeros may be false.
     if size < 0 and not cells.routing.direct and cells.never_negative:
@@ -126,23 +125,9 @@ def _blame_flows(
             # The flows did not carry that much, so it was lost by all that share their routes.
             others = routes.sharing(series, seen) - {*series, *alternatives}
             series = series + sorted(others, key=lambda flow: -levels[flow])
-            flows = series + alternatives
+            flows, links = series + alternatives, routes.showing(series, seen)
             usual = float(levels[flows].sum())
         # A flow carried no more than its quietest link, and no less than it lost.
         size = max(size, -routes.most_carried(flows, cells.expected[incident.peak]))
         usual = max(usual, -size)
-    return (
-        series,
-        alternatives,
-        size,
-        Blame(Cause.TRAFFIC, other, routes.showing(series, seen), [], usual),
-    )
-
-
-def _usual_flows(incidents: list[Incident], cells: Cells) -> Iterator[np.ndarray]:
-    """For each incident, what all flows were expected to carry at its peak."""
-    for first in range(0, len(incidents), STEPS_AT_A_TIME):
-        levels = cells.expected[[each.peak for each in incidents[first : first + STEPS_AT_A_TIME]]]
-        if not cells.routing.direct:
-            levels = estimate_flows(levels, ~np.isnan(levels), cells.routing)
-        yield from levels
+    return series, alternatives, size, Blame(Cause.TRAFFIC, other, links, [], usual)

@@ -1,9 +1,14 @@
 """What hidden flows usually carry, as far as the links' loads tell."""
 
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
 
 ROUNDS = 30
+STEPS_AT_A_TIME = 64
 
 
 def estimate_flows(loads: Array, known: Array, routing: Routing) -> Array:
@@ -19,3 +24,13 @@ def estimate_flows(loads: Array, known: Array, routing: Routing) -> Array:
     for _ in range(ROUNDS):
         flows = flows * gains * routing.to_flows(divide_or_zero(loads, routing.to_links(flows)))
     return flows
+
+
+def flows_at(loads: np.ndarray, steps: Sequence[int], routing: Routing) -> Iterator[np.ndarray]:
+    """What all flows carry at each of these `steps` of the `loads` (T, links), which may be NaN."""
+    for first in range(0, len(steps), STEPS_AT_A_TIME):
+        rows = loads[steps[first : first + STEPS_AT_A_TIME]]
+        known = ~np.isnan(rows)
+        yield from (
+            np.where(known, rows, 0) if routing.direct else estimate_flows(rows, known, routing)
+        )

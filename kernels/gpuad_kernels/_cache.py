@@ -3,15 +3,16 @@
 from contextlib import suppress
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 
-def keep_on_disk(kernel: Any) -> None:
+def keep_on_disk(kernel: Any, is_outermost: bool) -> None:
     """Raises RuntimeError if no folder is writable. Should Numba rename a part, it is only slow."""
     kernel.enable_caching()
     if hasattr(FunctionCache, "_load_overload"):
-        kernel._cache = _Cache(kernel.py_func)
+        kernel._cache = (_OutermostCache if is_outermost else _Cache)(kernel.py_func)
 
 
 class _Cache(FunctionCache):
@@ -21,3 +22,23 @@ class _Cache(FunctionCache):
         rtsys.initialize(context)
         with suppress(OSError):
             return self._load_overload(signature, context)
+
+
+class _OutermostCache(_Cache):
+    """For a kernel that no compiled code calls.
+
+    Beside the machine code, Numba saves LLVM's code for callers to link. Parsing that is most of
+    a load, and only the names that it defines are needed.
+    """
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(AttributeError):
+            module = compiled.library._get_module_for_linking()
+            names = (
+                each.name
+                for each in (*module.functions, *module.global_variables)
+                if not each.is_declaration and each.linkage.name not in ("internal", "private")
+            )
+            stubs = "\n".join(f'@"{name}" = global i8 0' for name in names)
+            compiled.library._shared_module = llvm.parse_assembly(stubs)
+        super().save_overload(signature, compiled)

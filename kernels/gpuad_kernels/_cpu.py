@@ -29,11 +29,14 @@ _thread_limit: ContextVar[int | None] = ContextVar("kernel_thread_limit", defaul
 watch_cpu_compiler()
 
 
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function` at its first call, and cache it on disk where a folder is writable."""
+def jit(function: Callable[..., Any], is_outermost: bool = False) -> Callable[..., Any]:
+    """Compile `function` at its first call, and cache it on disk where a folder is writable.
+
+    One that `is_outermost` loads sooner, and must never be called by compiled code.
+    """
     kernel = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):
-        keep_on_disk(kernel)
+        keep_on_disk(kernel, is_outermost)
     return cast(Callable[..., Any], kernel)
 
 

@@ -18,6 +18,7 @@ from gpuad.events.lives.life import CLOSED, Broken, Evidence, Life
 from gpuad.events.routes import Routes
 from gpuad.events.runs import Runs
 from gpuad.events.spans import EDGE_SHARE, EDGE_SIGNIFICANCE
+from gpuad.events.usual import flows_at
 
 # A fault's start is named from this many labels, and a change's is sought in this many steps.
 KEPT_LABELS = 512
@@ -227,7 +228,8 @@ class Ledger:
         shift = float(np.nansum(evidence.loads[row, links] - expected[links]))
         if (life.cause, sorted(life.links)) != (fault.cause, sorted(links)):
             life.links = sorted(links, key=lambda link: -abs(expected[link]))
-            flows, life.usual = find_affected(np.array(life.links), expected, self.routing)
+            (levels,) = flows_at(evidence.expected, [row], self.routing)
+            flows, life.usual = find_affected(np.array(life.links), expected, levels, self.routing)
             life.flows, life.alternatives, life.members = flows.tolist() or [0], [], {}
             # For a fault, the share of its links' loads that is distinct traffic.
             life.sign, life.size, life.area = 0, 0.0, life.usual / (at_fault or 1)

@@ -8,11 +8,11 @@ from math import log
 from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
-from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import MAX_DEVIATIONS
 from gpuad.methods.auto.covariance import Covariance, learn_covariance
-from gpuad.methods.auto.drift import Drift, beyond_drift, fit_drift
+from gpuad.methods.auto.drift import DRIFT_DEVIATIONS, Drift, fit_drift
 from gpuad.methods.auto.links import Links
+from gpuad_kernels.fused.changes import beyond_drift, nearby_log_odds
 from gpuad_kernels.pursuit import Explanation, Network, Prior, pursue_flows
 
 ROUNDS = 3
@@ -50,21 +50,23 @@ def attribute(
     xp, routing, observed = namespace(links.residual), links.routing, links.observed
     sudden = lasting
     changes = xp.zeros_like(links.residual)
-    drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting, None)
+    drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting)
     most = _most_flows(links, without)
     for done in range(ROUNDS - 1):
-        sizes = _explain(links, drift.fit, changes, sudden, prior, most).sizes
-        changes, deviations = routing.to_links(sizes), sizes * xp.sqrt(lasting.precisions)
+        sizes = _explain(links, drift.fit, changes, sudden, prior, most, rated=False).sizes
+        del prior
+        changes = routing.to_links(sizes)
         if "smoothing" not in without:
-            rest = links.residual - routing.to_links(beyond_drift(sizes, deviations))
-            fit, coefficients = fit_drift(rest / links.noise, observed, cycle)
+            undrifted = routing.to_links(beyond_drift(sizes, lasting.precisions, DRIFT_DEVIATIONS))
+            fit, coefficients = fit_drift(
+                (links.residual - undrifted) / links.noise, observed, cycle
+            )
             drift = Drift(fit * links.noise, coefficients)
-        del sizes, prior
         if done == 0:
             rest = (links.residual - drift.fit - changes) * observed
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
-        prior = _prior(links, sudden, deviations)
-        del deviations
+        prior = _learn(_prior(links, sudden), sizes, lasting)
+        del sizes
     flows = _explain(links, drift.fit, changes, sudden, prior, most)
     return Attribution(flows, drift, sudden)
 
@@ -72,13 +74,10 @@ def attribute(
 def attribute_briefly(links: Links, noise: Covariance, without: tuple[str, ...]) -> Explanation:
     """For a span that is too short to learn from, whose drift counts as `noise`."""
     xp, most = namespace(links.residual), _most_flows(links, without)
-    none = xp.zeros_like(links.residual)
-    sizes = _explain(links, none, none, noise, _prior(links, noise, None), most).sizes
-    changes, prior = (
-        links.routing.to_links(sizes),
-        _prior(links, noise, sizes * xp.sqrt(noise.precisions)),
-    )
-    return _explain(links, none, changes, noise, prior, most)
+    none, prior = xp.zeros_like(links.residual), _prior(links, noise)
+    sizes = _explain(links, none, none, noise, prior, most, rated=False).sizes
+    changes = links.routing.to_links(sizes)
+    return _explain(links, none, changes, noise, _learn(prior, sizes, noise), most)
 
 
 def _most_flows(links: Links, without: tuple[str, ...]) -> int:
@@ -93,49 +92,43 @@ def usual_log_odds(variances: Array) -> Array:
     return ODDS_POWER * xp.log(relative) + log(CHANGES_A_STEP / max(len(variances), MIN_FLOWS))
 
 
-def _prior(links: Links, noise: Covariance, deviations: Array | None) -> Prior:
-    """What to expect of each flow, given the `deviations` of the round before, which it reuses."""
-    xp, flows = namespace(links.residual), links.routing.flows
-    log_odds = usual_log_odds(noise.variances)
-    rise_odds = xp.ones(1, dtype=log_odds.dtype)
-    if deviations is None:
-        log_odds = xp.broadcast_to(log_odds, (len(links.residual), flows))
-    else:
-        rises, falls = xp.count_nonzero(deviations > 0), xp.count_nonzero(deviations < 0)
-        rise_odds *= (rises + EVEN_CHANGES) / (falls + EVEN_CHANGES)
-        deviations *= deviations
-        xp.minimum(deviations, CLEAR_DEVIATIONS**2, out=deviations)
-        odds = flank_sum(deviations, NEARBY_REACH)
-        odds *= NEARBY_ODDS / CLEAR_DEVIATIONS**2
-        odds += xp.exp(log_odds)
-        log_odds = xp.log(odds, out=odds)
+def _prior(links: Links, noise: Covariance) -> Prior:
+    """What to expect of each flow, alike at all steps."""
+    log_odds = usual_log_odds(noise.variances)[None]
     levels = FALL_MARGIN * links.flow_levels + (0 if links.never_negative else MAX_DEVIATIONS)
-    relative_load = (links.relative_load / links.scale)[:, 0]
-    return Prior(
-        log_odds, CHANGE_VARIANCE * noise.variances, levels, relative_load, xp.log(rise_odds)
+    relative_load, even = (links.relative_load / links.scale)[:, 0], 0 * log_odds[0, :1]
+    return Prior(log_odds, CHANGE_VARIANCE * noise.variances, levels, relative_load, even)
+
+
+def _learn(prior: Prior, sizes: Array, noise: Covariance) -> Prior:
+    """The `prior`, given the `sizes` (T, flows) of the round before."""
+    xp = namespace(sizes)
+    rises, falls = (xp.count_nonzero(side) + EVEN_CHANGES for side in (sizes > 0, sizes < 0))
+    clear, odds = noise.precisions / CLEAR_DEVIATIONS**2, xp.exp(prior.log_odds[0])
+    return prior._replace(
+        log_odds=nearby_log_odds(sizes, clear, odds, NEARBY_ODDS, NEARBY_REACH),
+        log_rise_odds=xp.log(rises / falls).astype(odds.dtype)[None],
     )
 
 
 def _explain(
-    links: Links, drift: Array, changes: Array, noise: Covariance, prior: Prior, most: int
+    links: Links,
+    drift: Array,
+    changes: Array,
+    noise: Covariance,
+    prior: Prior,
+    most: int,
+    rated: bool = True,
 ) -> Explanation:
-    residual = (links.residual - drift) * links.observed
-    return explain(residual, links.observed, changes, noise, prior, most)
-
-
-def explain(
-    residual: Array, present: Array, changes: Array, noise: Covariance, prior: Prior, most: int
-) -> Explanation:
-    """The flows behind a `residual` (T, links), which is 0 where not `present`.
-
-    `changes` (T, links) are those of the round before, which fill a large network's gaps.
-    """
+    """`changes` (T, links) are those of the round before, which fill a large network's gaps."""
+    residual, present = (links.residual - drift) * links.observed, links.observed
     xp = namespace(residual)
     if noise.form == "typical":
         residual = changes + noise.fill(residual - changes, present)
         present = xp.ones_like(present)
     network = Network(noise.routing.paths, noise.inverse, noise.precisions)
-    found = pursue_flows(residual, present, noise.pulls(residual), network, prior, most)
+    pulls = noise.pulls(residual)
+    found = pursue_flows(residual, present, pulls, network, prior, most, rated=rated or not most)
     if most:
         return found
     alone = divide_or_zero(found.readings, xp.sqrt(noise.precisions))

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad_kernels.fused.changes import undrifted_share
 from gpuad_kernels.series.drift import REACHES, drift_equations, predict_drift
 from gpuad_kernels.spd import solve_spd
 
@@ -17,11 +16,6 @@ class Drift(NamedTuple):
 
     fit: Array
     coefficients: Array
-
-
-def beyond_drift(sizes: Array, deviations: Array) -> Array:
-    """The part of changes of these `sizes` that drift cannot explain."""
-    return sizes * undrifted_share(deviations, DRIFT_DEVIATIONS)
 
 
 def fit_drift(deviations: Array, observed: Array, cycle: int) -> Drift:

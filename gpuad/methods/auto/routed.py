@@ -5,9 +5,10 @@ from gpuad.events.significance import network_total, raise_large, rate_clear, ra
 from gpuad.events.spans import EDGE_SIGNIFICANCE
 from gpuad.methods.auto import attribution
 from gpuad.methods.auto.changes import Changes
-from gpuad.methods.auto.drift import beyond_drift
+from gpuad.methods.auto.drift import DRIFT_DEVIATIONS
 from gpuad.methods.auto.faults.survey import Survey
 from gpuad.methods.auto.links import Silence
+from gpuad_kernels.fused.changes import Faint, pass_over
 
 # A flow that was passed over can carry an incident on, but not start one.
 PASSED_OVER_SIGNIFICANCE = 2.0
@@ -24,11 +25,11 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
     deviations = lasting.read(drift.fit)
     sizes, readings = xp.asfortranarray(sizes), xp.asfortranarray(readings)
     deviations += readings * xp.sqrt(divide_or_zero(lasting.precisions, sudden.precisions))
-    for during, span, noise in survey.segments():
-        found = attribution.attribute_briefly(span, noise, without)
+    for during, span, moved in survey.segments():
+        found = attribution.attribute_briefly(span, moved, without)
         sizes[during], readings[during], log_ratios[during] = found
         # A flow's tails are known only as its usual route shows them.
-        clearer = divide_or_zero(lasting.precisions, noise.precisions)
+        clearer = divide_or_zero(lasting.precisions, moved.precisions)
         deviations[during] = found.readings * xp.sqrt(xp.minimum(clearer, 1))
 
     # Another flow's burst may be blamed on this one, so its tails include all that its links show.
@@ -44,11 +45,9 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
             raise_large(significance[:, part], sizes[:, part], readings[:, part], usual, total)
     del readings
 
-    faint = xp.nonzero(((sizes == 0) & (xp.abs(significance) > EDGE_SIGNIFICANCE)).T)[::-1]
-    limit, beside = PASSED_OVER_SIGNIFICANCE, deviations[faint]
-    significance[faint] = xp.clip(significance[faint], -limit, limit)
-    noise = divide_or_zero(links.scale[faint[0], 0], xp.sqrt(lasting.precisions)[faint[1]])
-    sizes[faint] = beyond_drift(beside * noise, beside)
+    noise = divide_or_zero(1, xp.sqrt(lasting.precisions))
+    faint = Faint(EDGE_SIGNIFICANCE, PASSED_OVER_SIGNIFICANCE, DRIFT_DEVIATIONS)
+    pass_over(sizes, significance, deviations, links.scale[:, 0], noise, faint)
 
     changes = Changes(sizes, significance, log_ratios, deviations, drift.coefficients, LEAST_SHARE)
     _add_silence(changes, links.silence)

@@ -1,7 +1,17 @@
 """What a cell's deviation says of a change. Arrays are (T, n), and the others (n,)."""
 
-from gpuad_kernels._arrays import Array
-from gpuad_kernels.fused.loops import map_cells, real
+from typing import NamedTuple
+
+from gpuad_kernels._arrays import Array, as_cells, as_floats
+from gpuad_kernels.fused.loops import greater, lesser, log, map_cells, over_cells, pick, real
+
+
+class Faint(NamedTuple):
+    """See `pass_over`."""
+
+    edge: float
+    limit: float
+    half: float
 
 
 def undrifted_share(deviation: Array, half: float) -> Array:
@@ -41,3 +51,63 @@ def _shown_size(
 ) -> None:
     shown = min(max(real(2) * (abs(significance[t, i]) - edge) + real(1), real(0)), real(1))
     out[t, i] = (loads[t, i] - expected[t, i]) * shown
+
+
+def beyond_drift(sizes: Array, precisions: Array, half: float) -> Array:
+    """The `undrifted_share` of these `sizes`, in noise of these `precisions`."""
+    return map_cells(_beyond_drift, (sizes,), precisions**0.5, float(half))
+
+
+def _beyond_drift(t: int, i: int, sizes: Array, factors: Array, half: float, out: Array) -> None:
+    out[t, i] = sizes[t, i] * undrifted_share(sizes[t, i] * factors[i], half)
+
+
+def nearby_log_odds(sizes: Array, precisions: Array, odds: Array, gain: float, reach: int) -> Array:
+    """log(odds + gain sum min(precision size^2, 1)), over the other steps within `reach`."""
+    # A tuple's length is compiled in, so that its loop unrolls, and the cells go in vectors.
+    return map_cells(_nearby_log_odds, (sizes,), precisions, odds, (gain,) * reach)
+
+
+def _nearby_log_odds(
+    t: int,
+    i: int,
+    sizes: Array,
+    precisions: Array,
+    odds: Array,
+    gains: tuple[float, ...],
+    out: Array,
+) -> None:
+    total, last = real(0), len(sizes) - 1
+    for lag in range(1, len(gains) + 1):
+        before, after = sizes[max(t - lag, 0), i], sizes[min(t + lag, last), i]
+        total += lesser(precisions[i] * before * before, real(t - lag >= 0))
+        total += lesser(precisions[i] * after * after, real(t + lag <= last))
+    out[t, i] = log(odds[i] + gains[0] * total)
+
+
+def pass_over(
+    sizes: Array, significance: Array, deviations: Array, scale: Array, noise: Array, rules: Faint
+) -> None:
+    """Update the cells that have no size, but a significance beyond the `edge`.
+
+    That is cut to the `limit`. Their size is the `undrifted_share` of their `deviations`, in noise
+    of `scale` (T,) times `noise` (n,). The first two arrays are in Fortran's order.
+    """
+    deviations, rows = as_cells(sizes, deviations)[1], as_floats(scale, noise)
+    over_cells(_pass_over, sizes, sizes, significance, deviations, *rows, rules)
+
+
+def _pass_over(
+    t: int,
+    i: int,
+    sizes: Array,
+    significance: Array,
+    deviations: Array,
+    scale: Array,
+    noise: Array,
+    rules: tuple[float, ...],
+) -> None:
+    (edge, limit, half), size, rarity = rules, sizes[t, i], significance[t, i]
+    is_faint, beside = (size == real(0)) & (abs(rarity) > edge), deviations[t, i]
+    significance[t, i] = pick(is_faint, lesser(greater(rarity, -limit), limit), rarity)
+    sizes[t, i] = pick(is_faint, beside * scale[t] * noise[i] * undrifted_share(beside, half), size)

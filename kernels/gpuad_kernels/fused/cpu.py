@@ -35,9 +35,8 @@ def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
 @cache
 def _compiled(cell: loops.Cell, loop: Function, real: type[np.floating]) -> Function:
     equation = SimpleNamespace(_cell=cell, __name__=f"{cell.__name__}_{real.__name__}")
-    return jit(
-        Binder(partial(subroutine, forceinline=True), arithmetic(real)).bound(loop, equation)
-    )
+    binder = Binder(partial(subroutine, forceinline=True), arithmetic(real))
+    return jit(binder.bound(loop, equation), is_outermost=True)
 
 
 def _cell(t: int, i: int, *args: Any) -> None:

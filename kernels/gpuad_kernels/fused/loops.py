@@ -49,7 +49,8 @@ def map_cells(cell: Cell, cells: Sequence[Array], *by_series: Array | float) -> 
     cells = as_cells(*(part.reshape(-1, shape[-1]) for part in cells))
     out = xp.empty_like(cells[0])
     rows = (
-        row if isinstance(row, float) else xp.ascontiguousarray(row, out.dtype) for row in by_series
+        row if isinstance(row, float | tuple) else xp.ascontiguousarray(row, out.dtype)
+        for row in by_series
     )
     over_cells(cell, out, *cells, *rows, out)
     return out.reshape(shape)

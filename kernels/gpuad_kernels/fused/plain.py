@@ -32,6 +32,13 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
         (_without_spikes, changes.without_spikes, (noise, columns, rows[0], 2.0)),
         (lambda x, spread: (x / spread) ** 2 / 2, changes.evidence_of, (columns, rows[0])),
         (_shown_sizes, changes.shown_sizes, (columns, expected, noise, 1.5)),
+        (_beyond_drift, changes.beyond_drift, (values, rows[0], 2.0)),
+        (_nearby_log_odds, changes.nearby_log_odds, (values, *rows[:2], 0.3, 6)),
+        (
+            _passed_over,
+            _pass_over,
+            (columns * (noise > 1), 2 * expected, columns, rows[0, :11], rows[1]),
+        ),
     ):
         yield function.__name__.lstrip("_"), function, args, twin(*args)
 
@@ -107,3 +114,25 @@ def _without_spikes(deviations: Any, sudden: Any, limit: Any, half: float) -> An
 
 def _shown_sizes(loads: Any, expected: Any, rarity: Any, edge: float) -> Any:
     return (loads - expected) * np.interp(np.abs(rarity), [edge - 0.5, edge], [0, 1])
+
+
+def _beyond_drift(sizes: Any, precisions: Any, half: float) -> Any:
+    return sizes**3 * precisions / (sizes**2 * precisions + half**2)
+
+
+def _nearby_log_odds(sizes: Any, precisions: Any, odds: Any, gain: float, reach: int) -> Any:
+    lags = np.abs(np.subtract.outer(np.arange(len(sizes)), np.arange(len(sizes))))
+    near = (lags > 0) & (lags <= reach)
+    return np.log(odds + gain * near @ np.minimum(precisions * sizes**2, 1))
+
+
+def _pass_over(sizes: Any, rarity: Any, *args: Any) -> tuple[Any, Any]:
+    cells = sizes.copy("F"), rarity.copy("F")
+    changes.pass_over(*cells, *args, changes.Faint(edge=1.5, limit=2.5, half=2.0))
+    return cells
+
+
+def _passed_over(sizes: Any, rarity: Any, deviations: Any, scale: Any, noise: Any) -> Any:
+    faint, shown = (sizes == 0) & (np.abs(rarity) > 1.5), _beyond_drift(deviations, 1, 2)
+    clipped = np.where(faint, np.clip(rarity, -2.5, 2.5), rarity)
+    return np.where(faint, shown * np.outer(scale, noise), sizes), clipped

@@ -22,7 +22,7 @@ class Network(NamedTuple):
 class Prior(NamedTuple):
     """What an incident is thought to look like before a step is read."""
 
-    log_odds: Array  # (T, flows): that the flow has one at that step
+    log_odds: Array  # (T, flows), or (1, flows) for all steps: that the flow has one
     variances: Array  # (flows,): of its size, unless the reading is larger
     levels: Array  # (flows,): at step t a flow can fall by at most levels * relative_load[t]
     relative_load: Array  # (T,)
@@ -38,7 +38,14 @@ class Explanation(NamedTuple):
 
 
 def pursue_flows(
-    residual: Array, present: Array, pulls: Array, network: Network, prior: Prior, most: int
+    residual: Array,
+    present: Array,
+    pulls: Array,
+    network: Network,
+    prior: Prior,
+    most: int,
+    *,
+    rated: bool = True,
 ) -> Explanation:
     """Orthogonal least squares with a Bayesian stopping rule, for each step.
 
@@ -55,15 +62,17 @@ def pursue_flows(
         r' inv(S) e over all links, for each step's residual e.
     most : int
         Flows to choose at a step, at most.
+    rated : bool
+        If not, only the sizes mean anything.
     """
     xp = namespace(residual, pulls)
     starts, links, shares = network.paths
     residual, pulls, shares, inverse, precisions, *beliefs = as_floats(
         residual, pulls, shares, network.inverse, network.precisions, *prior
     )
-    if present.shape != residual.shape or {pulls.shape, prior.log_odds.shape} != {
-        (len(residual), len(starts) - 1)
-    }:
+    shape = len(residual), len(starts) - 1
+    odds_fit = prior.log_odds.shape in (shape, (1, shape[1]))
+    if present.shape != residual.shape or pulls.shape != shape or not odds_fit:
         raise ValueError("Expected residual and present (T, links), and the others (T, flows).")
     found = Explanation(*(xp.empty_like(pulls) for _ in range(3)))
     capacity = most + (int(xp.max(xp.sum(~present, axis=1))) if len(inverse) > 1 else 0)
@@ -76,6 +85,7 @@ def pursue_flows(
         found,
         numbers,
         most,
+        rated,
         capacity,
     )
     return found

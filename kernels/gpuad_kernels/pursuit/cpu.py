@@ -17,6 +17,7 @@ def pursue(
     found: Arrays,
     numbers: tuple[float, float, float],
     most: int,
+    rated: bool,
     capacity: int,
 ) -> None:
     """Fill `found`; see `pursue_flows`."""
@@ -24,12 +25,14 @@ def pursue(
 
     def run_part(start: int, stop: int) -> None:
         scratch = tuple(part[0] for part in make_scratch(found[0], 1, links, capacity))
-        _pursue_range(start, stop, cells, network, prior, tuple(found), numbers, most, scratch)
+        _pursue_range(
+            start, stop, cells, network, prior, tuple(found), numbers, most, rated, scratch
+        )
 
     run_split(run_part, steps, 50 * found[0].size)
 
 
-@jit
+@partial(jit, is_outermost=True)
 @versioned
 def _pursue_range(
     start: int,
@@ -40,7 +43,8 @@ def _pursue_range(
     found: Arrays,
     numbers: tuple[float, float, float],
     most: int,
+    rated: bool,
     scratch: Arrays,
 ) -> None:
     for t in range(start, stop):
-        compiled_step(t, cells, network, prior, found, numbers, most, scratch)
+        compiled_step(t, cells, network, prior, found, numbers, most, rated, scratch)

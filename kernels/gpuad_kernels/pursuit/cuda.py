@@ -37,6 +37,7 @@ def _pursue_steps(
     rivals: Array,
     numbers: tuple[float, float, float],
     most: int,
+    rated: bool,
 ) -> None:
     keep_loops_rolled()
     for worker in range(cuda.blockIdx.x, len(members), cuda.gridDim.x):
@@ -49,6 +50,7 @@ def _pursue_steps(
                 (sizes, readings, log_ratios),
                 numbers,
                 most,
+                rated,
                 (members[worker], tables[worker], rivals[worker]),
             )
 
@@ -65,6 +67,7 @@ def pursue(
     found: Arrays,
     numbers: tuple[float, float, float],
     most: int,
+    rated: bool,
     capacity: int,
 ) -> None:
     """Fill `found`; see `pursue_flows`."""
@@ -72,7 +75,15 @@ def pursue(
     workers = count_workers(steps, links, flows, capacity)
     scratch = make_scratch(found[0], workers, links, capacity)
     arrays = *cells, *network, *prior, *found, *scratch
-    launch(_pursue_steps, workers, *arrays, numbers, most, threads=threads_for(max(links, flows)))
+    launch(
+        _pursue_steps,
+        workers,
+        *arrays,
+        numbers,
+        most,
+        rated,
+        threads=threads_for(max(links, flows)),
+    )
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
@@ -80,5 +91,5 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     row, table, indices = real[::1], real[:, ::1], int64[::1]
     cells, network = (table, boolean[:, ::1], table), (indices, indices, row, table, row)
     prior, scratch = (table, *[row] * 4), (int64[:, ::1], real[:, :, ::1], table)
-    types = *cells, *network, *prior, *[table] * 3, *scratch, UniTuple(real, 3), int64
+    types = *cells, *network, *prior, *[table] * 3, *scratch, UniTuple(real, 3), int64, boolean
     return [(_pursue_steps, types)]

@@ -7,6 +7,8 @@ team make the same choices: they share the links and the flows, and worker 0 kee
 
 import math
 
+from numba import uint64
+
 from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels._team import mine, owns, team_max, team_sum, wait, worker
 
@@ -28,17 +30,23 @@ def pursue_step(
     found: Arrays,
     numbers: tuple[float, float, float],
     most: int,
+    rated: bool,
     scratch: Arrays,
 ) -> None:
-    """Fill row t of `found`. `scratch` is one team's part of `make_scratch`."""
+    """Fill row t of `found`, or of its sizes alone unless `rated`.
+
+    `scratch` is one team's part of `make_scratch`.
+    """
     members, table, rival = scratch
     residual, present, pulls = cells
     starts, links, shares, inverse, precisions = network
-    log_odds, variances, levels, relative_load, log_rise_odds = prior
+    all_log_odds, variances, levels, relative_load, log_rise_odds = prior
+    log_odds = all_log_odds[min(t, len(all_log_odds) - 1)]
     one, min_share, max_gap = numbers
     zero, half = one - one, one / (one + one)
     link_count, flow_count = residual.shape[1], pulls.shape[1]
     mixture, diagonal = HEAD + link_count, len(inverse) == 1
+    fall_bonus = max(-log_rise_odds[0], zero)
     # The outputs serve as scratch until the end.
     mark, pull, precision = found[0][t], found[1][t], found[2][t]
 
@@ -54,14 +62,18 @@ def pursue_step(
         """Whether the flow would fall by two deviations more than it can."""
         return half * (size + levels[flow] * relative_load[t]) * math.sqrt(own) < -one
 
+    def on_route(flow: int, direction: Array) -> float:
+        total = zero
+        # Unsigned, so that no index is tested for counting from the end.
+        for entry in range(uint64(starts[flow]), uint64(starts[flow + 1])):
+            total += shares[entry] * direction[uint64(links[entry])]
+        return total
+
     def along(member: int, row: int) -> float:
         """A member's route times the direction in that row."""
         if member >= flow_count:
             return table[row, HEAD + member - flow_count]
-        total = zero
-        for entry in range(starts[member], starts[member + 1]):
-            total += shares[entry] * table[row, HEAD + links[entry]]
-        return total
+        return on_route(member, table[row, HEAD:])
 
     def add_link(link: int, share: float, row: int) -> None:
         if not diagonal:
@@ -73,10 +85,11 @@ def pursue_step(
     def update_flows(row: int, move: float, pivot: float) -> None:
         """Apply the rank-one change whose direction is in that row."""
         wait()
+        direction, gain = table[row, HEAD:], one / pivot
         for flow in mine(flow_count):
-            overlap = along(flow, row)
+            overlap = on_route(flow, direction)
             pull[flow] -= overlap * move
-            precision[flow] -= overlap * overlap / pivot
+            precision[flow] -= overlap * overlap * gain
         wait()
 
     def take_in(row: int) -> float:
@@ -135,10 +148,10 @@ def pursue_step(
     def is_open(flow: int) -> bool:
         return mark[flow] != CHOSEN and precision[flow] > min_share * precisions[flow]
 
-    def best_odds(flow: int) -> float:
-        """A bound on the log odds, which saves most logarithms."""
-        fit = half * pull[flow] * pull[flow] / precision[flow]
-        return fit + log_odds[t, flow] + max(-log_rise_odds[0], zero)
+    def may_beat(flow: int, odds: float) -> bool:
+        """By a bound on the log odds, which saves most logarithms."""
+        needed = odds - log_odds[flow] - fall_bonus
+        return half * pull[flow] * pull[flow] > needed * precision[flow]
 
     wait()
     missing = 0
@@ -167,7 +180,7 @@ def pursue_step(
         worst, lowest = -1, zero
         for row in range(missing, planned if undone < MAX_UNDONE else missing):
             size, own = read_member(row)
-            odds = weigh(members[row], size, own) + log_odds[t, members[row]]
+            odds = weigh(members[row], size, own) + log_odds[members[row]]
             if impossible(members[row], size, own):
                 odds = -max_gap
             if odds < lowest:
@@ -184,9 +197,9 @@ def pursue_step(
 
         best, own_highest = flow_count, zero
         for flow in mine(flow_count if planned - missing < most else 0):
-            if mark[flow] == FREE and is_open(flow) and best_odds(flow) > own_highest:
+            if may_beat(flow, own_highest) and mark[flow] == FREE and is_open(flow):
                 size = pull[flow] / precision[flow]
-                odds = weigh(flow, size, precision[flow]) + log_odds[t, flow]
+                odds = weigh(flow, size, precision[flow]) + log_odds[flow]
                 if odds > own_highest and not impossible(flow, size, precision[flow]):
                     best, own_highest = flow, odds
         highest = team_max(own_highest, table)
@@ -196,10 +209,10 @@ def pursue_step(
         best = int(
             -team_max(table.dtype.type(-best if own_highest == highest else -flow_count), table)
         )
-        for flow in mine(flow_count):
-            if is_open(flow) and best_odds(flow) > highest - max_gap:
+        for flow in mine(flow_count if rated else 0):
+            if may_beat(flow, highest - max_gap) and is_open(flow):
                 ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
-                rival[flow] = max(rival[flow], min(ratio - highest, -log_odds[t, flow]))
+                rival[flow] = max(rival[flow], min(ratio - highest, -log_odds[flow]))
         wait()
         if worker() == 0:
             size = pull[best] / precision[best]
@@ -210,7 +223,7 @@ def pursue_step(
 
     for flow in mine(flow_count):
         reading, ratio = zero, zero
-        if is_open(flow):
+        if rated and is_open(flow):
             reading = pull[flow] / math.sqrt(precision[flow])
             ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
         found[0][t, flow], found[1][t, flow] = zero, reading

@@ -243,6 +243,7 @@ def _pursue(t: int, job: Job, noise: Noise, scratch: Arrays) -> None:
         (job.found.sizes, work.readings, job.found.scores),
         search.numbers,
         search.most,
+        True,
         scratch,
     )
 

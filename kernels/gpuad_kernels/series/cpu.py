@@ -31,7 +31,7 @@ def run(program: Program, like: Array, scratch: tuple[int, int], args: tuple[Any
 @cache
 def _compiled(program: Program, real: Any) -> Function:
     model = SimpleNamespace(_program=program, __name__=f"{program.__name__}_{real.__name__}")
-    return jit(_binder(real).bound(_series_range, model))
+    return jit(_binder(real).bound(_series_range, model), is_outermost=True)
 
 
 @cache

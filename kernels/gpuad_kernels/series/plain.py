@@ -13,6 +13,7 @@ from gpuad_kernels.routes import by_rows
 from gpuad_kernels.series import drift, flows, gaps, habits, level, noise, scores, tails
 from gpuad_kernels.series import plain_baseline as baseline
 from gpuad_kernels.series import plain_reading as reading
+from gpuad_kernels.series.choice import choose_flows
 from gpuad_kernels.series.medians import masked_median
 from gpuad_kernels.series.steps import standardise
 from gpuad_kernels.series.weights import weigh_cells
@@ -30,6 +31,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
         yield from baseline_cases(values, seen, rng)
         yield from reading_cases(values, seen, rng)
     yield from _routed_cases(values[:70], seen[:70], rng)
+    yield _choice_case(dtype, rng)
 
 
 def draw_series(steps: int, series: int, dtype: Any, rng: np.random.Generator) -> tuple[Any, Any]:
@@ -146,3 +148,22 @@ def _routed_cases(loads: Any, seen: Any, rng: np.random.Generator) -> Iterator[C
     steps = np.where(seen, loads, np.nan)[:9].T
     found = _each(lambda own: reading.fill_gaps(own, inverse.astype(float)), steps).T
     yield "fill_gaps", gaps.fill_gaps, (loads[:9], seen[:9], inverse, 4), found
+
+
+def _choice_case(dtype: Any, rng: np.random.Generator) -> Case:
+    """Four shifts of nine links, by a few of 40 flows, some of which fall past their limits."""
+    routes, limits = rng.normal(size=(9, 40)), -rng.uniform(5, 20, 40)
+    loadings = rng.normal(size=(4, 9, 2))
+    covariances = loadings @ loadings.transpose(0, 2, 1) + np.eye(9)
+    targets = (rng.normal(0, 20, (4, 40)) * (rng.random((4, 40)) < 0.08)) @ routes.T
+    found = [
+        reading.choose_flows(*own, routes, limits, 3, 4)
+        for own in zip(covariances, targets, strict=True)
+    ]
+    args = (part.astype(dtype) for part in (covariances, targets, routes, limits))
+    return (
+        "choose_flows",
+        choose_flows,
+        (*args, 3, 4),
+        tuple(map(np.array, zip(*found, strict=True))),
+    )

@@ -114,3 +114,24 @@ def trimmed_variance(values: np.ndarray, trim: float) -> float:
     kept = values[np.abs(values) <= trim * deviation(values)]
     of_normal = special.gammainc(1.5, trim**2 / 2) / special.gammainc(0.5, trim**2 / 2)
     return float(kept @ kept / max(len(kept), 1) / of_normal)
+
+
+def choose_flows(
+    covariance: Any, target: Any, routes: Any, limits: Any, price: float, most: int
+) -> tuple[Any, ...]:
+    root = np.linalg.cholesky(covariance)
+    white = np.linalg.solve(root, np.column_stack([routes, target]))
+    free, limited = np.zeros((2, len(limits)))
+    spent, found = np.log(np.diag(root)).sum(), []
+    for _ in range(most + 1):
+        basis = white[:, :-1] * free
+        left = white - basis @ np.linalg.pinv(basis) @ white
+        rest, left = left[:, -1] - left[:, :-1] @ limited, left[:, :-1] * (free + limited == 0)
+        found.append((spent + rest @ rest / 2, white, free.copy(), limited.copy()))
+        sizes = np.maximum(rest @ left / ((left**2).sum(axis=0) + 1e-300), limits)
+        gains = (rest @ rest - ((rest[:, None] - left * sizes) ** 2).sum(axis=0)) / 2
+        if gains[best := gains.argmax()] < price / 2:
+            break
+        spent += price + np.log1p(2 * gains[best]) / 2
+        free[best], limited[best] = (0, limits[best]) if sizes[best] == limits[best] else (1, 0)
+    return min(found, key=lambda each: each[0])

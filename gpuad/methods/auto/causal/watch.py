@@ -287,7 +287,8 @@ class Inquiry:
             record = self.record
             first = self.step + 1 - int(self.runs[HIGH + kind, link])
             span = self._span(record, first)
-            for lead, fault in Diagnosis(record, self.network()).explain_stray(link, *span):
+            diagnosis = Diagnosis(record, self.network())
+            for lead, fault in diagnosis.explain_stray(link, *span, record.shift(*span)):
                 loads, expected = (
                     np.nansum(part[span[0] :, fault.links], axis=1)
                     for part in (record.loads, record.expected)

@@ -1,7 +1,7 @@
 """The paths that flows take when edges fail."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -21,37 +21,39 @@ class Detour(NamedTuple):
     """What becomes of the flows that crossed the failed edges."""
 
     flows: np.ndarray
-    change: sparse.csc_array  # (links, those flows): the new shares less the old
+    change: Any  # (links, those flows), dense or sparse: the new shares less the old
     extra: np.ndarray  # (those flows,): how much longer each path gets
 
 
 class Detours:
     """Of one network, whose weights are guessed from its routing unless they are known."""
 
-    def __init__(self, graph: LinkGraph, matrix: sparse.csc_array) -> None:
+    def __init__(self, graph: LinkGraph, matrix: Any) -> None:
+        """The changes are dense or sparse as the routing `matrix` is."""
         self._graph, self._matrix = graph, matrix
 
     def around(self, edges: np.ndarray) -> Detour:
         """For the failed `edges` (booleans). A flow that is left with no path is lost."""
-        graph, weights = self._graph, self._weights
-        crossing = self._matrix.T @ (graph.counters @ edges) > 0
+        graph, crossing = self._graph, (self._graph.counters @ edges) @ self._matrix > 0
         flows = np.flatnonzero(crossing & (graph.pairs[:, 0] >= 0))
-        left = graph.sources[~edges], graph.targets[~edges], weights[~edges]
+        left = graph.sources, graph.targets, np.where(edges, np.inf, self._weights)
         distances, pairs = shortest_distances(*left, graph.nodes), graph.pairs[flows]
-        new = graph.counters[:, ~edges] @ shares_between(*left, distances, pairs)
+        shares, old = shares_between(*left, distances, pairs), self._matrix[:, flows]
         extra = distances[*pairs.T] - self._distances[*pairs.T]
-        old = self._matrix[:, flows]
         # Whatever still arrives crosses the same access links.
-        access = sparse.diags_array((graph.edge_of < 0) * 1.0)
-        new = new + access @ old @ sparse.diags_array(np.isfinite(extra) * 1.0)
-        change = sparse.csc_array(new - old)
+        leaves = (graph.edge_of >= 0)[:, None] | np.isinf(extra)
+        if not sparse.issparse(old):
+            return Detour(flows, graph.counters @ shares.toarray() - old * leaves, extra)
+        change = sparse.csc_array(graph.counters @ shares - old * leaves)
         change.eliminate_zeros()
         return Detour(flows, change, extra)
 
     @cached_property
     def _weights(self) -> np.ndarray:
         known = self._graph.weights
-        return guess_weights(self._graph, self._matrix) if known is None else known
+        return (
+            guess_weights(self._graph, sparse.csc_array(self._matrix)) if known is None else known
+        )
 
     @cached_property
     def _distances(self) -> np.ndarray:
@@ -69,7 +71,7 @@ def guess_weights(graph: LinkGraph, matrix: sparse.csc_array) -> np.ndarray:
     known = np.flatnonzero(graph.pairs[:, 0] >= 0)
     shares, (origins, goals) = graph.on_edges(matrix[:, known]).tocoo(), graph.pairs[known].T
     nodes, sources, targets = graph.nodes, graph.sources, graph.targets
-    paths, incidence = shares.tocsr(), graph.incidence.tocsr()
+    paths, hops_of, incidence = shares.tocsr(), shares.T.tocsr(), graph.incidence.tocsr()
     has_path = np.eye(nodes, dtype=bool)
     has_path[origins, goals] = True
     tested, used = has_path[sources] & has_path[targets], np.zeros((len(sources), nodes), bool)
@@ -77,7 +79,7 @@ def guess_weights(graph: LinkGraph, matrix: sparse.csc_array) -> np.ndarray:
 
     def slacks(weights: np.ndarray) -> np.ndarray:
         lengths = np.zeros((nodes, nodes))
-        lengths[origins, goals] = paths.T @ weights
+        lengths[origins, goals] = hops_of @ weights
         return weights[:, None] + lengths[targets] - lengths[sources]
 
     hops = slacks(np.ones(len(sources)))

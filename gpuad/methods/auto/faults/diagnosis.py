@@ -51,7 +51,14 @@ class Diagnosis:
         taken = np.zeros(self.record.loads.shape, bool)
         for fault in faults:
             taken[fault.during, fault.touched] = True
-        found = [each for suspect in self._suspects(taken) for each in self.explain_stray(*suspect)]
+        found = [
+            each
+            for runs in self._suspects(taken)
+            for run, shift in zip(
+                runs.each(), self.record.shifts(runs.first, runs.last), strict=True
+            )
+            for each in self.explain_stray(*run, shift)
+        ]
         for _, fault in sorted(found, key=lambda pair: -pair[0]):
             if taken[fault.during, fault.links].mean() < 0.5:
                 faults.append(fault)
@@ -91,20 +98,21 @@ class Diagnosis:
         fault = Fault(broken, links, first, last, Cause.COUNTER if tied else other, lost=best == 1)
         return self._moving(fault, loss if fault.lost else detour, shift)
 
-    def _suspects(self, taken: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    def _suspects(self, taken: np.ndarray) -> Iterator[Stretches]:
         loads, noise = self.record.loads, self.record.scale[:, None] * self.record.noise
         high, low = find_strays(loads, self.record.expected, noise)
         # Bursts of traffic interrupt a fall, but seldom a rise.
         for strays, pause in ((high, 2), (low, MIN_STEPS)):
             runs = find_all(strays & ~taken, np.isnan(loads), pause)
-            yield from runs.where(runs.lengths >= MIN_STEPS).each()
+            yield runs.where(runs.lengths >= MIN_STEPS)
 
-    def explain_stray(self, link: int, first: int, last: int) -> Iterator[tuple[float, Fault]]:
-        """The causes that beat traffic or come close, each with its lead."""
-        shift, links = self.record.shift(first, last), np.array([link])
+    def explain_stray(
+        self, link: int, first: int, last: int, shift: Shift
+    ) -> Iterator[tuple[float, Fault]]:
+        """The causes of that span's `shift` that beat traffic or come close, each with its lead."""
         if abs(shift.deviations[link]) < SUSPECT_DEVIATIONS / 2:
             return
-        found = []
+        found, links = [], np.array([link])
         if np.count_nonzero(shift.loads / shift.loads[link] > SHARED_SHIFT) == 1:
             found.append(self._as_gain(link, first, last, shift))
         if _gains_elsewhere(links, shift) and len(fibre := self.network.fibre(link)):
@@ -135,9 +143,10 @@ class Diagnosis:
         detour = detours[costs[2:].argmin()] if detours else None
         # Any paths fit every link that fell alike, so the link's own detours break the tie.
         lead = costs[0] - costs[1:].min() - REROUTE_COST - 1e-3 * costs[2:].min(initial=1e3)
-        if lead > 0:
-            first, last = self.record.extent(shift, first, last)
-        return lead, self._moving(Fault(Cause.REROUTE, links, first, last), detour, shift)
+        if lead <= 0:
+            return lead, Fault(Cause.REROUTE, links, first, last)
+        fault = Fault(Cause.REROUTE, links, *self.record.extent(shift, first, last))
+        return lead, self._moving(fault, detour, shift)
 
     def _moving(self, fault: Fault, detour: Detour | None, shift: Shift) -> Fault:
         change, shifted = self.network.change_of(detour), shift.moved.copy()

@@ -53,25 +53,34 @@ def by_detour(detour: Detour, links: np.ndarray, shift: Shift, network: Network)
     largest = np.argsort(-levels, kind="stable")[:MAX_FLOWS]
     errors = LEVEL_ERROR * np.hypot(levels[largest], levels.sum() / max(len(levels), 1))
     few = len(levels) <= MAX_FLOWS  # Then SciPy's checks cost more than its zeros.
-    change = detour.change.toarray() if few else detour.change
+    change = dense(detour.change) if few else detour.change
     mean, loadings = change @ levels, dense(change[:, largest]) * errors
     links = links[shift.known[links]]
     scale = np.abs(shift.loads[links]).sum() / max(np.abs(mean[links]).sum(), 1e-30)
     mean, loadings = scale * mean, scale * loadings
-    inverse = np.linalg.pinv(loadings[links], rcond=1e-6)
+    inverse = _pseudo_inverse(loadings[links])
     mean = mean + loadings @ (inverse @ (shift.loads - mean)[links])
     return Explanation(mean, loadings - (loadings @ inverse) @ loadings[links])
 
 
+def _pseudo_inverse(rows: np.ndarray) -> np.ndarray:
+    """Of a few long rows, through their products, which is sooner than `np.linalg.pinv`."""
+    strengths, axes = np.linalg.eigh(rows @ rows.T)
+    kept = strengths > 1e-12 * strengths.max(initial=0)
+    return np.asarray(rows.T @ (axes[:, kept] / strengths[kept]) @ axes[:, kept].T)
+
+
 def by_circulation(graph: LinkGraph, shift: Shift) -> Explanation:
     """Any shift of the edges that moved, or are not measured, which leaves each node in balance."""
-    sizes, counters = np.abs(shift.loads) * shift.moved, graph.counters.T @ shift.known
-    sizes = np.where(counters, graph.counters.T @ sizes / np.maximum(counters, 1), sizes.max() / 2)
+    sizes, counters = np.abs(shift.loads) * shift.moved, graph.sum_by_edge(shift.known)
+    sizes = np.where(counters, graph.sum_by_edge(sizes) / np.maximum(counters, 1), sizes.max() / 2)
     edges = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), MAX_LINKS)]
-    balance = graph.incidence[:, edges].toarray()
-    cycles = sizes[edges, None] * linalg.null_space(balance[balance.any(axis=1)] * sizes[edges])
+    sources, targets = graph.sources[edges], graph.targets[edges]
+    nodes = np.union1d(sources, targets)[:, None]
+    balance = (targets == nodes) * sizes[edges] - (sources == nodes) * sizes[edges]
+    cycles = sizes[edges, None] * linalg.null_space(balance)
     moved = np.count_nonzero((np.abs(cycles) > 1e-9 * sizes.max()).any(axis=1))
-    loadings = graph.counters[:, edges] @ cycles
+    loadings = (graph.edge_of[:, None] == edges) @ cycles
     return Explanation(0 * shift.loads, loadings, ANY_PATH_COST + MOVED_LINK_COST * moved)
 
 

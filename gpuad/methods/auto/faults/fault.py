@@ -72,4 +72,4 @@ def absolve(significance: Array, faults: Iterable[Fault], routing: Routing) -> N
 
 
 def _crossing(fault: Fault, routing: Routing) -> Array:
-    return to_device(np.unique(routing.matrix[fault.links].indices), routing.device)
+    return to_device(np.unique(routing.crossing(fault.links)[0]), routing.device)

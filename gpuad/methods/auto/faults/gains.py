@@ -17,7 +17,6 @@ ROUND_GAINS = (2, 8, 10, 100, 1000, 1024, 8000, 1e6)
 ROUND_ERROR = 0.05
 ROUND_SHARE = 0.9
 GAIN_RANGE = 15  # of its logarithm
-DEGREES = 4
 # The noise in the span is one of these multiples of its usual size. Under a wrong gain, the
 # logarithm of that multiple has this deviation, and under added traffic, this cost.
 NOISE_FACTORS = np.geomspace(0.01, 1e4, 100)
@@ -44,14 +43,12 @@ class Prediction(NamedTuple):
 
 def predict_link(record: Record, link: int, others: np.ndarray, during: slice) -> Prediction:
     """By regressing the steps of its residual on those of `others`, outside that span."""
-    residual, own = record.residual, record.residual[:, link]
-    steps = np.flatnonzero(~np.isnan(np.diff(own))) + 1
+    steps = np.flatnonzero(~np.isnan(np.diff(record.loads[:, link]))) + 1
     steps = steps[(steps < during.start) | (steps > during.stop)]
     steps = steps[:: len(steps) // MAX_LEARNING_STEPS + 1]
-    changes = (residual[steps] - residual[steps - 1])[:, np.append(others, link)]
-    changes = np.where(np.isnan(changes), 0, changes / record.scale[steps, None])
+    changes = record.changes[steps][:, np.append(others, link)]
     if len(changes) <= 2 * len(others):
-        return Prediction(record.expected[:, link], np.nan, np.zeros(len(residual), bool))
+        return Prediction(record.expected[:, link], np.nan, np.zeros(len(record.loads), bool))
     # Each step counts the same, so that bursts teach the routes and do not swamp the rest.
     sizes = np.abs(changes).max(axis=1, keepdims=True)
     rows = changes / (sizes + np.median(sizes) + 1e-300)
@@ -81,9 +78,9 @@ def weigh_gain(record: Record, link: int, others: np.ndarray, first: int, last: 
 
     @cache
     def likelihoods(gain: float) -> np.ndarray:
-        usual = gain * noise * NOISE_FACTORS[:, None]
-        spread = np.hypot(usual, PREDICTION_ERROR * gain * foreseen)
-        densities = (1 - false) * _density(seen - gain * foreseen, spread)
+        usual = (gain * noise * NOISE_FACTORS[:, None]) ** 2
+        variances = usual + (PREDICTION_ERROR * gain * foreseen) ** 2
+        densities = (1 - false) * _density(seen - gain * foreseen, variances)
         return weight * np.log(densities + false * _density(seen, usual) + 1e-300).sum(axis=1)
 
     def odds(normal: np.ndarray) -> float:
@@ -112,6 +109,7 @@ def _log_prior(gain: float) -> float:
     return float(np.log(1 - ROUND_SHARE + ROUND_SHARE * GAIN_RANGE * density))
 
 
-def _density(errors: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Student's t, but for a constant."""
-    return (1 + (errors / spread) ** 2 / DEGREES) ** (-(DEGREES + 1) / 2) / spread
+def _density(errors: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Student's t with four degrees of freedom, but for a constant."""
+    base = 1 + errors**2 / 4 / variances
+    return np.asarray(1 / (base * base * np.sqrt(base * variances)))

@@ -47,12 +47,12 @@ class Network:
 
     def rows(self, links: np.ndarray) -> Any:
         """The routing of these links. A small one is dense, which spares SciPy's checks."""
-        return self._by_link_or_dense[links]
+        return (self.by_link if sparse.issparse(self._columns) else self._columns)[links]
 
     @cached_property
-    def _by_link_or_dense(self) -> Any:
+    def _columns(self) -> Any:
         small = np.prod(self.matrix.shape) <= MAX_DENSE_ENTRIES
-        return self.matrix.toarray() if small else self.by_link
+        return self.matrix.toarray() if small else self.matrix
 
     def covariance(self, links: np.ndarray) -> np.ndarray:
         """S among these links."""
@@ -78,13 +78,13 @@ class Network:
         if (graph := self.graph) is None:
             return len(links) > MAX_LINKS_DOWN
         dead, ends = graph.edges_of(links), np.stack([graph.sources, graph.targets])
-        nodes, alive = np.unique(ends[:, dead]), ends[:, ~dead & (graph.counters.T @ busy > 0)]
+        nodes, alive = np.unique(ends[:, dead]), ends[:, ~dead & (graph.sum_by_edge(busy) > 0)]
         return len(nodes) > 2 and not np.isin(nodes, alive).all()
 
     def loss(self, links: np.ndarray) -> Detour:
         """All that crossed these links is lost."""
-        flows = np.unique(self.by_link[links].indices)
-        return Detour(flows, -self.matrix[:, flows], np.full(len(flows), np.inf))
+        flows = np.flatnonzero(self.rows(links).sum(axis=0))
+        return Detour(flows, -self._columns[:, flows], np.full(len(flows), np.inf))
 
     def detour(self, links: np.ndarray) -> Detour | None:
         """All that crossed these links takes its next best path, if that can be known."""
@@ -106,21 +106,22 @@ class Network:
             return []
         reached = np.searchsorted(moved_load, moved_load[-1] * PARTS_MOVED).clip(max=len(order) - 1)
         counts = np.searchsorted(extra[order], extra[order[reached]] * (1 + 1e-9) + 1e-9)
-        parts = (order[:count] for count in np.unique(counts))
+        parts = (np.sort(order[:count]) for count in np.unique(counts))
         return [Detour(flows[part], change[:, part], extra[part]) for part in parts]
 
     def change_of(self, detour: Detour | None) -> sparse.csc_array:
         """(links, flows): what the routing gains."""
         if detour is None:
             return sparse.csc_array(self.matrix.shape)
-        cells = detour.change.tocoo()
-        places = cells.row, detour.flows[cells.col]
-        return sparse.csc_array((cells.data, places), self.matrix.shape)
+        cells = sparse.csc_array(detour.change)  # Its flows are in order.
+        counts = np.zeros(self.matrix.shape[1] + 1, int)
+        counts[detour.flows + 1] = np.diff(cells.indptr)
+        return sparse.csc_array((cells.data, cells.indices, counts.cumsum()), self.matrix.shape)
 
     @cached_property
     def _detours(self) -> Detours:
         assert self.graph is not None
-        return Detours(self.graph, self.matrix)
+        return Detours(self.graph, self._columns)
 
 
 def dense(matrix: Any) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The loads beside their baseline, and how they shift over a span."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,8 @@ EDGE_STEPS = 12
 # A span ends where this many more steps lack its shift than show it.
 MAX_LAPSE = 3
 MOVED_DEVIATIONS = 1.5
+# Spans times links, of the shifts that are read at once.
+MAX_LOT_CELLS = 4096
 
 
 @dataclass(frozen=True)
@@ -59,12 +62,18 @@ class Record:
     @cached_property
     def filled(self) -> np.ndarray:
         """The `residual`, with 0 in its gaps."""
-        return np.nan_to_num(self.residual)
+        return np.where(np.isnan(self.residual), 0, self.residual)
 
     @cached_property
     def jumps(self) -> np.ndarray:
         """How far `filled` moves at each step."""
         return np.abs(np.diff(self.filled, axis=0, prepend=self.filled[:1]))
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """Of the `residual` at each step, over its `scale`; 0 beside a gap."""
+        changes = np.diff(self.residual, axis=0, prepend=np.nan) / self.scale[:, None]
+        return np.where(np.isnan(changes), 0, changes)
 
     def without(self, cells: np.ndarray) -> "Record":
         """The same with these `cells` (T, links) missing."""
@@ -79,20 +88,33 @@ class Record:
 
         So what drifts, or starts at another time, is no part of it.
         """
-        steps = self.around(first, last)
-        depth = np.minimum(steps - first, last - steps)
-        inside = steps[(depth >= 0) & (depth < EDGE_STEPS)]
-        loads, known = _medians(self.residual[inside])
-        outside, scale = _medians(self.residual[steps[depth < 0]])[0], self._scale_of(inside)
-        return Shift((loads - outside) * known, known, outside, scale, scale * self.noise)
+        return next(self.shifts(np.array([first]), np.array([last])))
+
+    def shifts(self, first: np.ndarray, last: np.ndarray) -> Iterator[Shift]:
+        """`shift` of each of these spans."""
+        depths, lot = np.arange(EDGE_STEPS)[:, None], MAX_LOT_CELLS // len(self.noise) + 1
+        for start in range(0, len(first), lot):
+            heads, tails = first[start : start + lot], last[start : start + lot]
+            inner = np.vstack([heads + depths, tails - depths])
+            inside = np.vstack([heads + depths <= tails, tails - depths >= heads + EDGE_STEPS])
+            loads, known = self._medians_at(inner, inside)
+            outer = np.vstack([heads - 1 - depths, tails + 1 + depths])
+            outside = self._medians_at(outer, (outer >= 0) & (outer < len(self.loads)))[0]
+            scales = (self.scale.take(inner, mode="clip") * inside).sum(axis=0) / inside.sum(axis=0)
+            noise = scales[:, None] * self.noise
+            yield from map(Shift, (loads - outside) * known, known, outside, scales.tolist(), noise)
+
+    def _medians_at(self, steps: np.ndarray, kept: np.ndarray) -> list[np.ndarray]:
+        """`_medians` (spans, links) of the residual at the `kept` `steps` (any, spans)."""
+        cells = self.residual.take(steps, axis=0, mode="clip")
+        cells[~kept] = np.nan
+        return [part.reshape(cells.shape[1:]) for part in _medians(cells.reshape(len(steps), -1))]
 
     def typical(self, steps: np.ndarray, profile: np.ndarray | float = 1.0) -> Shift:
         """The median residual of these steps, in multiples of the `profile` (steps, 1)."""
-        (loads, known), scale = _medians(self.residual[steps] / profile), self._scale_of(steps)
+        loads, known = _medians(self.residual[steps] / profile)
+        scale = float(self.scale[steps].sum() / max(len(steps), 1))
         return Shift(loads, known, np.zeros_like(loads), scale, scale * self.noise)
-
-    def _scale_of(self, steps: np.ndarray) -> float:
-        return float(self.scale[steps].sum() / max(len(steps), 1))
 
     def extent(self, shift: Shift, first: int, last: int) -> tuple[int, int]:
         """The whole span, around these steps, in which the links show over half of this shift."""

@@ -105,4 +105,4 @@ class Survey:
 
 
 def _on_host(array: Array) -> np.ndarray:
-    return to_host(array).astype(float)
+    return to_host(array).astype(float, copy=False)
