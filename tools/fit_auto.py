@@ -87,6 +87,8 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "BURST_EVIDENCE": ("methods.auto.cells", (5, 7, 10), CELLS),
     "SPAN_SCORE": ("methods.auto.cells", (2, 2.5, 3), CELLS),
     "routed.LEAST_SHARE": ("methods.auto.routed", (0.02, 0.04, 0.08), CELLS[:3]),
+    "cells.SHOWN_SHARE": ("methods.auto.cells", (0.3, 0.5, 0.7), CELLS[:3]),
+    "MOST_SHOWN": ("methods.auto.cells", (1.5, 2.0, 3.0), CELLS[:3]),
     "direct.LEAST_SHARE": ("methods.auto.direct", (0.08, 0.16, 0.24), CELLS[3:]),
     "SHIFT_DEVIATIONS": ("methods.auto.cells", (1, 1.5, 2), CELLS),
     "RISE_SHARE": ("methods.auto.cells", (0.7, 0.9), CELLS),

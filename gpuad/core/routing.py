@@ -11,7 +11,9 @@ from scipy import sparse
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device, to_host
 from gpuad.backend.threads import product
+from gpuad_kernels._arrays import by_columns
 from gpuad_kernels.routes import Sparse, by_rows, multiply_steps
+from gpuad_kernels.series.flows import any_on_route
 
 # A dense product is this much faster per entry than a sparse one.
 DENSE_ADVANTAGE = 14
@@ -60,8 +62,12 @@ class Routing:
         return multiply_steps(self.paths, loads)
 
     def visible(self, observed: Array) -> Array:
-        """Which flows cross an observed link: booleans (T, links) -> (T, flows)."""
-        return observed if self.direct else self.to_flows(observed.astype(self.matrix.dtype)) > 0
+        """Which flows cross an observed link: booleans (T, links) -> (T, flows), in their order."""
+        if self.direct:
+            return observed
+        if by_columns(observed):
+            return any_on_route(observed, self.paths)
+        return self.to_flows(observed.astype(self.matrix.dtype)) > 0
 
     def crossing(self, links: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
         """The flow and the share of each crossing of these links, on the host."""

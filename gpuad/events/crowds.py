@@ -38,6 +38,10 @@ class Crowd:
     significance: float
     standout_sizes: np.ndarray  # (flows,): a larger change is no part of the crowd
 
+    def meets(self, span: Span, cells: Cells) -> bool:
+        """Whether one flow's span comes within a pause of this incident."""
+        return _meets(span, self.first, self.last, cells.pause)
+
     def holds(self, span: Span, cells: Cells) -> bool:
         """Whether one flow's span is a part of this incident."""
         if not _lies_in(span, self.first, self.last, cells.pause):
@@ -81,9 +85,13 @@ def find_crowds(
             yield Crowd(during.start, during.stop - 1, sign, flows.tolist(), sizes, peak, standouts)
 
 
+def _meets(span: Span, first: int, last: int, pause: int) -> bool:
+    return span.first <= last + pause and span.last >= first - pause
+
+
 def _lies_in(span: Span, first: int, last: int, pause: int) -> bool:
-    overlaps = span.first <= last + pause and span.last >= first - pause
-    return overlaps and span.last - span.first < 2 * (last - first + 1 + pause)
+    is_short = span.last - span.first < 2 * (last - first + 1 + pause)
+    return is_short and _meets(span, first, last, pause)
 
 
 def _few_flows_explain(during: slice, moved: int, found: Collection[Span], cells: Cells) -> bool:

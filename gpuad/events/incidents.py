@@ -1,7 +1,7 @@
 """The incidents that matter, within a budget of false alarms for the whole network."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -71,12 +71,13 @@ def find_incidents(cells: Cells, significance: Significance, budget: float) -> l
     merge = partial(_merge, total=total, cells=cells, grouper=Grouper(cells.routing, cells.labels))
     incidents = [each for span in sorted(apart) for each in merge([span], 1)]
     crowds = list(find_crowds(significance.crowd, crowd_threshold, spans, cells))
-    cores = {span: _core(span, significance.cells, threshold) for span in spans if crowds}
+    core = cache(partial(_core, significance=significance.cells, threshold=threshold))
     for crowd in crowds:
         parts = {
             span
             for span in spans - apart
-            if crowd.holds(span, cells) or crowd.holds(cores[span], cells)
+            if crowd.meets(span, cells)
+            and (crowd.holds(span, cells) or crowd.holds(core(span), cells))
         }
         if cells.routing.direct:
             crowd = crowd.without(apart, cells)

@@ -16,6 +16,7 @@ class Routes:
 
     def __init__(self, routing: Routing) -> None:
         self._routing, self._by_flow = routing, routing.matrix.tocsc()
+        self._hops: list[int] = np.diff(self._by_flow.indptr).tolist()
         # Events come back to the same few flows and links.
         self._routes: dict[int, dict[int, float]] = {}
         self._crossing: dict[int, set[int]] = {}
@@ -46,12 +47,14 @@ class Routes:
             return flows, []
         kept: list[int] = []
         alike: list[int] = []
+        unseen = len(seen) - np.count_nonzero(seen)
         for flow in flows:
             if flow not in alike:
                 kept.append(flow)
                 route = self._route(flow, seen)
-                others = sorted(self._crossing_all(route) - {flow})
-                alike += [other for other in others if _look_alike(route, self._route(other, seen))]
+                most = len(route) + unseen
+                others = (k for k in self._crossing_all(route) - {flow} if self._hops[k] <= most)
+                alike += sorted(k for k in others if _look_alike(route, self._route(k, seen)))
         return kept, alike
 
     def sharing(self, flows: list[int], seen: np.ndarray) -> set[int]:

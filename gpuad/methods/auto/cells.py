@@ -16,6 +16,10 @@ BURST_EVIDENCE = 7.0  # fitted
 # A cell scores at least a share of its deviation, and this much more in a significant span.
 MIN_SIGNIFICANCE = 4.0
 SPAN_SCORE = 2.5  # fitted
+# Many flows that rise a little cannot be told from a few. So a hidden flow scores this share of the
+# rise that its links show, whichever flow is blamed, up to a score that is still ordinary.
+SHOWN_SHARE = 0.5  # fitted
+MOST_SHOWN = 2.0  # fitted
 MAX_SAMPLE_STEPS = 1024
 
 
@@ -41,9 +45,12 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
         least_share=changes.least_share,
         min_significance=MIN_SIGNIFICANCE,
         span_score=SPAN_SCORE,
+        shown_share=SHOWN_SHARE,
+        most_shown=MOST_SHOWN,
     )
     weights = xp.ones_like(changes.sudden[:1]) if changes.weight is None else changes.weight
-    cells = changes.sudden, changes.lasting, changes.significance, visible, weights
+    shown = xp.zeros_like(changes.sudden[:1]) if changes.shown is None else changes.shown
+    cells = changes.sudden, changes.lasting, changes.significance, visible, weights, shown
     return scores.score_cells(*cells, stride, rules), odds
 
 

@@ -15,3 +15,4 @@ class Changes(NamedTuple):
     drift_coefficients: Array
     least_share: float  # of its lasting deviation, which a cell scores at least
     weight: Array | None = None  # of a cell's score: a larger unit of noise matters more
+    shown: Array | None = None  # a hidden flow's deviations, as if it alone had changed

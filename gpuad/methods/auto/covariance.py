@@ -24,7 +24,8 @@ MAX_TYPICAL_LINKS = 4096
 MAX_TYPICAL_MISSING = 0.2
 # The share of a link's variance that belongs to no flow.
 OWN_SHARE = 0.01  # fitted
-LEARNING_ROUNDS = 4
+# Each round of the typical form inverts a large matrix.
+LEARNING_ROUNDS, TYPICAL_LEARNING_ROUNDS = 4, 2
 MAX_LEARNING_STEPS = 1024
 # A large network learns from fewer steps. So few give a variance to within a tenth.
 MAX_LEARNING_CELLS, MIN_LEARNING_STEPS = 2**22, 256
@@ -127,15 +128,13 @@ def learn_covariance(
     most = min(max(MAX_LEARNING_CELLS // routing.flows, MIN_LEARNING_STEPS), MAX_LEARNING_STEPS)
     rows = slice(None, None, (len(residual) - 1) // most + 1)
     residual, observed = residual[rows], observed[rows]
-    visible, whole = (
-        xp.asfortranarray(routing.visible(observed)),
-        bool(xp.all(observed | ~measured)),
-    )
+    visible = routing.visible(xp.asfortranarray(observed))
+    whole = bool(xp.all(observed | ~measured))
     residual, observed = xp.ascontiguousarray(residual), xp.ascontiguousarray(observed)
     # A link that was never measured says nothing about how quiet its flows are.
     variances = share_link_variances(xp.where(measured, spread, 1e3) ** 2, routing)
     parts = measured.astype(residual.dtype), OWN_SHARE * spread**2, common
-    for _ in range(LEARNING_ROUNDS):
+    for _ in range(TYPICAL_LEARNING_ROUNDS if form == "typical" else LEARNING_ROUNDS):
         covariance = build_covariance(routing, form, variances, *parts)
         change = covariance.spread_of_readings(residual, None if whole else observed, visible)
         variances = variances * xp.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
@@ -152,5 +151,7 @@ def build_covariance(
         return Covariance(routing, form, variances, own, common, inverse, precisions)
     parts = (part[None] for part in (measured, own, common, variances))
     inverse, precisions = invert_covariance(*parts, *routing.paths)
-    inverse = inverse[0] * measured * measured[:, None]
+    inverse = inverse[0]
+    inverse *= measured
+    inverse *= measured[:, None]
     return Covariance(routing, form, variances, own, common, inverse, precisions[0])

@@ -22,8 +22,10 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
     (sizes, readings, log_ratios), drift, sudden = attribution.attribute(
         links, lasting, cycle, without
     )
+    sizes = xp.asfortranarray(sizes)
+    readings = xp.asfortranarray(readings)
+    log_ratios = xp.asfortranarray(log_ratios)
     deviations = lasting.read(drift.fit)
-    sizes, readings = xp.asfortranarray(sizes), xp.asfortranarray(readings)
     deviations += readings * xp.sqrt(divide_or_zero(lasting.precisions, sudden.precisions))
     for during, span, moved in survey.segments():
         found = attribution.attribute_briefly(span, moved, without)
@@ -34,9 +36,8 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
 
     # Another flow's burst may be blamed on this one, so its tails include all that its links show.
     shown = lasting.read(links.residual, links.observed)
-    visible = xp.asfortranarray(links.routing.visible(survey.links.observed))
+    visible = links.routing.visible(xp.asfortranarray(survey.links.observed))
     significance = rate_rarity(deviations, visible, reference=shown, lengths=lengths)
-    del shown
     sizes *= links.scale
     if "size" not in without and not survey.baseline.signed:
         total = network_total(links.flow_levels)
@@ -49,7 +50,9 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
     faint = Faint(EDGE_SIGNIFICANCE, PASSED_OVER_SIGNIFICANCE, DRIFT_DEVIATIONS)
     pass_over(sizes, significance, deviations, links.scale[:, 0], noise, faint)
 
-    changes = Changes(sizes, significance, log_ratios, deviations, drift.coefficients, LEAST_SHARE)
+    changes = Changes(
+        sizes, significance, log_ratios, deviations, drift.coefficients, LEAST_SHARE, shown=shown
+    )
     _add_silence(changes, links.silence)
     sizes *= links.flow_unit
     return changes

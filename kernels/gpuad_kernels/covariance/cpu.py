@@ -1,5 +1,7 @@
 """Time steps are independent, so threads take ranges of them."""
 
+from numba import uint64
+
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cpu import jit, run_split
 
@@ -12,10 +14,12 @@ def _scatter_range(start: int, stop: int, arrays: tuple[Array, ...]) -> None:
     for t in range(start, stop):
         covariance, seen = out[t], present[t]
         for flow in range(len(starts) - 1):
-            for i in range(starts[flow], starts[flow + 1]):
+            first, last = uint64(starts[flow]), uint64(starts[flow + 1])
+            for i in range(first, last):
+                row = covariance[links[i]]
                 scaled = variances[t, flow] * shares[i] * seen[links[i]]
-                for j in range(starts[flow], starts[flow + 1]):
-                    covariance[links[i], links[j]] += scaled * shares[j] * seen[links[j]]
+                for j in range(first, last):
+                    row[uint64(links[j])] += scaled * shares[j] * seen[uint64(links[j])]
 
 
 @jit
@@ -24,11 +28,11 @@ def _gather_range(start: int, stop: int, arrays: tuple[Array, ...]) -> None:
     for t in range(start, stop):
         precision, seen = precisions[t], present[t]
         for flow in range(len(starts) - 1):
-            total = out[t, flow]
-            for i in range(starts[flow], starts[flow + 1]):
-                scaled = shares[i] * seen[links[i]]
-                for j in range(starts[flow], starts[flow + 1]):
-                    total += scaled * precision[links[i], links[j]] * shares[j] * seen[links[j]]
+            total, first, last = out[t, flow], uint64(starts[flow]), uint64(starts[flow + 1])
+            for i in range(first, last):
+                row, scaled = precision[links[i]], shares[i] * seen[links[i]]
+                for j in range(first, last):
+                    total += scaled * row[uint64(links[j])] * shares[j] * seen[uint64(links[j])]
             out[t, flow] = total
 
 

@@ -43,8 +43,8 @@ def _multiply_singly(matrix: Sparse, steps: Array, product: Array) -> None:
     for t in range(len(steps)):
         for row in range(len(starts) - 1):
             total = product.dtype.type(0)
-            for k in range(starts[row], starts[row + 1]):
-                total += entries[k] * steps[t, columns[k]]
+            for k in range(uint64(starts[row]), uint64(starts[row + 1])):
+                total += entries[k] * steps[t, uint64(columns[k])]
             product[t, row] = total
 
 

@@ -40,6 +40,27 @@ def _add_route(loads: Array, links: Array, shares: Array, factor: float, out: Ar
             out[t] += share * load[t]
 
 
+def any_on_route(marks: Array, paths: Sparse) -> Array:
+    """(T, flows): whether any link on a flow's route is marked, for booleans (T, links)."""
+    xp, (cells,), (starts, links, shares) = namespace(marks), by_series(marks), paths
+    found = xp.empty((len(starts) - 1, len(marks)), bool)
+    like = xp.broadcast_to(xp.empty((), shares.dtype), found.shape)
+    each_series(_any, like, (1, 1), cells, starts, links, shares, found)
+    return found.T
+
+
+def _any(
+    i: int, rows: Array, marks: Array, starts: Array, links: Array, shares: Array, out: Array
+) -> None:
+    found = out[i]
+    for t in mine(len(found)):
+        found[t] = False
+    for hop in range(starts[i], starts[i + 1]):
+        marked = marks[links[hop]]
+        for t in mine(len(found) if shares[hop] else 0):
+            found[t] |= marked[t]
+
+
 def trimmed_variances(loads: Array, visible: Array, paths: Sparse, trim: float) -> Array:
     """(flows,): the variance of R' y where `visible` (T, flows), within `trim` robust deviations.
 

@@ -21,7 +21,7 @@ from gpuad_kernels.series.weights import weigh_cells
 CYCLE = 24
 HABIT_RULES = habits.Rules(5.0, 2.5, 0.6, 0.74, 2.0)
 TAIL_RULES = tails.Rules(4.0, 0.21, 0.1, 0.4, 0.05)
-SCORE_RULES = scores.Rules(0.1, 1.5, 0.9, 0.85, 7.0, 0.16, 4.0, 2.5)
+SCORE_RULES = scores.Rules(0.1, 1.5, 0.9, 0.85, 7.0, 0.16, 4.0, 2.5, 0.5, 2.0)
 
 
 def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
@@ -124,17 +124,20 @@ def reading_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator[
 
     ratios, rarity = (3 * rng.normal(size=values.shape).astype(dtype) for _ in range(2))
     for weight in (np.ones_like(values[:1]), np.abs(rarity) / 3):
-        args = ratios, cells, rarity, weight
+        args = ratios, cells, rarity, weight, 4 * weight[::-1] - 4
         found = _each(partial(reading.score_cells, stride=2, rules=SCORE_RULES), *args)
-        yield "score_cells", _score, (ratios, values, rarity, seen, weight), found
+        yield "score_cells", _score, (ratios, values, rarity, seen, *args[3:]), found
 
     units = rng.uniform(1, 2, values.shape[1]).astype(dtype)
     found = _each(lambda own: reading.standardise(own, 0.02, 9), cells.astype(float) / units)
     yield "standardise", standardise, (values, seen, units, 0.02, 9), tuple(found)
 
 
-def _score(ratios: Array, lasting: Array, rarity: Array, seen: Array, weights: Array) -> Array:
-    return scores.score_cells(ratios.copy("K"), lasting, rarity, seen, weights, 2, SCORE_RULES)
+def _score(ratios: Array, *others: Array) -> Array:
+    lasting, rarity, seen, weights, shown = others
+    return scores.score_cells(
+        ratios.copy("K"), lasting, rarity, seen, weights, shown, 2, SCORE_RULES
+    )
 
 
 def _routed_cases(loads: Any, seen: Any, rng: np.random.Generator) -> Iterator[Case]:
@@ -142,6 +145,7 @@ def _routed_cases(loads: Any, seen: Any, rng: np.random.Generator) -> Iterator[C
     paths, factors = by_rows(sparse.csr_array(routing.T)), np.arange(5, dtype=loads.dtype)
     sums, visible = loads.astype(float) @ routing, rng.random((len(loads), 5)) < 0.9
     yield "route_sums", flows.route_sums, (loads, paths, factors), sums * factors
+    yield "any_on_route", flows.any_on_route, (loads > 5, paths), (loads > 5) @ routing > 0
     found = _each(lambda own: reading.trimmed_variance(own, 2), np.where(visible, sums, np.nan))
     yield "trimmed_variances", flows.trimmed_variances, (loads, visible, paths, 2), found
     inverse = np.linalg.inv(routing @ routing.T + np.eye(4)).astype(loads.dtype)

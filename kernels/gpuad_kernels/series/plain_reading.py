@@ -72,7 +72,13 @@ def drift_equations(values: np.ndarray, cycle: int, stride: int) -> Any:
 
 
 def score_cells(
-    ratios: Any, lasting: Any, rarity: Any, weight: Any, stride: int, rules: scores.Rules
+    ratios: Any,
+    lasting: Any,
+    rarity: Any,
+    weight: Any,
+    shown: Any,
+    stride: int,
+    rules: scores.Rules,
 ) -> Any:
     gaps, bounded = _distances(len(ratios)), _bounded(lasting, tails.BODY_LIMIT)
     if rules.lasting_odds:
@@ -88,6 +94,9 @@ def score_cells(
     kept = np.where(ratios > 0, (1 + around / rules.burst_evidence) ** -rules.burst_power, 1)
     least = np.abs(np.nan_to_num(lasting)) * rules.least_share * weight
     least += rules.span_score * (np.abs(rarity) > rules.min_significance)
+    if len(shown) > 1:
+        angle = np.arctan(rules.shown_share * shown / rules.most_shown)
+        least = np.maximum(least, rules.most_shown * np.sin(angle))
     return np.maximum(as_score(ratios * kept * weight**2), least)
 
 

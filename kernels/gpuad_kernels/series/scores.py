@@ -1,5 +1,6 @@
 """The score of each cell: its evidence for a sudden or a lasting change, discounted in bursts."""
 
+import math
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array
@@ -27,6 +28,8 @@ class Rules(NamedTuple):
     least_share: float
     min_significance: float
     span_score: float
+    shown_share: float
+    most_shown: float
 
 
 def score_cells(
@@ -35,15 +38,16 @@ def score_cells(
     significance: Array,
     visible: Array,
     weights: Array,
+    shown: Array,
     stride: int,
     rules: Rules,
 ) -> Array:
     """Scores (T, n), which may take the place of the log ratios `sudden`.
 
-    `lasting` are deviations. `weights` are (T, n), or (1, n) if they are all 1. The spread of the
-    shifts is that of each `stride`th step.
+    `lasting` and `shown` are deviations. `weights` are (T, n), or (1, n) if they are all 1, and
+    `shown` is (1, n) if there is none. The spread of the shifts is that of each `stride`th step.
     """
-    cells = by_series(sudden, lasting, significance, visible, weights)
+    cells = by_series(sudden, lasting, significance, visible, weights, shown)
     each_series(_score, cells[0], (5, len(sudden) + 2 * BACKGROUND_REACH), *cells, stride, rules)
     return cells[0].T
 
@@ -56,10 +60,12 @@ def _score(
     significance: Array,
     visible: Array,
     weights: Array,
+    shown: Array,
     stride: int,
     rules: tuple[float, ...],
 ) -> None:
-    odds, shift, rise_share, burst_power, burst_evidence, least_share, least, span_score = rules
+    odds, shift, rise_share, burst_power, burst_evidence, least_share, least, span_score = rules[:8]
+    shown_share, most_shown = rules[8:]
     ratios, steps = sudden[i], sudden.shape[1]
     if odds:
         shifts = rows[1, :steps]
@@ -88,6 +94,10 @@ def _score(
         floor = abs(lasting[i, t]) * least_share * weight[t]
         floor += span_score * real(abs(significance[i, t]) > least)
         ratios[t] = greater(score_of(ratios[t] * weight[t] * weight[t]), floor)
+    for t in mine(steps if shown.shape[1] == steps else 0):
+        rise = shown_share * shown[i, t]
+        floor = rise * most_shown / math.sqrt(most_shown * most_shown + rise * rise)
+        ratios[t] = greater(ratios[t], floor)
 
 
 def _find_shifts(

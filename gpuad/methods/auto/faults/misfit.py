@@ -8,6 +8,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import namespace
 from gpuad.backend.devices import to_host
+from gpuad.backend.threads import product
 from gpuad.core.errors import listing
 from gpuad.core.names import Ends, ends_in_names
 from gpuad.core.observation import Observation
@@ -79,7 +80,7 @@ def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> lis
     if least > 1 or not 2 < routing.links <= MAX_TYPICAL_LINKS:
         return []
     seen = _correlate(baseline, observation)
-    shared = (routing.matrix @ routing.matrix.T).toarray().astype(float)
+    shared = (routing.matrix @ routing.matrix.T).toarray().astype(seen.dtype)
     sizes = np.sqrt(np.maximum(np.diag(shared), 1e-30))
     foreseen, related = shared / np.outer(sizes, sizes), shared > 0
     np.fill_diagonal(foreseen, 0)
@@ -89,7 +90,7 @@ def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> lis
         related[link, where.get((target, source), link)] = True
 
     foreseen /= np.linalg.norm(foreseen, axis=1, keepdims=True) + 1e-30
-    fits, own = (seen * ~related) @ foreseen.T, np.sum(seen * foreseen, axis=1)
+    fits, own = product(seen * ~related, foreseen.T), np.sum(seen * foreseen, axis=1)
     fits *= fits + fits.T - own - own[:, None] > EXCHANGE_MARGIN
     # The neighbours of a swapped link move with its stand-in, but still fit their own places.
     strays = (fits.max(axis=1) > np.maximum(least, own + MARGIN)) & foreseen.any(axis=1)
@@ -108,7 +109,7 @@ def _correlate(baseline: Baseline, observation: Observation) -> np.ndarray:
     common = masked_median(steps.T, seen.T)
     steps -= xp.outer(common, common @ steps / (common @ common + 1)) * seen
     steps /= xp.linalg.norm(steps, axis=0) + 1
-    correlations = to_host(steps.T @ steps).astype(float)
+    correlations = to_host(steps.T @ steps)
     np.fill_diagonal(correlations, 0)
     return correlations
 
