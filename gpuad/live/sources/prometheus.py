@@ -1,7 +1,10 @@
 """Range queries to Prometheus, or to a server with its API."""
 
+import gc
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,6 +33,18 @@ _RATE_OF_BYTES = re.compile(
     r"(8\*)?(?:sum(?:by|without)?(?:\([\w,]*\))?\()?i?rate\((?:if(?:HC)?(?:In|Out)Octets|"
     r"\w+_bytes_total)(?:\{[^{}]*\})?\[\w+\]\)\)?(?:(?:by|without)\([\w,]*\))?(\*8)?"
 )
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """An answer is many small containers with no cycles. Seeking some would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @dataclass
@@ -61,6 +76,7 @@ class Server:
         table.attrs = next((part.attrs for part in parts if part.attrs), {})
         return table
 
+    @_without_collections()
     def read_some(self, first: int, last: int) -> pd.DataFrame:
         """The same for as many of the first steps as one answer holds."""
         while True:

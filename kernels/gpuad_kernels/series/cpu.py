@@ -14,8 +14,8 @@ from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.fused.cpu import arithmetic
 from gpuad_kernels.series.team import Program, mine
 
-# About what a cell costs in a program that takes one median.
-OPERATIONS_A_CELL = 64
+# About what a cell costs in the cheapest program.
+OPERATIONS_A_CELL = 16
 
 
 def run(program: Program, like: Array, scratch: tuple[int, int], args: tuple[Any, ...]) -> None:

@@ -1,7 +1,7 @@
 """Keeping a stream's baseline and noise up to date with what it remembers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gpuad.backend.threads import serial
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import robust_deviation
 from gpuad.events.usual import estimate_flows
+from gpuad.methods.auto.causal.early import EarlyForecast
 from gpuad.methods.auto.causal.flows import FlowReader
 from gpuad.methods.auto.causal.forecast import forecast, learn_scales
 from gpuad.methods.auto.causal.memory import CYCLES, Memory, as_single, last_steps
@@ -46,6 +47,7 @@ class Learner:
     noise_learned: int = 0  # the step at which it last was
     by_size: bool = False
     trusted_cycles: int = 2  # of memory, from which on a forecast's errors are learned from
+    _early: EarlyForecast = field(default_factory=EarlyForecast, init=False)
 
     @classmethod
     def begin(
@@ -69,6 +71,8 @@ class Learner:
         self.memory.note(loads)
         self.done += len(loads) if self.reader else int(xp.sum(xp.any(~xp.isnan(loads), axis=1)))
         self.steps += len(loads)
+        if self.reader and len(self.baseline) == 1 + self.lot and not self._has_grown(self.room):
+            self._early.advance(self.memory, self.reader.scales, self.room)
 
     def note_gap(self, steps: int) -> None:
         """During the warm-up, go on this many steps later in the week."""
@@ -81,22 +85,23 @@ class Learner:
             self._refit(held, turn, noise)
 
     def _refit(self, held: Array | bool, turn: int, noise: bool) -> None:
-        memory, old = self.memory, self.reader
+        memory, old, is_whole = self.memory, self.reader, self.room == 0 and turn == 0
+        early, self._early = self._early, EarlyForecast()
         last = self._commit()
-        memory.keep_out(held, self.lot)
+        changed = memory.keep_out(held, self.lot)
         memory.turn(turn)
-        xp = namespace(memory.loads)
-        grown = self.steps - self.noise_learned >= min(
-            GROWTH_SHARE * self.noise_learned, memory.window
-        )
-        known = self._find_known()
-        if noise or old is None or grown or self._has_newcomers(known, old.known):
+        xp, known = namespace(memory.loads), self._find_known()
+        if noise or old is None or self._has_grown() or self._has_newcomers(known, old.known):
             self._learn_noise(known)
             if not noise:  # Or else the errors that were met no longer stand for those to come.
                 self.reader.worst = 0 * self.reader.worst if old is None else old.worst
         reader, self.done = self.reader, 0
-        steps = min(self.lot, max(len(memory.loads) // 2, self.warm_up))
-        self.baseline = forecast(memory, reader.scales, steps).astype(xp.float64)
+        if early.parts and is_whole and reader is old:
+            baseline = early.finish(memory, reader.scales, changed)
+        else:
+            steps = min(self.lot, max(len(memory.loads) // 2, self.warm_up))
+            baseline = forecast(memory, reader.scales, steps)
+        self.baseline = baseline.astype(xp.float64)
         if last is not None:
             # The drift takes up what the baseline has just given up.
             drift = reader.standard(self.baseline[0]).deviations(last / reader.scales.typical)
@@ -173,7 +178,7 @@ class Learner:
             extra = xp.full((*array.shape[:-1], more), value, dtype=array.dtype)
             return xp.concatenate([array, extra], axis=-1)
 
-        memory, self.routing = self.memory, routing
+        memory, self.routing, self._early = self.memory, routing, EarlyForecast()
         memory.loads, memory.forecasts, *memory.fresh = (
             padded(past, xp.nan) for past in (memory.loads, memory.forecasts, *memory.fresh)
         )
@@ -205,6 +210,11 @@ class Learner:
             reader.standard(self.baseline[self.done]).values(reader.drift[0])
             * reader.scales.typical
         )
+
+    def _has_grown(self, more: int = 0) -> bool:
+        """Whether the noise is due to be learned again, after this many `more` steps."""
+        due = min(GROWTH_SHARE * self.noise_learned, self.memory.window)
+        return self.steps + more - self.noise_learned >= due
 
     def _find_known(self) -> Array:
         xp, loads = namespace(self.memory.loads), self.memory.loads[-self.memory.window :]

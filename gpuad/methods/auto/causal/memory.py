@@ -12,6 +12,8 @@ CYCLES = 7
 WEEKS = 3
 # Noise is learned from this many steps at least.
 MIN_WINDOW = 336
+# Rows are moved within their array in at most this many blocks.
+MAX_MOVES = 32
 LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -23,6 +25,8 @@ class Memory:
     loads: Array
     forecasts: Array  # of the last `window` steps at most
     fresh: list[Array] = field(default_factory=list)  # loads that are not committed yet
+    # The arrays of which those two are the first rows, unless they have been replaced.
+    _stores: list[Array] = field(default_factory=lambda: [None, None], init=False)
 
     @property
     def cycle(self) -> int:
@@ -44,19 +48,37 @@ class Memory:
     def note(self, loads: Array) -> None:
         self.fresh.append(as_single(loads))
 
+    def reserve(self, steps: int) -> None:
+        """Make room for this many more. A wide memory would take a second to copy at each lot."""
+        xp, most = namespace(self.loads), max(WEEKS * self.week + self.cycle, self.window)
+        for place, (name, limit) in enumerate((("loads", most), ("forecasts", self.window))):
+            past, store = getattr(self, name)[-limit:], self._stores[place]
+            needed = min(len(past) + steps, limit)
+            if store is None or getattr(self, name).base is not store or len(store) < needed:
+                store = xp.empty((min(2 * needed + 1, limit), past.shape[1]), past.dtype)
+                store[: len(past)] = past
+                self._stores[place] = store
+                setattr(self, name, store[: len(past)])
+
     def commit(self, forecasts: Array) -> None:
         """Take the fresh loads in, with their `forecasts`."""
-        xp, most = namespace(self.loads), max(WEEKS * self.week + self.cycle, self.window)
-        fresh = sum(map(len, self.fresh))
-        self.loads = xp.concatenate(
-            [self.loads[max(len(self.loads) + fresh - most, 0) :], *self.fresh]
-        )
-        self.forecasts = xp.concatenate([self.forecasts, as_single(forecasts)])[-self.window :]
+        self.reserve(len(forecasts))
+        loads_store, forecasts_store = self._stores
+        self.loads = _append(loads_store, len(self.loads), self.fresh)
+        self.forecasts = _append(forecasts_store, len(self.forecasts), [as_single(forecasts)])
         self.fresh = []
 
-    def keep_out(self, held: Array, steps: int) -> None:
+    def of_series(self, series: Array | slice, fresh_steps: int = 0) -> "Memory":
+        """A copy of their loads, with the first few of the fresh ones committed."""
+        rows = [part[:, series] for part in (self.loads, *self.fresh)]
+        loads = namespace(self.loads).concatenate(rows)[: len(self.loads) + fresh_steps]
+        return Memory(self.period, loads, loads[:0])
+
+    def keep_out(self, held: Array, steps: int) -> Array:
         """Replace the last `steps` but one lot by earlier ones, in the series that are `held` (n,)
         or were missing throughout both. So a long incident or gap never becomes the majority.
+
+        Returns those series, as booleans.
         """
         xp = namespace(self.loads)
         held = held | xp.all(xp.isnan(self.loads[-2 * steps :]), axis=0)
@@ -65,6 +87,7 @@ class Memory:
             if len(past) >= 2 * steps + lag:
                 earlier = past[-2 * steps - lag : -steps - lag]
                 past[-2 * steps : -steps] = xp.where(held, earlier, past[-2 * steps : -steps])
+        return held
 
     def turn(self, steps: int) -> None:
         """Go on this many steps later in the week, and forget nothing."""
@@ -80,6 +103,19 @@ class Memory:
         return last_steps(past, len(past) + -len(past) % self.week).reshape(
             -1, self.week, past.shape[1]
         )
+
+
+def _append(store: Array, used: int, fresh: list[Array]) -> Array:
+    """Put the `fresh` rows after those `used`, drop the oldest that do not fit, and view them."""
+    rows = namespace(store).concatenate([store[:0], *fresh])[-len(store) :]
+    kept = min(used, len(store) - len(rows))
+    if dropped := used - kept:
+        block = max(dropped, kept // MAX_MOVES)
+        for first in range(0, kept, block):
+            stop = min(first + block, kept)
+            store[first:stop] = store[first + dropped : stop + dropped].copy()
+    store[kept : kept + len(rows)] = rows
+    return store[: kept + len(rows)]
 
 
 def last_steps(past: Array, steps: int) -> Array:

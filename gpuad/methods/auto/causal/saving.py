@@ -76,6 +76,7 @@ def decode_engine(
     memory = Memory(
         tuple(header["period"]), upload("loads"), upload("forecasts"), [upload("fresh")]
     )
+    memory.reserve(memory.cycle)
     learner = Learner(routing, memory, **{name: header[name] for name in LEARNER})
     engine = Engine(learner, ledger, **{name: header[name] for name in ENGINE}, topology=topology)
     if "baseline" not in arrays:
