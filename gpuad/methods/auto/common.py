@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import all_to_host
 from gpuad.backend.threads import product
 from gpuad.core.statistics import MIN_SPREAD, robust_deviation
 from gpuad.events.significance import MIN_CROWD_SERIES, rate_rarity
@@ -56,15 +57,25 @@ def find_loadings(clipped: Array, most: int, seed: int) -> Array:
     for _ in range(POWER_ITERATIONS):
         basis = xp.linalg.svd(product(clipped.T, factors), full_matrices=False)[0]
         factors = product(clipped, basis)
-    strengths, rotation = xp.linalg.eigh(factors.T @ factors / steps)
+    squares = xp.einsum("tn,tn->n", clipped, clipped)
+    # On the host, since what is left is many operations on a few numbers.
+    gram, squares, basis = all_to_host(factors.T @ factors, squares, basis)
+    return xp.asarray(_beyond_chance(gram / steps, squares / steps, basis, most, steps))
+
+
+def _beyond_chance(
+    gram: np.ndarray, variances: np.ndarray, basis: np.ndarray, most: int, steps: int
+) -> np.ndarray:
+    """The loadings, from the series' `variances`, and their `gram` in a `basis` (series, any)."""
+    strengths, rotation = np.linalg.eigh(gram)
     strengths, loadings = strengths[-most:], basis @ rotation[:, -most:]
     # The upper edge of the Marchenko-Pastur law, for the series that vary at all.
-    variances = xp.einsum("tn,tn->n", clipped, clipped) / steps
-    others = xp.maximum(xp.sum(variances > MIN_SPREAD) - most, 1)
-    chance = (variances.sum() - strengths.sum()) / others * (1 + (series / steps) ** 0.5) ** 2
-    width = 1 / xp.sum(xp.square(loadings**2), axis=0)
-    wide = width > xp.maximum(MIN_WIDTH_SHARE * others, MIN_SERIES_PER_COMPONENT)
-    return loadings[:, wide & (strengths > CHANCE_MARGIN * xp.maximum(chance, MIN_SPREAD))]
+    others = max(np.sum(variances > MIN_SPREAD) - most, 1)
+    edge = (1 + (len(variances) / steps) ** 0.5) ** 2
+    chance = (variances.sum() - strengths.sum()) / others * edge
+    width = 1 / np.sum(np.square(loadings**2), axis=0)
+    wide = width > max(MIN_WIDTH_SHARE * others, MIN_SERIES_PER_COMPONENT)
+    return loadings[:, wide & (strengths > CHANCE_MARGIN * max(chance, MIN_SPREAD))]
 
 
 def fit_common(
@@ -146,6 +157,9 @@ def _fit_factors(
 def _regress(weighted: Array, weights: Array, design: Array) -> Array:
     """Weighted least squares of each row on the columns of `design`, given weights x targets."""
     xp, rank = namespace(weights), design.shape[1]
+    pulls = product(weighted, design)
+    if rank == 1:
+        return pulls / (product(weights, design * design) * (1 + RIDGE) + 1e-30)
     rows, columns = np.triu_indices(rank)
     places = np.empty((rank, rank), int)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
@@ -153,4 +167,4 @@ def _regress(weighted: Array, weights: Array, design: Array) -> Array:
     grams = product(weights, pairs)[:, xp.asarray(places)]
     ridge = RIDGE * xp.trace(grams, axis1=1, axis2=2) / rank + 1e-30
     grams = grams + ridge[:, None, None] * xp.eye(rank, dtype=grams.dtype)
-    return solve_spd(grams, product(weighted, design), check=False)
+    return solve_spd(grams, pulls, check=False)

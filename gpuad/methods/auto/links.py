@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.devices import to_host
 from gpuad.core.observation import Observation
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import column_median
@@ -72,7 +73,9 @@ def prepare_links(
     expected = baseline.expected / link_noise
     residual = (observation.values / baseline.typical / link_noise - expected) * observed
     link_levels = xp.maximum(column_median(expected), 0)
-    flow_levels = estimate_flows(link_levels[None], xp.any(observed, axis=0)[None], routing)[0]
+    # On the host, since a GPU would need hundreds of launches for one step.
+    usual = to_host(link_levels)[None], to_host(xp.any(observed, axis=0))[None]
+    flow_levels = xp.asarray(estimate_flows(*usual, replace(routing, device="cpu"))[0])
     shares, busy = divide_or_zero(expected, link_levels).T, link_levels[:, None] > 0
     relative_load = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
     relative_load = xp.maximum(relative_load, MIN_RELATIVE_LOAD)

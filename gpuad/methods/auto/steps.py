@@ -1,5 +1,7 @@
 """How anomalous a time step is as a whole, when many series may each be a little off."""
 
+from collections.abc import Sequence
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import MAX_DEVIATIONS, MIN_SPREAD, noise_scale
@@ -23,7 +25,8 @@ def score_steps(values: Array, observed: Array, cycle: int) -> Array:
     units = noise_scale(values, observed)
     levels, changes = standardise(values, observed, units, MIN_SPREAD, MAX_DEVIATIONS)
     counts = xp.sum(observed, axis=1).astype(values.dtype)
-    distance = _distance(levels, counts) + _distance(changes, counts)
+    pulls = _decorrelate(levels, changes)
+    distance = _distance(levels, pulls[0], counts) + _distance(changes, pulls[1], counts)
     present = (counts > 0).astype(distance.dtype)
     far = max(1, int(REACH_SHARE * cycle))
     means = [
@@ -33,13 +36,19 @@ def score_steps(values: Array, observed: Array, cycle: int) -> Array:
     return (OWN_WEIGHT * distance + sum(means)) / (2 * (OWN_WEIGHT + len(means)))
 
 
-def _distance(scaled: Array, counts: Array) -> Array:
+def _decorrelate(*scaled: Array) -> Sequence[Array]:
+    """Each (T, series) times the inverse of its covariance, where that can be estimated."""
+    xp, (steps, series) = namespace(scaled[0]), scaled[0].shape
+    if series > min(MAX_SERIES_TO_DECORRELATE, steps // 2):
+        return scaled
+    clipped = (xp.clip(each, -CLIP_DEVIATIONS, CLIP_DEVIATIONS) for each in scaled)
+    covariances = xp.stack([each.T @ each for each in clipped]) / steps
+    covariances += SHRINKAGE * xp.eye(series, dtype=covariances.dtype)
+    return [a @ b for a, b in zip(scaled, invert_spd(covariances, check=False), strict=True)]
+
+
+def _distance(scaled: Array, pulls: Array, counts: Array) -> Array:
     """Each step's root mean square after decorrelating, as a multiple of the usual step's."""
-    xp, (steps, series) = namespace(scaled), scaled.shape
-    pulls = scaled
-    if series <= min(MAX_SERIES_TO_DECORRELATE, steps // 2):
-        clipped = xp.clip(scaled, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
-        ridge = SHRINKAGE * xp.eye(series, dtype=scaled.dtype)
-        pulls = scaled @ invert_spd((clipped.T @ clipped / steps + ridge)[None], check=False)[0]
+    xp = namespace(scaled)
     distance = xp.sqrt(divide_or_zero(xp.maximum(xp.einsum("tn,tn->t", pulls, scaled), 0), counts))
     return distance / xp.maximum(masked_median(distance[:, None], counts[:, None] > 0), 0.1)

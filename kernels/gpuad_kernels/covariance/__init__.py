@@ -26,11 +26,12 @@ def invert_covariance(
     """
     xp = namespace(present)
     engine = engine_for(present, __name__)
-    shared, diagonal = common * present, xp.arange(present.shape[1])
-    covariance = shared[:, :, None] * shared[:, None, :]
+    shared = common * present
+    covariance = xp.ascontiguousarray(shared[:, :, None] * shared[:, None, :])
     engine.scatter(flow_variances, present, *paths, covariance)
-    own = covariance[:, diagonal, diagonal] * (1 + DIAGONAL_MARGIN)
-    covariance[:, diagonal, diagonal] = own + link_variances
+    diagonal = covariance.reshape(len(present), -1)[:, :: present.shape[1] + 1]
+    diagonal *= 1 + DIAGONAL_MARGIN
+    diagonal += link_variances
     inverse, precision = invert_spd(covariance, check=False), xp.zeros_like(flow_variances)
     engine.gather(inverse, present, *paths, precision)
     return inverse, precision
