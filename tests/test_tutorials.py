@@ -6,11 +6,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 DOCS = Path(__file__).parents[1] / "docs"
 
 
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
 def run(page, language, command, folder):
-    blocks = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    blocks = blocks_of(page, language)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     return subprocess.check_output(
         [*command, "\n".join(blocks)], cwd=folder, env=os.environ | {"PATH": path}, text=True
@@ -28,6 +34,7 @@ def test_the_operator_gets_a_report_and_alerts(tmp_path):
 
 def test_the_researcher_runs_trains_and_adds_a_method(tmp_path):
     printed = run("tutorial-researcher.md", "python", [sys.executable, "-c"], tmp_path)
-    figures = dict(re.findall(r"(\S+) +AUC (\S+)", printed))
-    assert float(figures["auto"]) > float(figures["Median"]) > 0.5
-    assert "Flow LON>PRG rose" in printed
+    shown, number = "".join(blocks_of("tutorial-researcher.md", "text")), r"\d+\.\d+"
+    assert re.sub(number, "", printed) == re.sub(number, "", shown)
+    comp, ref = ([*map(float, re.findall(number, text))] for text in (printed, shown))
+    assert comp == pytest.approx(ref, abs=0.01)

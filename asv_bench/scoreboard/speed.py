@@ -22,6 +22,11 @@ MAIN_JOB: list[tuple[Any, ...]] = [
     ("Ten times the series", "main_job.Growth", "series"),
     ("Ten times the steps", "main_job.Growth", "steps"),
     ("100,000 x 2,016", "main_job.Widest", "bytes"),
+    (
+        "Three weeks of Abilene with a report, in a new process",
+        "first_call.AgainstRelease",
+        "speed_up",
+    ),
     ("An `abilene` window", "main_job.AbileneWindow", "rolling"),
     ("1,000 links and 20,000 flows", "scale.AgainstRelease", "speed_up"),
     *(

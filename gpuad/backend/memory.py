@@ -1,5 +1,6 @@
 """The memory of the host and of the GPUs."""
 
+import ctypes
 import os
 import sys
 from contextlib import suppress
@@ -25,6 +26,12 @@ def reuse_freed_memory() -> None:
     It raises its thresholds to the largest block that it has freed. This one is never touched.
     """
     np.empty(PRIMING_BYTES, dtype=np.uint8)
+
+
+def release_freed_memory() -> None:
+    """Have glibc return the freed blocks that lie between others. A service would grow by them."""
+    with suppress(AttributeError, OSError, TypeError):  # Other C libraries have no such call.
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def device_bytes(device: str) -> float:

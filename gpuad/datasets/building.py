@@ -19,6 +19,21 @@ Files = Iterator[tuple[str, dict[str, Any]]]
 GEANT_CLOCK_ERROR = pd.Timestamp("2005-05-04 15:30") - pd.Timestamp("2005-01-01 00:30")
 # The machines of the Server Machine Dataset that the `smd` protocol scores.
 SMD_MACHINES = "1-3 1-5 1-7 2-1 2-3 2-5 2-8 2-9 3-11 3-2 3-4 3-7 3-8"
+BGP_FIRST_DAYS = {
+    "Code_Red_I": "2001-07-17",
+    "Nimda": "2001-09-16",
+    "Slammer": "2003-01-23",
+    "Moscow_blackout": "2005-05-23",
+    "WannaCrypt": "2017-05-10",
+}
+BGP_COLUMNS = [
+    *("announcements", "withdrawals", "announced_prefixes", "withdrawn_prefixes", "mean_path"),
+    *("max_path", "mean_unique_path", "duplicate_announcements", "implicit_withdrawals"),
+    *("duplicate_withdrawals", "max_edit", "arrival_rate", "mean_edit"),
+    *(f"max_path_{length}" for length in range(11, 21)),
+    *(f"max_edit_{distance}" for distance in range(7, 17)),
+    *("igp", "egp", "incomplete", "packet_size", "label"),
+]
 
 
 def build_traces(downloads: Path, out: Path) -> Iterator[Path]:
@@ -99,17 +114,44 @@ def _nab(folder: Path) -> Files:
             labels = np.zeros(len(table), bool)
             for start, end in windows:
                 labels |= (table.index >= start) & (table.index <= end)
-            edges = np.flatnonzero(np.diff(labels, prepend=False, append=False)).reshape(-1, 2)
-            yield (
-                f"incidents/nab/{name.removesuffix('.csv').replace('/', '--')}.npz",
-                {
-                    "values": table.to_numpy(np.float32),
-                    "names": _names(table.columns),
-                    "timestamps": table.index.to_numpy("datetime64[ms]"),
-                    "labels": labels,
-                    "incidents": edges - [0, 1],
-                },
-            )
+            yield _recording(f"nab/{name.removesuffix('.csv').replace('/', '--')}", table, labels)
+
+
+def _mscloud(folder: Path) -> Files:
+    """Each group's series side by side. Some list a time twice."""
+    described = _find(folder, "*.csv-metadata.json")
+    for group in dict.fromkeys(path.parent for path in described):
+        tables = {
+            path.stem: pd.read_csv(path, index_col=0, parse_dates=True).groupby(level=0)
+            for path in sorted(group.glob("*.csv"))
+        }
+        values = pd.DataFrame({name: rows["Value"].mean() for name, rows in tables.items()})
+        labels = pd.DataFrame({name: rows["Label"].max() for name, rows in tables.items()})
+        yield _recording(f"mscloud/{group.name}", values, (labels > 0).any(axis=1).to_numpy())
+
+
+def _bgp(folder: Path) -> Files:
+    """A row has the time of day in four columns, 37 features and a label. Some are missing."""
+    for path in _find(folder, *(f"{name}.csv" for name in BGP_FIRST_DAYS)):
+        rows = pd.read_csv(path, header=None, names=["", "hour", "minute", "second", *BGP_COLUMNS])
+        minutes = 60 * rows["hour"] + rows["minute"]
+        minutes += 24 * 60 * (minutes.diff() < 0).cumsum()
+        times = pd.Timestamp(BGP_FIRST_DAYS[path.stem]) + pd.to_timedelta(minutes, "min")
+        table = rows[BGP_COLUMNS].set_axis(times).asfreq("min")
+        labels = (table.pop("label").ffill() > 0).to_numpy()
+        # This feature is corrupt at the source.
+        yield _recording(f"bgp/{path.stem}", table.drop(columns="arrival_rate"), labels)
+
+
+def _recording(name: str, table: pd.DataFrame, labels: np.ndarray) -> tuple[str, dict[str, Any]]:
+    edges = np.flatnonzero(np.diff(labels, prepend=False, append=False)).reshape(-1, 2)
+    return f"incidents/{name}.npz", {
+        "values": table.to_numpy(np.float32),
+        "names": _names(table.columns),
+        "timestamps": table.index.to_numpy("datetime64[ms]"),
+        "labels": labels,
+        "incidents": edges - [0, 1],
+    }
 
 
 BUILDERS: dict[str, Callable[[Path], Files]] = {
@@ -117,4 +159,6 @@ BUILDERS: dict[str, Callable[[Path], Files]] = {
     "geant": _geant,
     "smd": _smd,
     "nab": _nab,
+    "mscloud": _mscloud,
+    "bgp": _bgp,
 }

@@ -13,6 +13,7 @@ import pandas as pd
 
 from gpuad.api.detection import Detection
 from gpuad.api.stream import Stream
+from gpuad.backend.memory import release_freed_memory
 from gpuad.core.errors import InputError
 from gpuad.core.polling import find_strays, polling_step
 from gpuad.core.timegrid import as_ticks
@@ -26,7 +27,7 @@ from gpuad.live.sinks.metrics import Metrics
 from gpuad.live.sources.batch import Batch, Known
 from gpuad.live.stopping import Stopper
 
-SAVE_EVERY = 100
+SAVE_EVERY, RELEASE_EVERY = 100, 50  # steps
 MAX_NOTICES, MAX_REMEMBERED_NOTICES = 3, 1000
 KINDS = ("scored", "incomplete", "duplicate", "late", "stray", "malformed", "half-written")
 
@@ -205,6 +206,8 @@ class Watcher:
             self.metrics.observe(result, is_latest=not self._rows_left)
         if announced or self._unsaved >= SAVE_EVERY:
             self._save()
+        if self.counts["scored"] % RELEASE_EVERY == 0:
+            release_freed_memory()
 
     def _skip(self, kind: str, cause: str) -> None:
         if self.catching_up and kind in ("late", "duplicate"):

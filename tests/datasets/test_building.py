@@ -2,6 +2,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -51,3 +52,31 @@ def test_labelled_sets(tmp_path):
     out = build(tmp_path)
     assert np.load(out / "smd/machine-1-3.npz")["labels"].tolist() == [False, True]
     assert np.load(out / "incidents/nab/realA--b.npz")["incidents"].tolist() == [[1, 2]]
+
+
+def assert_rebuilt(folder, data_dir, file):
+    comp, ref = (np.load(each / "incidents" / file) for each in (build(folder), data_dir))
+    for key in comp:
+        np.testing.assert_array_equal(comp[key], ref[key])
+
+
+def test_bgp_minutes_get_their_days_and_gaps(data_dir, tmp_path):
+    trace = np.load(data_dir / "incidents/bgp/Nimda.npz")
+    times, rows = pd.DatetimeIndex(trace["timestamps"]), np.insert(trace["values"], 11, 7, axis=1)
+    clock = [100 * times.hour + times.minute, times.hour, times.minute, times.second]
+    table = pd.DataFrame(np.column_stack([*clock, rows, 2 * trace["labels"] - 1])).dropna()
+    (tmp_path / "bgp").mkdir()
+    table.astype(int).to_csv(tmp_path / "bgp/Nimda.csv", header=False, index=False)
+    assert_rebuilt(tmp_path, data_dir, "bgp/Nimda.npz")
+
+
+def test_mscloud_series_are_joined_by_time(data_dir, tmp_path):
+    name = "application-crash-rate-1"
+    trace = np.load(data_dir / f"incidents/mscloud/{name}.npz")
+    (folder := tmp_path / "mscloud/data" / name).mkdir(parents=True)
+    for k, series in enumerate(trace["names"]):
+        columns = {"Value": trace["values"][:, k], "Label": trace["cell_labels"][:, k].astype(int)}
+        table = pd.DataFrame(columns, trace["timestamps"]).dropna().rename_axis("TimeStamp")
+        table.iloc[[0, *range(len(table))]].to_csv(folder / f"{series}.csv")
+        (folder / f"{series}.csv-metadata.json").write_text("{}")
+    assert_rebuilt(tmp_path, data_dir, f"mscloud/{name}.npz")

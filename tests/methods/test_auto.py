@@ -4,6 +4,7 @@ import pytest
 import gpuad
 from gpuad.core.sliding import flank_sum
 from gpuad.datasets.backbone import Backbone
+from gpuad.datasets.kasai import draw_synthetic
 from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.evaluation.tuning import score_scenario
 from gpuad.methods.auto import covariance
@@ -189,3 +190,12 @@ def test_working_in_parts_changes_nothing(monkeypatch, routed):
     comp = gpuad.detect(loads, **call)
     np.testing.assert_allclose(comp.scores, ref.scores, rtol=1e-9)
     assert comp.events().equals(ref.events())
+
+
+def test_many_hidden_flows_that_rise_a_little_outrank_the_calm_ones():
+    scenario = draw_synthetic(1, np.random.default_rng(0), nodes=40, flows=1500, steps=168)
+    loads, routing = scenario.data.copy(), scenario.routing.toarray()
+    rising = np.flatnonzero(routing[routing.sum(axis=1).argmax()])
+    loads[100] += 0.15 * routing[:, rising].sum(axis=1)
+    scores = gpuad.detect(loads, routing=routing, period=24).scores
+    assert np.quantile(scores[100, rising], 0.1) > np.quantile(scores, 0.9)

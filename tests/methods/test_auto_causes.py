@@ -1,14 +1,21 @@
 """What broke: planted faults must be one event each, with the right cause, links and span."""
 
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from typer.testing import CliRunner
 
 import gpuad
 from gpuad.cli.main import app
+from gpuad.core.linkgraph import recover_graph
+from gpuad.datasets.backbone import Backbone
 from gpuad.io import read_topology
+from gpuad.methods.auto.faults import record
+from gpuad.methods.auto.faults.detours import Detours
 
 pytestmark = pytest.mark.filterwarnings("ignore:The paths that traffic took")
 every_seed = pytest.mark.parametrize("seed", range(3))
@@ -355,3 +362,27 @@ def test_the_command_prints_a_sentence_for_each_event(tmp_path, monkeypatch):
     run = CliRunner().invoke(app, ["detect", "loads.csv", "--topology", "net.graphml"])
     (summary,) = network.detect("topology").events()["summary"]
     assert summary in " ".join(run.stdout.split())
+
+
+def test_many_shifts_at_once_are_the_medians_inside_less_those_outside(monkeypatch):
+    monkeypatch.setattr(record, "MAX_LOT_CELLS", 20)
+    rng, edge = np.random.default_rng(0), record.EDGE_STEPS
+    loads = np.where(rng.random((90, 3)) < 0.1, np.nan, rng.normal(size=(90, 3)))
+    known = record.Record(loads, np.zeros_like(loads), rng.uniform(1, 2, 90), np.ones(3))
+    spans = np.sort(rng.integers(90, size=(40, 2)), axis=1)
+    for (first, last), shift in zip(spans, known.shifts(*spans.T), strict=True):
+        depths = np.minimum(np.arange(90) - first, last - np.arange(90))
+        inside, outside = (depths >= 0) & (depths < edge), (depths < 0) & (depths >= -edge)
+        ref = pd.DataFrame(loads[inside]).median() - pd.DataFrame(loads[outside]).median().fillna(0)
+        np.testing.assert_allclose(shift.loads, ref.fillna(0), atol=1e-12)
+        assert shift.scale == pytest.approx(known.scale[inside].mean())
+
+
+def test_a_large_network_takes_the_detours_that_a_small_one_does():
+    backbone = Backbone.draw(np.random.default_rng(0), days=1)
+    matrix, names = sparse.csc_array(backbone.routing.to_numpy(float)), backbone.routing
+    graph = recover_graph(matrix.tocsr(), SimpleNamespace(links=names.index, flows=names.columns))
+    edges = graph.both_ways(graph.edges_of(np.array([0])))
+    comp, ref = (Detours(graph, form).around(edges) for form in (matrix, matrix.toarray()))
+    assert ref.change.any()
+    np.testing.assert_allclose(comp.change.toarray(), ref.change, atol=1e-12)

@@ -1,4 +1,6 @@
+import json
 import re
+from base64 import b64decode
 from dataclasses import replace
 from html.parser import HTMLParser
 from io import BytesIO
@@ -121,6 +123,32 @@ def test_ends_are_read_only_from_names_that_form_a_network():
 def test_nodes_in_one_place_are_drawn_apart():
     points = lay_out({0: ("a", "b")}, {"a": (5, 5), "b": (5, 5)}).points
     assert np.linalg.norm(points["a"] - points["b"]) > 20
+
+
+@pytest.mark.parametrize(
+    "pairs", ["ab bc cd de ef fa", "ab ac ad ae af", "ab bc cd", "ab bc ca de ef", "ab ba aa"]
+)
+def test_nodes_are_drawn_apart_and_nearest_to_a_neighbour(pairs):
+    points = lay_out(dict(enumerate(map(tuple, pairs.split()))), None).points
+    gaps = {a + b: np.linalg.norm(points[a] - points[b]) for a in points for b in points if a != b}
+    assert min(gaps.values()) > 20
+    linked = [gaps[pair] for pair in pairs.split() if pair in gaps]
+    assert np.mean(linked) <= np.mean(list(gaps.values()))
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1, 1e60])
+def test_a_chart_holds_the_values_of_any_size_and_their_gaps(unit, tmp_path):
+    scores = noise(300, 2)
+    scores[100, 0] = 50
+    result = direct(scores)
+    observed = result._host["observed"] = unit * np.where(scores < 0.1, np.nan, scores)
+    source = Page(result, tmp_path).source
+    chart = json.loads(re.search(r'application/json">(.*?)</script', source)[1])["events"][0][
+        "chart"
+    ]
+    line = np.frombuffer(b64decode(chart["lines"][0]), "<f4").astype(float) * chart["scale"]
+    np.testing.assert_allclose(line, observed[:, 0], rtol=1e-6)
+    assert np.frombuffer(b64decode(chart["x"]), "<f8").tolist() == list(range(300))
 
 
 def test_names_and_notices_stay_text(tmp_path):

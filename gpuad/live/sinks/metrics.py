@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class Metrics:
         self._watcher, self._most = watcher, most
         self.source_failures: Callable[[], int] = lambda: 0
         self._errors, self._counts, self._levels = np.zeros(0), np.zeros(0), np.zeros(0)
-        self._series: dict[str, list[tuple[str, float]]] = {}
+        self._series: dict[str, tuple[Sequence[Any], np.ndarray, np.ndarray]] = {}
         self._omitted = 0
         host, _, port = address.rpartition(":")
         registry = client.CollectorRegistry()
@@ -81,10 +81,9 @@ class Metrics:
 
     def collect(self) -> Iterator[Any]:
         watcher = self._watcher
+        series = self._series  # The next step may replace it meanwhile.
         for name, meaning in _OF_A_SERIES.items():
-            yield self._family(
-                name, meaning, ["series"], [((n,), v) for n, v in self._series.get(name, ())]
-            )
+            yield self._family(name, meaning, ["series"], _samples(*series[name]) if series else [])
         incidents = watcher.announcer.open_messages()
         causes = Counter(message["cause"] for message in incidents)
         yield self._family(
@@ -172,12 +171,16 @@ class Metrics:
         lower = np.where(expected >= 0, np.maximum(expected - width, 0), expected - width)
         values = observed, expected, lower, expected + width, scores
         self._series = {
-            name: [
-                (shortened(names[k], 200), float(each[k])) for k in places if np.isfinite(each[k])
-            ]
+            name: (labels.flow_names, flows, each)
+            if name == "score"
+            else (labels.link_names, links, each)
             for name, each in zip(_OF_A_SERIES, values, strict=True)
-            for names, places in [
-                (labels.flow_names, flows) if name == "score" else (labels.link_names, links)
-            ]
         }
         self._omitted = len(observed) - len(links)
+
+
+def _samples(
+    names: Sequence[Any], places: np.ndarray, values: np.ndarray
+) -> list[tuple[tuple[str], float]]:
+    places = places[np.isfinite(values[places])].tolist()
+    return [((shortened(names[k], 200),), float(values[k])) for k in places]

@@ -107,13 +107,14 @@ class Memory:
 
 def _append(store: Array, used: int, fresh: list[Array]) -> Array:
     """Put the `fresh` rows after those `used`, drop the oldest that do not fit, and view them."""
-    rows = namespace(store).concatenate([store[:0], *fresh])[-len(store) :]
+    rows = fresh[0] if len(fresh) == 1 else namespace(store).concatenate([store[:0], *fresh])
+    rows = rows[-len(store) :]
     kept = min(used, len(store) - len(rows))
     if dropped := used - kept:
-        block = max(dropped, kept // MAX_MOVES)
+        block = max(dropped, kept // MAX_MOVES)  # Rows that overlap need a copy in between.
         for first in range(0, kept, block):
             stop = min(first + block, kept)
-            store[first:stop] = store[first + dropped : stop + dropped].copy()
+            store[first:stop] = store[first + dropped : stop + dropped]
     store[kept : kept + len(rows)] = rows
     return store[: kept + len(rows)]
 
@@ -129,4 +130,4 @@ def last_steps(past: Array, steps: int) -> Array:
 
 def as_single(values: Array) -> Array:
     xp = namespace(values)
-    return xp.minimum(xp.maximum(values, -LARGEST), LARGEST).astype(xp.float32)
+    return values.clip(-LARGEST, LARGEST, out=xp.empty_like(values, dtype=xp.float32))
