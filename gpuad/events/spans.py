@@ -47,7 +47,7 @@ def find_spans(
     stretches = find_stretches(np.flatnonzero(seeds), pause)
     taken = np.zeros(len(sizes), bool)
     # A span ends within a few steps, which Python walks sooner than NumPy starts.
-    extension = partial(_extension, memoryview(significance), memoryview(sizes), pause=pause)
+    extension = partial(_extension, significance.data, sizes.data, pause=pause)
     for first, last in sorted(
         stretches, key=lambda ends: -np.fmax.reduce(sizes[ends[0] : ends[1] + 1])
     ):

@@ -70,7 +70,7 @@ def _beyond_chance(
     strengths, rotation = np.linalg.eigh(gram)
     strengths, loadings = strengths[-most:], basis @ rotation[:, -most:]
     # The upper edge of the Marchenko-Pastur law, for the series that vary at all.
-    others = max(np.sum(variances > MIN_SPREAD) - most, 1)
+    others = max(int(np.sum(variances > MIN_SPREAD)) - most, 1)
     edge = (1 + (len(variances) / steps) ** 0.5) ** 2
     chance = (variances.sum() - strengths.sum()) / others * edge
     width = 1 / np.sum(np.square(loadings**2), axis=0)

@@ -126,9 +126,11 @@ def _nearby_log_odds(sizes: Any, precisions: Any, odds: Any, gain: float, reach:
     return np.log(odds + gain * near @ np.minimum(precisions * sizes**2, 1))
 
 
-def _pass_over(sizes: Any, rarity: Any, *args: Any) -> tuple[Any, Any]:
+def _pass_over(sizes: Any, rarity: Any, deviations: Any, scale: Any, noise: Any) -> Any:
     cells = sizes.copy("F"), rarity.copy("F")
-    changes.pass_over(*cells, *args, changes.Faint(edge=1.5, limit=2.5, half=2.0))
+    changes.pass_over(
+        *cells, deviations, scale, noise, changes.Faint(edge=1.5, limit=2.5, half=2.0)
+    )
     return cells
 
 

@@ -38,7 +38,7 @@ def _compiled(program: Program, real: Any) -> Function:
 def _binder(real: Any) -> Binder:
     def compile_helper(function: Function) -> Function:
         # A call would keep the loop around it from vectorising.
-        loops = any(step.opname == "FOR_ITER" for step in dis.get_instructions(function))
+        loops = dis.opmap["FOR_ITER"] in function.__code__.co_code[::2]
         return subroutine(function, forceinline=not loops)
 
     return Binder(compile_helper, arithmetic(real) | {mine: range})

@@ -45,7 +45,7 @@ class Scales(NamedTuple):
         return LogScale.of(self.amounts, self.counting_unit, self.negative)
 
     def of(self, series: Array | slice) -> "Scales":
-        return self._make(part[series] for part in self)
+        return Scales(*(part[series] for part in self))
 
     def to_logs(self, loads: Array) -> tuple[Array, Array]:
         """Of `loads` with NaN: the logarithms with 0, and where they were observed."""
