@@ -28,7 +28,7 @@ EACH_STEP = {
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
-    "auto": (1893, 111, 34),
+    "auto": (1393, 62, 36),
     "unrolled": (1005, 25, 6),
     "wavelet": (184, 12, 2),
     "pca": (156, 7, 5),

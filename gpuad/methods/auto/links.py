@@ -12,7 +12,7 @@ from gpuad.core.observation import Observation
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import column_median
 from gpuad.events import tails
-from gpuad.events.usual import estimate_flows
+from gpuad.events.usual import flows_at
 from gpuad.methods.auto.baseline import Baseline
 from gpuad_kernels.median import masked_median
 
@@ -74,8 +74,8 @@ def prepare_links(
     residual = (observation.values / baseline.typical / link_noise - expected) * observed
     link_levels = xp.maximum(column_median(expected), 0)
     # On the host, since a GPU would need hundreds of launches for one step.
-    usual = to_host(link_levels)[None], to_host(xp.any(observed, axis=0))[None]
-    flow_levels = xp.asarray(estimate_flows(*usual, replace(routing, device="cpu"))[0])
+    usual = to_host(xp.where(xp.any(observed, axis=0), link_levels, xp.nan))[None]
+    (flow_levels,) = map(xp.asarray, flows_at(usual, [0], replace(routing, device="cpu")))
     shares, busy = divide_or_zero(expected, link_levels).T, link_levels[:, None] > 0
     relative_load = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
     relative_load = xp.maximum(relative_load, MIN_RELATIVE_LOAD)

@@ -111,10 +111,11 @@ def _append(store: Array, used: int, fresh: list[Array]) -> Array:
     rows = rows[-len(store) :]
     kept = min(used, len(store) - len(rows))
     if dropped := used - kept:
-        block = max(dropped, kept // MAX_MOVES)  # Rows that overlap need a copy in between.
+        block = max(dropped, kept // MAX_MOVES)
         for first in range(0, kept, block):
-            stop = min(first + block, kept)
-            store[first:stop] = store[first + dropped : stop + dropped]
+            moved = store[first + dropped : min(first + dropped + block, used)]
+            # A GPU's plain copy is undefined where its source and its target overlap.
+            store[first : first + len(moved)] = moved.copy() if block > dropped else moved
     store[kept : kept + len(rows)] = rows
     return store[: kept + len(rows)]
 
