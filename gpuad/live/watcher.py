@@ -26,6 +26,7 @@ from gpuad.live.keeper import Keeper
 from gpuad.live.sinks.metrics import Metrics
 from gpuad.live.sources.batch import Batch, Known
 from gpuad.live.stopping import Stopper
+from gpuad.methods.auto.causal.engine import Engine
 
 SAVE_EVERY, RELEASE_EVERY = 100, 50  # steps
 MAX_NOTICES, MAX_REMEMBERED_NOTICES = 3, 1000
@@ -106,6 +107,11 @@ class Watcher:
             self._said = {notice, *(self._said if len(self._said) < MAX_REMEMBERED_NOTICES else ())}
         for kind, cause in batch.skipped:
             self._skip(kind, cause)
+        if isinstance(engine := self.stream._engine, Engine):
+            # A wide stream takes seconds to learn its noise, which no alert should wait for.
+            engine.defers = True
+            with self._stopper.whole():
+                engine.catch_up()
         if len(batch.rows):
             self._score(self.announcer.policy.masked(batch.rows))
         self._save(idle=not len(batch.rows))

@@ -113,7 +113,9 @@ def receiver(answer=lambda request: (200, ""), port=0, context=None):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            self.body = self.rfile.read(int(self.headers["Content-Length"]))
+            self.body = self.rfile.read(length := int(self.headers["Content-Length"]))
+            if len(self.body) < length:  # The sender was killed halfway, and got no answer.
+                return
             status, text = answer(self)
             if status == 200:
                 server.bodies.append(self.body)

@@ -1,9 +1,15 @@
 """What a stream remembers, and the forecast that a wide one makes of it ahead of time."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpuad
+from gpuad.live.announcer import Announcer
+from gpuad.live.sources.batch import Batch
+from gpuad.live.watcher import Watcher
 from gpuad.methods.auto.causal import early
 from gpuad.methods.auto.causal.memory import Memory
 
@@ -75,3 +81,27 @@ def test_a_forecast_made_early_is_as_good(loads, request):
     usual = error()
     request.getfixturevalue("parts")
     assert usual != error() == pytest.approx(usual, rel=0.03)
+
+
+@pytest.mark.parametrize("then", ["idle", "save", "new series", "gap", "row"])
+def test_a_watcher_learns_the_noise_after_its_poll_and_expects_the_same(loads, then, tmp_path):
+    frame = pd.DataFrame(loads, pd.date_range("2026-01-05", periods=len(loads), freq="30min"))
+    ref, comp = gpuad.Stream(), gpuad.Stream()
+    for stream in (ref, comp):
+        stream.update(frame[: 2 * CYCLE - 1])
+    watcher = Watcher(comp, Announcer(lambda _: None), print)
+    learner, reader = comp._engine.learner, comp._engine.learner.reader
+    ref.update(frame[2 * CYCLE - 1 : 2 * CYCLE])
+    watcher.take(Batch(frame[2 * CYCLE - 1 : 2 * CYCLE]))
+    assert learner.reader is reader
+    rest = frame[2 * CYCLE + 20 * (then == "gap") :][:30]
+    if then == "idle":
+        watcher.take(Batch())
+        assert learner.reader is not reader
+    elif then == "save":
+        comp.save(tmp_path / "state.npz")
+        comp = gpuad.load(tmp_path / "state.npz")
+    elif then == "new series":
+        rest = rest.assign(new=1.0)
+    with warnings.catch_warnings(action="ignore", category=gpuad.Notice):
+        pd.testing.assert_frame_equal(comp.update(rest).scores, ref.update(rest).scores)

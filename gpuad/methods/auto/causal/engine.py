@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import all_to_host, to_device, to_host
+from gpuad.backend.devices import all_to_host, to_device, to_host, using
 from gpuad.core.estimate import Estimate
 from gpuad.core.labels import Labels
 from gpuad.core.linkgraph import LinkGraph
@@ -62,6 +62,9 @@ class Engine:
     topology: LinkGraph | None = None
     watch: Any = None  # a `Watch`, after the warm-up
     move: Move | None = None
+    # Whether noise that is due at the end of a run waits for `catch_up`. The results are the same.
+    defers: bool = field(default=False, init=False)
+    _is_behind: bool = field(default=False, init=False)
     _cache: Any = field(default=None, init=False)
 
     @classmethod
@@ -101,6 +104,7 @@ class Engine:
 
     def run(self, loads: Array, times: Sequence[Any], run: Run) -> Estimate:
         """Score `loads` (T, links) of float64, NaN where missing, and learn from them."""
+        self.catch_up()
         xp, learner, parts = namespace(loads), self.learner, []
         done = warm_up = 0
         while done < len(loads):
@@ -113,9 +117,12 @@ class Engine:
                 rows = rows[: len(forecast.scale)]
                 parts += self._score(rows, forecast, host, times[done : done + len(rows)])
                 self._settle()
-            if learner.room == 0:
-                self.refit()
             done += len(rows)
+            if learner.room == 0:
+                can_wait = self.defers and done == len(loads) and not self.warming
+                self._is_behind = can_wait and learner.has_grown()
+                if not self._is_behind:
+                    self.refit()
             run.on_progress(done, len(loads))
         scores, sizes, significance, expected, crowd, codes, step_scores = (
             xp.concatenate(part) if len(part) > 1 else part[0] for part in zip(*parts, strict=True)
@@ -133,8 +140,16 @@ class Engine:
             step_scores=step_scores,
         )
 
+    def catch_up(self) -> None:
+        """Do the refit that was deferred, if there is one. All that needs it calls this first."""
+        if self._is_behind:
+            self._is_behind = False
+            with using(self.routing.device):
+                self.refit()
+
     def study(self, loads: Array, times: Sequence[Any]) -> None:
         """Learn from `loads` without judging them."""
+        self.catch_up()
         self.learner.study(loads)
         self.ledger.skip(times)
         if not self.warming:
@@ -142,6 +157,7 @@ class Engine:
 
     def refit(self, turn: int = 0, noise: bool = False) -> None:
         """End the lot, and go on `turn` steps later in the week."""
+        self.catch_up()
         learner = self.learner
         if learner.reader is None and learner.room:
             return learner.note_gap(turn)
@@ -152,6 +168,7 @@ class Engine:
 
     def reroute(self, routing: Routing, labels: Labels) -> None:
         """Go on under other routes, which no topology explains."""
+        self.catch_up()
         if (routing.matrix != self.routing.matrix).nnz:
             self.topology = None
             self.learner.reroute(routing)
@@ -162,6 +179,7 @@ class Engine:
 
     def widen(self, routing: Routing, labels: Labels) -> None:
         """Take further measured series in."""
+        self.catch_up()
         if self.watch is not None:
             self.watch.widen(routing.links)
         self.learner.widen(routing)

@@ -71,7 +71,7 @@ class Learner:
         self.memory.note(loads)
         self.done += len(loads) if self.reader else int(xp.sum(xp.any(~xp.isnan(loads), axis=1)))
         self.steps += len(loads)
-        if self.reader and len(self.baseline) == 1 + self.lot and not self._has_grown(self.room):
+        if self.reader and len(self.baseline) == 1 + self.lot and not self.has_grown(self.room):
             self._early.advance(self.memory, self.reader.scales, self.room)
 
     def note_gap(self, steps: int) -> None:
@@ -91,7 +91,7 @@ class Learner:
         changed = memory.keep_out(held, self.lot)
         memory.turn(turn)
         xp, known = namespace(memory.loads), self._find_known()
-        if noise or old is None or self._has_grown() or self._has_newcomers(known, old.known):
+        if noise or old is None or self.has_grown() or self._has_newcomers(known, old.known):
             self._learn_noise(known)
             if not noise:  # Or else the errors that were met no longer stand for those to come.
                 self.reader.worst = 0 * self.reader.worst if old is None else old.worst
@@ -211,7 +211,7 @@ class Learner:
             * reader.scales.typical
         )
 
-    def _has_grown(self, more: int = 0) -> bool:
+    def has_grown(self, more: int = 0) -> bool:
         """Whether the noise is due to be learned again, after this many `more` steps."""
         due = min(GROWTH_SHARE * self.noise_learned, self.memory.window)
         return self.steps + more - self.noise_learned >= due

@@ -38,6 +38,7 @@ WATCH = ("runs", "previous", "retired")
 
 def encode_engine(engine: Engine) -> tuple[dict[str, Any], Arrays]:
     """All but its routing, its topology and its ledger. The arrays are copies."""
+    engine.catch_up()
     learner, memory, watch = engine.learner, engine.learner.memory, engine.watch
     header = {name: getattr(engine, name) for name in ENGINE} | {"period": memory.period}
     header |= {name: getattr(learner, name) for name in LEARNER}
