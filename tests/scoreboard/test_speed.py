@@ -3,6 +3,7 @@
 import json
 import math
 from itertools import product
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -143,9 +144,15 @@ def test_a_peer_with_another_answer_is_refused():
         Wrong().measure("cpu", "float64", "any")
 
 
-def test_peak_memory_is_that_of_the_call_alone():
+def peak_after_a_larger_one():
     np.ones(80_000_000, np.uint8)
-    peak = seconds_and_bytes(lambda: np.ones(40_000_000, np.uint8), "cpu")[1]
+    return seconds_and_bytes(lambda: np.ones(40_000_000, np.uint8), "cpu")[1]
+
+
+def test_peak_memory_is_that_of_the_call_alone():
+    # In a process of its own, since the heap and the threads of earlier tests would count too.
+    with get_context("spawn").Pool(1) as pool:
+        peak = pool.apply(peak_after_a_larger_one)
     if math.isnan(peak):
         pytest.skip("Needs Linux and glibc.")
     assert peak == pytest.approx(40e6, rel=0.15)
