@@ -1,9 +1,6 @@
 """Compiling a CUDA kernel for given argument types, or loading it from disk."""
 
-import gc
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -15,6 +12,7 @@ from numba.cuda.core import event
 
 from gpuad_kernels._binding import names_in, versioned
 from gpuad_kernels._cuda_arguments import ByAddress
+from gpuad_kernels._garbage import collector_paused
 from gpuad_kernels._notice import say_compiling
 
 _PACKAGE = Path(__file__).parent
@@ -38,7 +36,7 @@ def compiled(kernel: Any, types: tuple[Any, ...]) -> Any:
     # With nothing to link, link-time optimisation would only run the optimiser a second time.
     options = kernel.targetoptions | {"lto": False, "cache": _can_cache(function)}
     options["extensions"] = [ByAddress()]
-    with _collector_paused(), event.install_listener("numba-cuda:run_pass", _Announcer()):
+    with collector_paused(), event.install_listener("numba-cuda:run_pass", _Announcer()):
         return cuda.jit(void(*types), **options)(function)
 
 
@@ -65,18 +63,6 @@ def _can_cache(function: FunctionType) -> bool:
     except RuntimeError:  # No folder is writable.
         return False
     return True
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The compiler makes millions of objects, and each full collection walks the whole heap."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 class _Announcer(event.Listener):

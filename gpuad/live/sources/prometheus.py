@@ -1,10 +1,7 @@
 """Range queries to Prometheus, or to a server with its API."""
 
-import gc
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +17,7 @@ from gpuad.io.options import Options
 from gpuad.io.polls import Polls
 from gpuad.io.settling import as_rates
 from gpuad.live.http import Endpoint, Unavailable
+from gpuad_kernels._garbage import collector_paused
 
 DEFAULT_STEP = pd.Timedelta(minutes=5).value
 # The server refuses over 11,000 points a series. Fewer samples keep each answer small.
@@ -33,18 +31,6 @@ _RATE_OF_BYTES = re.compile(
     r"(8\*)?(?:sum(?:by|without)?(?:\([\w,]*\))?\()?i?rate\((?:if(?:HC)?(?:In|Out)Octets|"
     r"\w+_bytes_total)(?:\{[^{}]*\})?\[\w+\]\)\)?(?:(?:by|without)\([\w,]*\))?(\*8)?"
 )
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """An answer is many small containers with no cycles. Seeking some would double its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @dataclass
@@ -76,7 +62,7 @@ class Server:
         table.attrs = next((part.attrs for part in parts if part.attrs), {})
         return table
 
-    @_without_collections()
+    @collector_paused()  # An answer is many small containers, with no cycles.
     def read_some(self, first: int, last: int) -> pd.DataFrame:
         """The same for as many of the first steps as one answer holds."""
         while True:
