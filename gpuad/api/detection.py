@@ -246,7 +246,7 @@ class Detection(Generic[Data]):
             anomalies=host["anomalies"],
             observed=host["observed"],
             expected=host["expected"],
-            routing=routing if routing.device == "cpu" else replace(routing, device="cpu"),
+            routing=routing.on_host,
             labels=labels,
             cycle=next(iter(self.info.get("period", ())), 0),
             shares_unit=shares_unit(routing, labels, self.info.get("unit")),

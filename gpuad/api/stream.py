@@ -186,7 +186,9 @@ class Stream:
             with using(routing.device):
                 scores, observed, _ = zip(*lot, strict=True)
                 xp = namespace(scores[0])
-                cells, seen = xp.concatenate(scores), xp.concatenate(observed)
+                cells, seen = (
+                    p[0] if len(p) == 1 else xp.concatenate(p) for p in (scores, observed)
+                )
                 if not seen.all():
                     cells = xp.where(routing.visible(seen), cells, xp.nan)
                 self._history.add(to_host(cells))
@@ -203,8 +205,9 @@ class Stream:
                 operator, graph = new, None
         notices = untimed_notices(times)
         with using(operator.device):
-            values = to_device(values, operator.device).reshape(len(values), -1)
-            values = values.copy(order="C")  # The caller may fill the same array again.
+            moved = to_device(values, operator.device)
+            # The caller may fill the same array again.
+            values = moved.astype(moved.dtype, "C", copy=moved is values).reshape(len(values), -1)
             observed = namespace(values).isfinite(values)
             if not observed.all():
                 require_finite(values, times, labels.links)

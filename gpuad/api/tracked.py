@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import to_host
+from gpuad.backend.devices import all_to_host
+from gpuad.backend.fusion import fuse
 from gpuad.backend.threads import serial
 from gpuad.core.estimate import Estimate
 from gpuad.core.labels import Labels
@@ -45,19 +46,19 @@ class Tracked:
 
     def run(self, loads: Array, times: Sequence[Any], run: Run) -> Estimate:
         """Score `loads` (T, links), NaN where missing, and learn from them."""
-        xp = namespace(loads)
-        observed = ~xp.isnan(loads)
         with serial() if self.warming else nullcontext():
-            self.engine, found = self.engine.run(xp.where(observed, loads, 0), observed, run)
-        scores = xp.where(self.routing.visible(observed), found.scores, xp.nan)
-        arrays, done = [to_host(a) for a in (scores, found.anomalies, loads, found.expected)], 0
+            self.engine, found = self.engine.run(*_without_gaps(loads), run)
+        units = namespace(loads).ones(loads.shape[1]) if self.warming else self.engine.units
+        *arrays, noise = all_to_host(found.scores, found.anomalies, loads, found.expected, units)
+        visible, done = self.routing.on_host.visible(~np.isnan(arrays[2])), 0
+        arrays[0] = np.where(visible, arrays[0], np.nan)
         while done < len(loads):
             steps = self.ledger.steps
             stride = min(max(1 << max(steps.bit_length() - 1, 0), FIRST_FIT), FIT_EVERY)
             rows = slice(done, done + stride - steps % stride)
             if self.threshold is None or steps % stride == 0:
                 self.threshold = self.history.tail().threshold(self.rate)
-            self._follow(times[rows], *(array[rows] for array in arrays))
+            self._follow(times[rows], noise, *(array[rows] for array in arrays))
             done = rows.stop
         return found
 
@@ -80,6 +81,7 @@ class Tracked:
     def _follow(
         self,
         times: Sequence[Any],
+        noise: np.ndarray,
         scores: np.ndarray,
         sizes: np.ndarray,
         loads: np.ndarray,
@@ -90,13 +92,18 @@ class Tracked:
         def usual(row: int) -> np.ndarray:
             if self.routing.direct:
                 return expected[row]
-            levels, routing = expected[row : row + 1], replace(self.routing, device="cpu")
+            levels, routing = expected[row : row + 1], self.routing.on_host
             return estimate_flows(levels, ~np.isnan(levels), routing)[0]
 
-        units = self.engine.units
-        noise = np.ones(loads.shape[1]) if units is None else to_host(units)
         # Only flagged cells count, since a lasso gives small sizes to many flows.
         flagged = np.copysign(scores * (scores > self.threshold), sizes)
         evidence = Evidence(flagged, sizes, loads, expected, self.threshold, 0.0, usual, noise)
         self.ledger.advance(evidence, times)
         self.history.add(scores)
+
+
+@fuse
+def _without_gaps(loads: Array) -> tuple[Array, Array]:
+    """With 0 in place of NaN, and where they were observed."""
+    observed = ~np.isnan(loads)
+    return np.where(observed, loads, 0), observed

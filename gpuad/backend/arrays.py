@@ -6,10 +6,11 @@ from types import ModuleType
 import numpy as np
 from array_api_compat import is_torch_array
 
+from gpuad.backend.fusion import fuse
 from gpuad_kernels import _arrays
 from gpuad_kernels._arrays import Array
 
-__all__ = ["Array", "divide_or_zero", "namespace", "parts_of"]
+__all__ = ["Array", "clipped", "divide_or_zero", "namespace", "parts_of"]
 
 MAX_PART_CELLS = 2**23
 
@@ -21,10 +22,17 @@ def namespace(array: Array) -> ModuleType:
     return sys.modules["torch"] if is_torch_array(array) else _arrays.namespace(array)
 
 
+@fuse
 def divide_or_zero(numerator: Array, denominator: Array) -> Array:
     """Divide by a non-negative array, giving 0 (and a finite gradient) where it is 0."""
     xp = namespace(denominator)
     return numerator / xp.where(denominator > 0, denominator, xp.inf)
+
+
+@fuse
+def clipped(values: Array, limit: float) -> Array:
+    """Within -`limit` and `limit`, in the order of the `values`."""
+    return np.clip(values, -limit, limit)
 
 
 def parts_of(cells: Array, axis: int) -> list[slice]:

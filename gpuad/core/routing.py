@@ -1,6 +1,7 @@
 """The routing matrix as an operator between flows and links."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_device, to_host
 from gpuad.backend.threads import product
 from gpuad_kernels._arrays import by_columns
+from gpuad_kernels.median import masked_median
 from gpuad_kernels.routes import Sparse, by_rows, multiply_steps
 from gpuad_kernels.series.flows import any_on_route
 
@@ -45,6 +47,15 @@ class Routing:
     def flows(self) -> int:
         return int(self.matrix.shape[1])
 
+    @property
+    def on_host(self) -> "Routing":
+        """The same operator for NumPy arrays."""
+        return self if self.device == "cpu" else self._host_twin
+
+    @cached_property
+    def _host_twin(self) -> "Routing":
+        return Routing(self.matrix, "cpu", self.direct)
+
     def to_links(self, flows: Array) -> Array:
         """R x for each step: (T, flows) -> (T, links)."""
         if self.direct:
@@ -77,19 +88,26 @@ class Routing:
 
     def in_units(self, link_units: Array) -> tuple["Routing", Array]:
         """The routing for loads in `link_units` (links,), and the flows' unit: their median."""
-        flow_unit = namespace(link_units).median(link_units)
-        factors = sparse.diags_array(to_host(flow_unit / link_units))
-        return self._with(factors @ self.matrix), flow_unit
+        flow_unit, matrix = masked_median(link_units), self.matrix
+        factors = np.repeat(to_host(flow_unit / link_units), np.diff(matrix.indptr))
+        return self.with_entries(factors * matrix.data), flow_unit
+
+    def with_entries(self, entries: np.ndarray) -> "Routing":
+        """The operator with these in place of `matrix.data`."""
+        matrix = copy(self.matrix)  # SciPy's constructor would check the pattern again.
+        matrix.data = entries.astype(matrix.dtype, copy=False)
+        matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
+        return Routing(matrix, self.device, self.direct)
 
     @cached_property
     def squared(self) -> "Routing":
         """The operator of the squared entries, which carries variances and curvatures."""
-        return self._with(self.matrix.power(2))
+        return self.with_entries(self.matrix.data**2)
 
     @cached_property
     def pattern(self) -> "Routing":
         """The operator with a 1 wherever a flow crosses a link."""
-        return self._with(self.matrix > 0)
+        return self.with_entries(self.matrix.data > 0)
 
     @cached_property
     def dense(self) -> Array:
@@ -105,9 +123,6 @@ class Routing:
     def crossings(self) -> Sparse:
         """R by rows on the device: where each link starts, its flows, and their shares."""
         return self._upload(self.matrix)
-
-    def _with(self, matrix: sparse.sparray) -> "Routing":
-        return Routing(sparse.csr_array(matrix, dtype=self.matrix.dtype), self.device, self.direct)
 
     @cached_property
     def is_dense(self) -> bool:

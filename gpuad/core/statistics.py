@@ -1,7 +1,10 @@
 """Statistics over the observed entries of each series, without leaving the device."""
 
+import numpy as np
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
-from gpuad_kernels._arrays import on_gpu
+from gpuad.backend.fusion import fuse
+from gpuad_kernels._arrays import by_columns, on_gpu
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.series.order import MAD_TO_DEVIATION
 
@@ -15,46 +18,62 @@ MIN_SPREAD = 0.02
 MAX_DEVIATIONS = 1e9
 
 
+@fuse
 def masked_mean(values: Array, observed: Array) -> Array:
     """Mean over the first axis, and 0 where nothing was observed."""
-    xp = namespace(values)
-    counts = xp.sum(observed, axis=0).astype(values.dtype)
-    return divide_or_zero(xp.sum(xp.where(observed, values, 0), axis=0), counts)
+    counts = observed.sum(axis=0).astype(values.dtype)
+    return divide_or_zero(np.where(observed, values, 0).sum(axis=0), counts)
 
 
-def column_median(values: Array) -> Array:
-    """Of every step: (T, n) -> (n,)."""
-    return masked_median(values, namespace(values).ones_like(values, dtype=bool))
-
-
-def robust_deviation(residual: Array, observed: Array) -> Array:
+def robust_deviation(residual: Array, observed: Array, least: float = 0.0) -> Array:
     """Each series' standard deviation about 0, from its median magnitude: (T, n) -> (n,)."""
-    return MAD_TO_DEVIATION * masked_median(residual, observed, magnitudes=True)
+    return masked_median(residual, observed, magnitudes=True, factor=MAD_TO_DEVIATION, least=least)
+
+
+@fuse
+def changes_over(values: Array, observed: Array, lag: int) -> tuple[Array, Array]:
+    """(T - lag, n): the changes over so many steps, and where both of their ends were observed."""
+    return values[lag:] - values[:-lag], observed[lag:] & observed[:-lag]
 
 
 def step_noise(values: Array, observed: Array) -> Array:
     """Robust standard deviation of each series' step-to-step noise: (T, n) -> (n,)."""
-    return robust_deviation(values[1:] - values[:-1], observed[1:] & observed[:-1]) / 2**0.5
+    changes = changes_over(values, observed, 1)
+    return masked_median(*changes, magnitudes=True, factor=MAD_TO_DEVIATION / 2**0.5)
 
 
 def typical_size(values: Array, observed: Array) -> Array:
     """Each series' median magnitude, or its mean magnitude if it is mostly idle: (T, n) -> (n,)."""
-    xp = namespace(values)
     median = masked_median(values, observed, magnitudes=True)
-    if not on_gpu(median) and median.all():
-        return median
-    return xp.where(median > 0, median, masked_mean(xp.abs(values), observed))
+    return median if not on_gpu(median) and median.all() else _or_mean(median, values, observed)
+
+
+@fuse
+def _or_mean(median: Array, values: Array, observed: Array) -> Array:
+    return np.where(median > 0, median, masked_mean(np.abs(values), observed))
 
 
 def rough_fit(values: Array, observed: Array) -> Array:
     """Each series' median, times the level that most series share at each step: (T, n)."""
-    xp = namespace(values)
     median = masked_median(values, observed)
     if values.shape[1] < MIN_SERIES_FOR_COMMON_LEVEL:
-        return xp.broadcast_to(median, values.shape)
-    common = masked_median(divide_or_zero(values, median).T, (observed & (median > 0)).T)
-    rough = xp.multiply(common[:, None], xp.maximum(median, 0), out=xp.empty_like(values))
-    rough += xp.minimum(median, 0)
+        return namespace(values).broadcast_to(median, values.shape)
+    common = masked_median(*(part.T for part in shares_of(values, observed, median)))
+    if by_columns(values):
+        return _at_level(common, median[:, None]).T
+    return _at_level(common[:, None], median)
+
+
+@fuse
+def shares_of(values: Array, observed: Array, levels: Array) -> tuple[Array, Array]:
+    """The `values` (T, n) over their `levels` (n,), and where that means anything."""
+    return divide_or_zero(values, levels), observed & (levels > 0)
+
+
+@fuse
+def _at_level(common: Array, median: Array) -> Array:
+    rough = common * np.maximum(median, 0)
+    rough += np.minimum(median, 0)
     return rough
 
 
@@ -63,23 +82,32 @@ def noise_scale(values: Array, observed: Array) -> Array:
 
     It is the smaller of two robust errors: that of the step before, and that of `rough_fit`.
     """
-    xp = namespace(values)
-    error = robust_deviation(values - rough_fit(values, observed), observed)
-    noise = xp.minimum(step_noise(values, observed), error)
-    return fill_zeros(xp.maximum(noise, MIN_RELATIVE_NOISE * typical_size(values, observed)))
+    error = robust_deviation(_less(values, rough_fit(values, observed)), observed)
+    return _smaller_error(step_noise(values, observed), error, typical_size(values, observed))
 
 
+@fuse
+def _less(values: Array, fit: Array) -> Array:
+    return values - fit
+
+
+@fuse
+def _smaller_error(first: Array, second: Array, typical: Array) -> Array:
+    return fill_zeros(np.maximum(np.minimum(first, second), MIN_RELATIVE_NOISE * typical))
+
+
+@fuse
 def in_units(values: Array, units: Array) -> Array:
     """`values` over their noise, kept small enough to square in float32."""
     scaled = values / units
-    return namespace(values).clip(scaled, -MAX_DEVIATIONS, MAX_DEVIATIONS, out=scaled)
+    return np.clip(scaled, -MAX_DEVIATIONS, MAX_DEVIATIONS, out=scaled)
 
 
+@fuse
 def fill_zeros(scales: Array) -> Array:
     """Give idle series the smallest scale among the others, or 1 if all are idle."""
-    xp = namespace(scales)
-    smallest = xp.min(xp.where(scales > 0, scales, xp.inf))
-    return xp.where(scales > 0, scales, xp.where(xp.isfinite(smallest), smallest, 1))
+    smallest = np.where(scales > 0, scales, np.inf).min()
+    return np.where(scales > 0, scales, np.where(np.isfinite(smallest), smallest, 1))
 
 
 def spread(residual: Array, observed: Array) -> Array:

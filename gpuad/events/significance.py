@@ -4,7 +4,10 @@ Significance is signed, and on the scale of a normal quantile, so that one thres
 budget of false alarms for any number of series.
 """
 
+import numpy as np
+
 from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.fusion import fuse
 from gpuad.events import tails
 from gpuad_kernels.fused import significance as kernels
 from gpuad_kernels.median import masked_median
@@ -48,8 +51,8 @@ def raise_large(
 
     `sizes`, `usual` and the network's `total` share a unit. `clarity` is in standard deviations.
     """
-    least = LARGE_SHARE * total + namespace(sizes).zeros(sizes.shape[1])
-    least = least.astype(significance.dtype)
+    least = namespace(sizes).empty(sizes.shape[1], significance.dtype)
+    least[:] = LARGE_SHARE * total
     kernels.raise_large(significance, sizes, clarity, usual, least, LARGE_FACTOR, LARGE_HEAVINESS)
 
 
@@ -60,7 +63,11 @@ def rate_clear(deviations: Array) -> Array:
 
 def network_total(levels: Array) -> Array:
     """The sum of the flows' `levels`, with the largest cut to the next, in case it is absurd."""
-    ordered = namespace(levels).sort(namespace(levels).abs(levels))
+    return _sum_but_for_last(namespace(levels).sort(namespace(levels).abs(levels)))
+
+
+@fuse
+def _sum_but_for_last(ordered: Array) -> Array:
     return ordered[:-1].sum() + ordered[-2:][0]
 
 
@@ -70,16 +77,22 @@ def rate_crowd(deviations: Array, observed: Array, lengths: tuple[int, ...] = LE
     if series < MIN_CROWD_SERIES:
         return xp.zeros(steps, dtype=deviations.dtype)
     means, noise, present = measure_crowd(deviations, observed)
-    excess = (means - masked_median(means, present)) / noise * present
+    excess = crowd_excess(means, masked_median(means, present), noise, present)
     return xp.maximum(rate_rarity(excess, present, lengths=lengths)[:, 0], 0)
 
 
+@fuse
 def measure_crowd(deviations: Array, observed: Array) -> tuple[Array, Array, Array]:
     """Arrays (T, 1): the mean magnitude, its standard deviation, and whether it means anything."""
-    xp = namespace(deviations)
-    magnitudes = xp.abs(deviations)
-    xp.minimum(magnitudes, tails.BODY_LIMIT, out=magnitudes)
-    counts = xp.sum(observed, axis=1, keepdims=True).astype(deviations.dtype)
-    present, counts = counts >= MIN_CROWD_SERIES / 2, xp.maximum(counts, 1)
-    noise = xp.sqrt(MAGNITUDE_DEVIATION**2 / counts + CROWD_NOISE**2)
+    magnitudes = np.abs(deviations)
+    np.minimum(magnitudes, tails.BODY_LIMIT, out=magnitudes)
+    counts = observed.sum(axis=1, keepdims=True).astype(deviations.dtype)
+    present, counts = counts >= MIN_CROWD_SERIES / 2, np.maximum(counts, 1)
+    noise = np.sqrt(MAGNITUDE_DEVIATION**2 / counts + CROWD_NOISE**2)
     return magnitudes.sum(axis=1, keepdims=True) / counts, noise, present
+
+
+@fuse
+def crowd_excess(means: Array, usual: Array, noise: Array, present: Array) -> Array:
+    """How far those `means` lie above the `usual` one, in deviations."""
+    return (means - usual) / noise * present

@@ -12,6 +12,7 @@ from gpuad.methods.auto.covariance import learn_covariance
 from gpuad.methods.auto.drift import fit_drift
 from gpuad.methods.auto.habits import Calendar, fit_habit, read_calendar
 from gpuad.methods.auto.level import refit_level
+from gpuad.methods.auto.logscale import LogScale
 from gpuad.methods.auto.noise import counting_unit, fit_noise
 from tests.traffic import small_network
 
@@ -57,13 +58,15 @@ def test_a_shared_wander_is_common_and_a_lone_spike_is_not():
     residual = shared + rng.normal(size=shared.shape)
     noise, observed = residual.std(axis=0), everywhere(shared)
     residual[100, 5] += 50
-    common = fit_common(residual.copy(), observed, noise, Calendar([], None), None, 8, 0)
-    fit = common.cells()
+    scale, fit = LogScale(None, None, noise, None), np.zeros_like(residual, order="F")
+    common = fit_common(residual, fit, observed, scale, Calendar([], None), 8, 0)
+    common.add_to(fit, 1)
     assert common.rank == 2
     assert np.std(fit - shared) < 0.15 * np.std(shared)
     assert (residual - fit)[100, 5] == pytest.approx(50, abs=4)
     independent = rng.normal(size=shared.shape)
-    assert fit_common(independent, observed, np.ones(40), Calendar([], None), None, 8, 0) is None
+    scale = scale._replace(least_noise=np.ones(40))
+    assert fit_common(independent, 0 * fit, observed, scale, Calendar([], None), 8, 0) is None
 
 
 @pytest.mark.parametrize("exponent", [0, 0.5, 1])

@@ -4,15 +4,21 @@ The flows and the drift are estimated in turn. A flow that changed at one step i
 have changed near it.
 """
 
+from functools import reduce
 from math import log
+from operator import sub
 from typing import NamedTuple
 
+import numpy as np
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import MAX_DEVIATIONS
 from gpuad.methods.auto.covariance import Covariance, learn_covariance
 from gpuad.methods.auto.drift import DRIFT_DEVIATIONS, Drift, fit_drift
 from gpuad.methods.auto.links import Links
 from gpuad_kernels.fused.changes import beyond_drift, nearby_log_odds
+from gpuad_kernels.median import masked_median
 from gpuad_kernels.pursuit import Explanation, Network, Prior, pursue_flows
 
 ROUNDS = 3
@@ -59,13 +65,14 @@ def attribute(
         if "smoothing" not in without:
             undrifted = routing.to_links(beyond_drift(sizes, lasting.precisions, DRIFT_DEVIATIONS))
             fit, coefficients = fit_drift(
-                (links.residual - undrifted) / links.noise, observed, cycle
+                _calm(links.residual, undrifted, links.noise), observed, cycle
             )
             drift = Drift(fit * links.noise, coefficients)
         if done == 0:
-            rest = (links.residual - drift.fit - changes) * observed
+            rest = _left(links.residual, observed, drift.fit, changes)
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
-        prior = _learn(_prior(links, sudden), sizes, lasting)
+            usual = _prior(links, sudden)
+        prior = _learn(usual, sizes, lasting)
         del sizes
     flows = _explain(links, drift.fit, changes, sudden, prior, most)
     return Attribution(flows, drift, sudden)
@@ -84,31 +91,57 @@ def _most_flows(links: Links, without: tuple[str, ...]) -> int:
     return 0 if "explaining-away" in without else min(MAX_FLOWS_A_STEP, links.routing.links)
 
 
-def usual_log_odds(variances: Array) -> Array:
-    """(flows,): that each flow changes at a step, given the flows' `variances` alone."""
-    xp = namespace(variances)
-    relative = variances / xp.median(variances)
-    relative = xp.clip(relative, 1 / MAX_RELATIVE_VARIANCE, MAX_RELATIVE_VARIANCE)
-    return ODDS_POWER * xp.log(relative) + log(CHANGES_A_STEP / max(len(variances), MIN_FLOWS))
+def expect_changes(variances: Array) -> tuple[Array, Array]:
+    """(flows,): the variance of a change, and its log odds at a step, from those of the flows."""
+    return _expect(variances, masked_median(variances))
+
+
+@fuse
+def _expect(variances: Array, usual: Array) -> tuple[Array, Array]:
+    relative = np.clip(variances / usual, 1 / MAX_RELATIVE_VARIANCE, MAX_RELATIVE_VARIANCE)
+    log_odds = ODDS_POWER * np.log(relative) + log(CHANGES_A_STEP / max(len(variances), MIN_FLOWS))
+    return CHANGE_VARIANCE * variances, log_odds
+
+
+@fuse
+def most_lost(levels: Array, can_be_negative: Array | bool) -> Array:
+    """(flows,): how far flows of these `levels` can fall."""
+    return FALL_MARGIN * levels + MAX_DEVIATIONS * can_be_negative
 
 
 def _prior(links: Links, noise: Covariance) -> Prior:
     """What to expect of each flow, alike at all steps."""
-    log_odds = usual_log_odds(noise.variances)[None]
-    levels = FALL_MARGIN * links.flow_levels + (0 if links.never_negative else MAX_DEVIATIONS)
-    relative_load, even = (links.relative_load / links.scale)[:, 0], 0 * log_odds[0, :1]
-    return Prior(log_odds, CHANGE_VARIANCE * noise.variances, levels, relative_load, even)
+    variances, log_odds = expect_changes(noise.variances)
+    levels = most_lost(links.flow_levels, not links.never_negative)
+    even = namespace(levels).zeros(1, levels.dtype)
+    return Prior(log_odds[None], variances, levels, (links.relative_load / links.scale)[:, 0], even)
 
 
 def _learn(prior: Prior, sizes: Array, noise: Covariance) -> Prior:
-    """The `prior`, given the `sizes` (T, flows) of the round before."""
-    xp = namespace(sizes)
-    rises, falls = (xp.count_nonzero(side) + EVEN_CHANGES for side in (sizes > 0, sizes < 0))
-    clear, odds = noise.precisions / CLEAR_DEVIATIONS**2, xp.exp(prior.log_odds[0])
+    """The first `prior`, given the `sizes` (T, flows) of the round before."""
+    clear, odds, log_rise_odds = _weigh_changes(sizes, noise.precisions, prior.log_odds[0])
     return prior._replace(
         log_odds=nearby_log_odds(sizes, clear, odds, NEARBY_ODDS, NEARBY_REACH),
-        log_rise_odds=xp.log(rises / falls).astype(odds.dtype)[None],
+        log_rise_odds=log_rise_odds.reshape(1),
     )
+
+
+@fuse
+def _weigh_changes(sizes: Array, precisions: Array, log_odds: Array) -> tuple[Array, Array, Array]:
+    rises, falls = (np.count_nonzero(side) + EVEN_CHANGES for side in (sizes > 0, sizes < 0))
+    log_rise_odds = np.log(rises / falls).astype(sizes.dtype)
+    return precisions / CLEAR_DEVIATIONS**2, np.exp(log_odds), log_rise_odds
+
+
+@fuse
+def _left(residual: Array, observed: Array, *parts: Array) -> Array:
+    """The `residual` less these `parts`, and 0 where not `observed`."""
+    return reduce(sub, parts, residual) * observed
+
+
+@fuse
+def _calm(residual: Array, changes: Array, noise: Array) -> Array:
+    return (residual - changes) / noise
 
 
 def _explain(
@@ -121,7 +154,7 @@ def _explain(
     rated: bool = True,
 ) -> Explanation:
     """`changes` (T, links) are those of the round before, which fill a large network's gaps."""
-    residual, present = (links.residual - drift) * links.observed, links.observed
+    residual, present = _left(links.residual, links.observed, drift), links.observed
     xp = namespace(residual)
     if noise.form == "typical":
         residual = changes + noise.fill(residual - changes, present)

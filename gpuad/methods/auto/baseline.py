@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_host
+from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import (
     fill_zeros,
     in_units,
@@ -13,7 +17,7 @@ from gpuad.core.statistics import (
 from gpuad.methods.auto.common import fit_common
 from gpuad.methods.auto.habits import Calendar, no_habit, refit_habit
 from gpuad.methods.auto.level import is_filling, refit_level
-from gpuad.methods.auto.logscale import LogScale
+from gpuad.methods.auto.logscale import LogScale, noise_levels
 from gpuad.methods.auto.noise import counting_unit, fit_noise
 from gpuad_kernels.median import masked_median
 
@@ -21,8 +25,6 @@ ROUNDS = 3
 # The logarithm is for amounts, whose noise grows with their level.
 MAX_NEGATIVE_SHARE = 0.1
 MIN_EXPONENT = 0.3
-# A weekend that is seen only once may carry between these shares of a weekday's traffic.
-WEEKEND_SHARES = (0.2, 1.7)
 
 
 @dataclass(frozen=True)
@@ -55,36 +57,49 @@ def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseli
     typical = fill_zeros(typical_size(loads, observed))
     values = in_units(loads, typical)
     unit = counting_unit(values, observed)
-    negative = xp.sum((values < 0) & observed, axis=0) / xp.maximum(xp.sum(observed, axis=0), 1)
-    signed = bool(xp.median(negative) > MAX_NEGATIVE_SHARE)
-    amounts = (negative <= MAX_NEGATIVE_SHARE) & ~is_filling(values, observed, structure.cycle)
+    negative = _negative_share(values, observed)
+    signed = bool(np.median(to_host(negative)) > MAX_NEGATIVE_SHARE)
+    amounts = _are_amounts(negative, is_filling(values, observed, structure.cycle))
     del values  # They cost less to make again than to hold through the fit.
 
     def fit(amounts: Array) -> tuple[Baseline, Array]:
-        scale = LogScale.of(amounts, unit, negative > 0)
-        knee, logs = scale.knee, scale.forward(in_units(loads, typical))
-        limits = xp.stack([xp.log((share + knee) / (1 + knee)) for share in WEEKEND_SHARES])
-        logs, rank = _backfit(logs, observed, scale.least_noise, limits, structure)
+        scale = LogScale.of(amounts, unit, negative)
+        logs, rank = _backfit(scale.forward(in_units(loads, typical)), observed, scale, structure)
         values, expected = in_units(loads, typical), scale.back(logs)
-        residual, levels = xp.subtract(values, expected, out=logs), scale.levels(expected)
+        residual, levels = xp.subtract(values, expected, out=logs), noise_levels(expected, unit)
         noise = fit_noise(residual, observed, levels)
         deviations = noise.deviations(levels, unit)
         found = Baseline(typical, values, expected, deviations, unit, amounts, signed, rank)
         return found, noise.exponents
 
     baseline, exponents = fit(amounts)
-    varied = amounts & (xp.max(baseline.expected, axis=0) > xp.min(baseline.expected, axis=0))
-    if bool(xp.any(varied) & (masked_median(exponents[:, None], varied[:, None]) < MIN_EXPONENT)):
+    varied = to_host(_vary(baseline.expected, amounts))
+    if varied.any() and np.median(to_host(exponents)[varied]) < MIN_EXPONENT:
         del baseline
         baseline, _ = fit(xp.zeros_like(amounts))
     return baseline
 
 
+@fuse
+def _negative_share(values: Array, observed: Array) -> Array:
+    return ((values < 0) & observed).sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
+
+
+@fuse
+def _are_amounts(negative_share: Array, filling: Array) -> Array:
+    return (negative_share <= MAX_NEGATIVE_SHARE) & ~filling
+
+
+@fuse
+def _vary(expected: Array, among: Array) -> Array:
+    return among & (expected.max(axis=0) > expected.min(axis=0))
+
+
 def _backfit(
-    values: Array, observed: Array, floor: Array, limits: Array, structure: Structure
+    values: Array, observed: Array, scale: LogScale, structure: Structure
 ) -> tuple[Array, int]:
-    xp, calendar = namespace(values), structure.calendar
-    noise, jitter = floor.copy(), xp.maximum(step_noise(values, observed), floor)
+    xp, calendar, floor = namespace(values), structure.calendar, scale.least_noise
+    noise, jitter = floor.copy(), step_noise(values, observed)
     level = xp.empty_like(values)
     level[:] = masked_median(values, observed)
     fit, common = level.copy("F"), None
@@ -92,19 +107,19 @@ def _backfit(
 
     def refit_habits(chosen: slice) -> None:
         for recurrence, habit in habits[chosen]:
-            sharp = xp.minimum(noise, jitter)
+            sharp = xp.clip(jitter, floor, noise)
             refit_habit(values, observed, recurrence, noise, sharp, fit=fit, habit=habit)
 
     for _ in range(ROUNDS):
         refit_habits(slice(1))
         if structure.rank != 0:
             if common is not None:
-                fit -= common.cells()
+                common.add_to(fit, -1)
             common = fit_common(
-                values - fit, observed, floor, calendar, limits, structure.rank, structure.seed
+                values, fit, observed, scale, calendar, structure.rank, structure.seed
             )
             if common is not None:
-                fit += common.cells()
+                common.add_to(fit, 1)
         refit_level(values, observed, structure.cycle, floor, fit=fit, level=level, noise=noise)
         refit_habits(slice(1, None))
     return fit, 0 if common is None else common.rank

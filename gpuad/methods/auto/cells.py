@@ -1,6 +1,9 @@
 """The score of each cell, for heat maps and flags. Incidents are found without it."""
 
-from gpuad.backend.arrays import Array, namespace, parts_of
+import numpy as np
+
+from gpuad.backend.arrays import Array, clipped, namespace, parts_of
+from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import MIN_SPREAD
 from gpuad.methods.auto.changes import Changes
 from gpuad_kernels.series import scores
@@ -34,8 +37,8 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
         sums = (
             _lagged_sums(changes.lasting[:, part], stride) for part in parts_of(visible, axis=1)
         )
-        lagged, own = map(sum, zip(*sums, strict=True))
-        odds = LASTING_ODDS * max(float(lagged / (own + 1)), MIN_SPREAD) ** 2
+        lagged, own = (sum(map(float, parts)) for parts in zip(*sums, strict=True))
+        odds = LASTING_ODDS * max(lagged / (own + 1), MIN_SPREAD) ** 2
     rules = scores.Rules(
         lasting_odds=odds,
         shift_deviations=SHIFT_DEVIATIONS,
@@ -54,8 +57,8 @@ def score_cells(changes: Changes, visible: Array, durations: bool) -> tuple[Arra
     return scores.score_cells(*cells, stride, rules), odds
 
 
+@fuse
 def _lagged_sums(deviations: Array, stride: int) -> tuple[Array, Array]:
     """Of each `stride`th step: times the next, and times itself."""
-    xp, stop = namespace(deviations), len(deviations) - 1
-    now, then = (xp.clip(deviations[lag:][:stop:stride], -2, 2) for lag in (0, 1))
-    return xp.einsum("tn,tn", now, then), xp.einsum("tn,tn", now, now)
+    now, then = (clipped(deviations[lag:][: len(deviations) - 1 : stride], 2) for lag in (0, 1))
+    return np.einsum("tn,tn", now, then), np.einsum("tn,tn", now, now)

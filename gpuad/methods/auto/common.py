@@ -1,16 +1,21 @@
 """The low-rank part of the baseline: what many series do together, such as a holiday."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from gpuad.backend import arrays
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import all_to_host
+from gpuad.backend.fusion import fuse
 from gpuad.backend.threads import product
-from gpuad.core.statistics import MIN_SPREAD, robust_deviation
+from gpuad.core.statistics import MIN_SPREAD
 from gpuad.events.significance import MIN_CROWD_SERIES, rate_rarity
-from gpuad.methods.auto.habits import Calendar, Recurrence, fit_habit
+from gpuad.methods.auto.habits import Calendar, fit_habit, no_habit, refit_habit
+from gpuad.methods.auto.logscale import LogScale
 from gpuad_kernels.median import masked_median
+from gpuad_kernels.series.residuals import add_product, scale_residual
 from gpuad_kernels.series.weights import weigh_cells
 from gpuad_kernels.spd import solve_spd
 
@@ -28,6 +33,8 @@ ROUNDS = 3
 RIDGE = 1e-4
 # A common move of this significance is an incident, and stays out of the baseline.
 INCIDENT_SIGNIFICANCE = 4.3  # fitted
+# A weekend that is seen only once may carry between these shares of a weekday's traffic.
+WEEKEND_SHARES = (0.2, 1.7)
 
 
 class Common(NamedTuple):
@@ -40,9 +47,9 @@ class Common(NamedTuple):
     def rank(self) -> int:
         return len(self.effects)
 
-    def cells(self) -> Array:
-        """(T, series), in Fortran's order."""
-        return product(self.effects.T, self.factors.T).T
+    def add_to(self, fit: Array, weight: float) -> None:
+        """`fit` (T, series) is in Fortran's order."""
+        add_product(fit, self.factors, self.effects, weight)
 
 
 def find_loadings(clipped: Array, most: int, seed: int) -> Array:
@@ -79,66 +86,75 @@ def _beyond_chance(
 
 
 def fit_common(
-    residual: Array,
+    values: Array,
+    fit: Array,
     observed: Array,
-    floor: Array,
+    scale: LogScale,
     calendar: Calendar,
-    limits: Array,
     most: int | None,
     seed: int,
 ) -> Common | None:
-    """At most `most` principal components, or with None, one level that all series share.
-
-    `limits` (2, series) are the lowest and the highest residual that a weekend can explain.
-    A series' noise is `floor` at least. The `residual` is overwritten.
-    """
-    xp, series = namespace(residual), residual.shape[1]
-    if series < MIN_CROWD_SERIES:
+    """In `values` less `fit`: at most `most` principal components, or with None, a shared level."""
+    xp = namespace(values)
+    if values.shape[1] < MIN_CROWD_SERIES:
         return None
-    noise, deviations = xp.maximum(robust_deviation(residual, observed), floor), residual
-    deviations /= noise
-    deviations *= observed
-    clipped = xp.clip(deviations, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
+    deviations, noise = scale_residual(values, fit, observed, scale.least_noise)
     if most is None:
-        loadings = xp.any(xp.abs(deviations) > MIN_SPREAD, axis=0)[:, None] / noise[:, None]
-        loadings = loadings / xp.maximum(xp.linalg.norm(loadings), MIN_SPREAD)
+        loadings, factors = _find_level(deviations, noise)
     else:
-        loadings = find_loadings(clipped, most, seed)
-    if loadings.shape[1] == 0:
-        return None
-    factors = product(clipped, loadings)
-    del clipped
+        bounded = arrays.clipped(deviations, CLIP_DEVIATIONS)
+        loadings = find_loadings(bounded, most, seed)
+        if loadings.shape[1] == 0:
+            return None
+        factors = product(bounded, loadings)
+        del bounded
     factors, loadings = _fit_factors(deviations, observed, factors, loadings, most is not None)
 
-    present = xp.stack([xp.any(observed, axis=1)] * loadings.shape[1], axis=1)
+    present = xp.broadcast_to(xp.any(observed, axis=1, keepdims=True), factors.shape)
     effects = loadings.T * noise
-    habit = _fit_factor_habits(factors, present, calendar, effects, limits)
-    spread = xp.maximum(robust_deviation(factors - habit, present), MIN_SPREAD)
-    rarity = xp.abs(rate_rarity((factors - habit) / spread * present, present))
-    ordinary = present / (1 + (rarity.max(axis=1, keepdims=True) / INCIDENT_SIGNIFICANCE) ** 16)
-    return Common(habit + (factors - habit) * ordinary, effects)
+    habit = _fit_factor_habits(factors, present, calendar, effects, scale.knee)
+    rarity = rate_rarity(scale_residual(factors, habit, present, MIN_SPREAD)[0], present)
+    return Common(_without_incidents(factors, habit, rarity, present), effects)
+
+
+@fuse
+def _find_level(deviations: Array, noise: Array) -> tuple[Array, Array]:
+    """The loadings (series, 1) of a level that moves all series alike, and its factor (T, 1)."""
+    loadings = (np.abs(deviations) > MIN_SPREAD).any(axis=0) / noise
+    loadings = (loadings / np.maximum(np.sqrt((loadings**2).sum()), MIN_SPREAD))[:, None]
+    return loadings, product(arrays.clipped(deviations, CLIP_DEVIATIONS), loadings)
+
+
+@fuse
+def _without_incidents(factors: Array, habit: Array, rarity: Array, present: Array) -> Array:
+    rarest = np.abs(rarity).max(axis=1, keepdims=True)
+    return habit + (factors - habit) * (present / (1 + (rarest / INCIDENT_SIGNIFICANCE) ** 16))
 
 
 def _fit_factor_habits(
-    factors: Array, present: Array, calendar: Calendar, effects: Array, limits: Array
+    factors: Array, present: Array, calendar: Calendar, effects: Array, knee: Array
 ) -> Array:
-    """One weekend is no habit of a single series, but it is of a whole network, within `limits`."""
+    """One weekend is no habit of a single series, but it is of a whole network, within limits."""
     xp, weekend = namespace(factors), calendar.weekend
     weekdays = present if weekend is None else present & (weekend.phases < 0)[:, None]
-    habit = masked_median(factors, weekdays)
-
-    def recurring(recurrence: Recurrence, seen: Array) -> Array:
-        spread = xp.maximum(robust_deviation(factors - habit, weekdays), MIN_SPREAD)
-        return fit_habit(factors - habit, seen, recurrence, spread, spread)
-
-    if calendar.recurrences:
-        habit = habit + recurring(calendar.recurrences[0], weekdays)
+    fit = xp.empty_like(factors, order="F")
+    fit[:] = masked_median(factors, weekdays)
+    for daily in calendar.recurrences[:1]:
+        spread, habit = scale_residual(factors, fit, weekdays, MIN_SPREAD)[1], no_habit(daily, fit)
+        refit_habit(factors, weekdays, daily, spread, spread, fit=fit, habit=habit)
     if weekend is None:
-        return habit
-    quieter = recurring(weekend, present)
-    changes = quieter[weekend.table.max(axis=0)] @ effects
-    beyond = xp.sum((changes < limits[0]) | (changes > limits[1]), axis=1)
-    return habit + quieter * (2 * xp.max(beyond) < effects.shape[1])
+        return fit
+    spread = scale_residual(factors, fit, weekdays, MIN_SPREAD)[1]
+    quieter = fit_habit(factors - fit, present, weekend, spread, spread)
+    return _add_weekend(fit, quieter, quieter[weekend.table.max(axis=0)] @ effects, knee)
+
+
+@fuse
+def _add_weekend(fit: Array, quieter: Array, changes: Array, knee: Array) -> Array:
+    """Unless at some time of day, half of the series' `changes` are too large for a weekend."""
+    lowest, highest = (np.log((share + knee) / (1 + knee)) for share in WEEKEND_SHARES)
+    beyond = ((changes < lowest) | (changes > highest)).sum(axis=1)
+    return fit + quieter * ~(2 * beyond >= len(knee)).any()
 
 
 def _fit_factors(
@@ -157,14 +173,25 @@ def _fit_factors(
 def _regress(weighted: Array, weights: Array, design: Array) -> Array:
     """Weighted least squares of each row on the columns of `design`, given weights x targets."""
     xp, rank = namespace(weights), design.shape[1]
-    pulls = product(weighted, design)
     if rank == 1:
-        return pulls / (product(weights, design * design) * (1 + RIDGE) + 1e-30)
+        return _regress_on_one(weighted, weights, design)
+    to_triangle, to_gram, least = map(xp.asarray, _packing(rank, design.dtype))
+    pairs = (design[:, :, None] * design[:, None]).reshape(len(design), -1) @ to_triangle
+    grams = (product(weights, pairs) @ to_gram).reshape(-1, rank, rank) + least
+    return solve_spd(grams, product(weighted, design), check=False)
+
+
+@cache
+def _packing(rank: int, dtype: np.dtype) -> list[np.ndarray]:
+    """Maps from a flat symmetric matrix to its triangle, and back with a ridge; the least ridge."""
     rows, columns = np.triu_indices(rank)
-    places = np.empty((rank, rank), int)
-    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
-    pairs = design[:, xp.asarray(rows)] * design[:, xp.asarray(columns)]
-    grams = product(weights, pairs)[:, xp.asarray(places)]
-    ridge = RIDGE * xp.trace(grams, axis1=1, axis2=2) / rank + 1e-30
-    grams = grams + ridge[:, None, None] * xp.eye(rank, dtype=grams.dtype)
-    return solve_spd(grams, pulls, check=False)
+    cells, identity = np.eye(rank**2), np.eye(rank)
+    upper, lower = cells[rows * rank + columns], cells[columns * rank + rows]
+    ridge = RIDGE / rank * np.outer(rows == columns, identity)
+    maps = upper.T, np.maximum(upper, lower) + ridge, 1e-30 * identity
+    return [each.astype(dtype) for each in maps]
+
+
+@fuse
+def _regress_on_one(weighted: Array, weights: Array, design: Array) -> Array:
+    return product(weighted, design) / (product(weights, design * design) * (1 + RIDGE) + 1e-30)

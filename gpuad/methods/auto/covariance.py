@@ -9,11 +9,13 @@ import numpy as np
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.devices import to_device, to_host
+from gpuad.backend.fusion import fuse
 from gpuad.backend.threads import product
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import MIN_SPREAD, robust_deviation
-from gpuad_kernels.covariance import invert_covariance
+from gpuad_kernels.median import masked_median
 from gpuad_kernels.routes import Sparse
+from gpuad_kernels.series.covariance import invert_covariance
 from gpuad_kernels.series.flows import route_sums, trimmed_variances
 from gpuad_kernels.series.gaps import fill_gaps
 
@@ -36,9 +38,9 @@ FILLING_ROUNDS = 4
 
 def choose_whitening(routing: Routing, observed: Array) -> str:
     """The best form that this network can afford: "exact", "typical" or "diagonal"."""
-    gappy = 1 - float(observed.mean()) > MAX_TYPICAL_MISSING
     if routing.direct or routing.links <= MAX_EXACT_LINKS:
         return "exact"
+    gappy = 1 - float(observed.mean()) > MAX_TYPICAL_MISSING
     return "diagonal" if gappy or routing.links > MAX_TYPICAL_LINKS else "typical"
 
 
@@ -73,20 +75,21 @@ class Covariance:
     def read(self, residual: Array, observed: Array | None = None) -> Array:
         """(T, flows): each flow's least-squares change, as if it alone had one, in deviations."""
         weighed, precisions = self._weigh_known(residual, observed)
-        factors = divide_or_zero(1, namespace(residual).sqrt(self.precisions))
+        factors = deviations_of(self.precisions)
         readings = route_sums(weighed, self.routing.paths, factors)
         if precisions is not None:
             readings *= namespace(residual).sqrt(divide_or_zero(self.precisions, precisions))
         return readings
 
-    def spread_of_readings(self, residual: Array, observed: Array | None, visible: Array) -> Array:
-        """(flows,): the robust variance of `read`, over the steps at which a flow is `visible`."""
+    def rescaled(self, residual: Array, observed: Array | None, visible: Array) -> Array:
+        """(flows,): each variance times the robust one of `read`, where the flow is `visible`."""
         if observed is not None and self.form == "diagonal":
-            readings, paths = self.read(residual, observed), self._each_flow_alone
-            return trimmed_variances(readings, visible, paths, TRIM_DEVIATIONS)
-        weighed = self._weigh_known(residual, observed)[0]
-        variances = trimmed_variances(weighed, visible, self.routing.paths, TRIM_DEVIATIONS)
-        return divide_or_zero(variances, self.precisions)
+            loads, paths, precisions = self.read(residual, observed), self._each_flow_alone, None
+        else:
+            loads, paths = self._weigh_known(residual, observed)[0], self.routing.paths
+            precisions = self.precisions
+        spread = trimmed_variances(loads, visible, paths, TRIM_DEVIATIONS)
+        return _rescale(self.variances, spread, precisions)
 
     @property
     def _each_flow_alone(self) -> Sparse:
@@ -94,23 +97,38 @@ class Covariance:
 
     def _weigh_known(self, residual: Array, observed: Array | None) -> tuple[Array, Array | None]:
         """`weigh` without the gaps; and each step's precisions, if the gaps cannot be filled."""
-        if observed is None:
-            return self.weigh(residual), None
         if self.form == "diagonal":
-            return self.weigh(residual), self.routing.squared.to_flows(self.inverse * observed)
-        return self.weigh(self.fill(residual, observed)), None
+            known = self.routing.squared.to_flows
+            return self.weigh(residual), None if observed is None else known(
+                self.inverse * observed
+            )
+        filled = residual if observed is None else self.fill(residual, observed)
+        return product(self.inverse, filled.T).T, None  # In the order of the kernels that read it.
 
     def fill(self, residual: Array, observed: Array) -> Array:
         """The residual with each gap at its mean given the other links."""
         return fill_gaps(residual, observed, self.inverse, FILLING_ROUNDS)
 
 
+@fuse
+def deviations_of(precisions: Array) -> Array:
+    """The standard deviations, or 0 where there is no precision."""
+    return divide_or_zero(1, np.sqrt(precisions))
+
+
+@fuse
+def _rescale(variances: Array, spread: Array, precisions: Array | None) -> Array:
+    change = spread if precisions is None else divide_or_zero(spread, precisions)
+    return variances * np.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
+
+
 def share_link_variances(variances: Array, routing: Routing) -> Array:
     """(flows,): give each flow an equal share of the quietest link that it crosses."""
-    entries = routing.squared.matrix.tocoo()
-    shares = to_host(variances) / np.maximum(np.diff(routing.matrix.indptr), 1)
+    matrix = routing.matrix
+    counts = np.diff(matrix.indptr)
+    shares = np.repeat(to_host(variances) / np.maximum(counts, 1), counts)
     least = np.full(routing.flows, np.inf)
-    np.minimum.at(least, entries.col, shares[entries.row] / entries.data)
+    np.minimum.at(least, matrix.indices, shares / matrix.data**2)
     return to_device(np.where(np.isfinite(least), least, 1).astype(variances.dtype), routing.device)
 
 
@@ -122,23 +140,36 @@ def learn_covariance(
     `residual` (T, links) is in units of each link's noise. All links may move along `levels`.
     """
     xp = namespace(residual)
-    spread = xp.maximum(robust_deviation(residual, observed), MIN_SPREAD)
+    spread = robust_deviation(residual, observed, MIN_SPREAD)
     measured = xp.any(observed, axis=0)
-    common = levels / xp.maximum(xp.median(levels / spread), 1)
+    totals, *parts = _describe_links(spread, measured)
+    parts.append(levels / masked_median(levels / spread, least=1))
     most = min(max(MAX_LEARNING_CELLS // routing.flows, MIN_LEARNING_STEPS), MAX_LEARNING_STEPS)
     rows = slice(None, None, (len(residual) - 1) // most + 1)
     residual, observed = residual[rows], observed[rows]
     visible = routing.visible(xp.asfortranarray(observed))
-    whole = bool(xp.all(observed | ~measured))
-    residual, observed = xp.ascontiguousarray(residual), xp.ascontiguousarray(observed)
-    # A link that was never measured says nothing about how quiet its flows are.
-    variances = share_link_variances(xp.where(measured, spread, 1e3) ** 2, routing)
-    parts = measured.astype(residual.dtype), OWN_SHARE * spread**2, common
+    if to_host(_has_gaps(observed, measured)).any():
+        residual, observed = xp.ascontiguousarray(residual), xp.ascontiguousarray(observed)
+    else:
+        residual, observed = xp.asfortranarray(residual), None
+    variances = share_link_variances(totals, routing)
     for _ in range(TYPICAL_LEARNING_ROUNDS if form == "typical" else LEARNING_ROUNDS):
         covariance = build_covariance(routing, form, variances, *parts)
-        change = covariance.spread_of_readings(residual, None if whole else observed, visible)
-        variances = variances * xp.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
+        variances = covariance.rescaled(residual, observed, visible)
     return build_covariance(routing, form, variances, *parts)
+
+
+@fuse
+def _describe_links(spread: Array, measured: Array) -> tuple[Array, Array, Array]:
+    """Each link's whole variance, whether it counts, and the variance of its own."""
+    # A link that was never measured says nothing about how quiet its flows are.
+    totals = np.where(measured, spread, 1e3) ** 2
+    return totals, measured.astype(spread.dtype), OWN_SHARE * spread**2
+
+
+@fuse
+def _has_gaps(observed: Array, measured: Array) -> Array:
+    return (measured & ~observed).any(axis=0)
 
 
 def build_covariance(
@@ -149,9 +180,6 @@ def build_covariance(
         inverse = measured / (routing.squared.to_links(variances[None]) + own)
         precisions = routing.squared.to_flows(inverse)[0]
         return Covariance(routing, form, variances, own, common, inverse, precisions)
-    parts = (part[None] for part in (measured, own, common, variances))
-    inverse, precisions = invert_covariance(*parts, *routing.paths)
-    inverse = inverse[0]
-    inverse *= measured
-    inverse *= measured[:, None]
-    return Covariance(routing, form, variances, own, common, inverse, precisions[0])
+    paths = routing.paths, routing.crossings
+    inverse, precisions = invert_covariance(measured, own, common, variances, *paths)
+    return Covariance(routing, form, variances, own, common, inverse, precisions)

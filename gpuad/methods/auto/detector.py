@@ -1,12 +1,14 @@
 """The settings of `auto`, and its estimate from start to end."""
 
 from dataclasses import dataclass, replace
+from math import isfinite
 from typing import ClassVar
 
 import pandas as pd
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_device
+from gpuad.backend.fusion import fuse
 from gpuad.core.errors import InputError, require_count
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
@@ -124,7 +126,7 @@ class Auto(Method):
             expected, moved = baseline.expected * baseline.typical, moved.any(axis=1, keepdims=True)
         run.on_progress(2, 3)
 
-        if not bool(xp.isfinite(xp.max(changes.sudden) + xp.max(changes.lasting))):
+        if not isfinite(float(xp.max(changes.sudden) + xp.max(changes.lasting))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
         visible = routing.visible(observation.observed)
         scores, lasting_odds = score_cells(changes, visible, len(lengths) > 1)
@@ -222,8 +224,17 @@ def _compare(
     baseline: Baseline, observed: Array, sound: Array, lengths: tuple[int, ...]
 ) -> tuple[Array, Array]:
     """The cells that deviate at all; and the significance of the crowd of `sound` ones."""
-    deviations = baseline.values - baseline.expected
-    deviations /= baseline.noise
+    cells = baseline.values, baseline.expected, baseline.noise
+    moved, deviations = _deviate(*cells, observed, sound)
+    return moved, rate_crowd(deviations, sound, lengths)
+
+
+@fuse
+def _deviate(
+    values: Array, expected: Array, noise: Array, observed: Array, sound: Array
+) -> tuple[Array, Array]:
+    deviations = values - expected
+    deviations /= noise
     moved = observed & ((deviations > MIN_SPREAD**2) | (deviations < -(MIN_SPREAD**2)))
     deviations *= sound
-    return moved, rate_crowd(deviations, sound, lengths)
+    return moved, deviations

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import MAX_DEVIATIONS, column_median, robust_deviation
+from gpuad.core.statistics import MAX_DEVIATIONS, robust_deviation
 from gpuad.events.significance import network_total, raise_large, rate_rarity
 from gpuad.events.spans import EDGE_SIGNIFICANCE
 from gpuad.methods.auto import drift
@@ -12,6 +12,7 @@ from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.changes import Changes
 from gpuad_kernels.fused.changes import evidence_of, shown_sizes, without_spikes
 from gpuad_kernels.fused.standard import Standard, clarity_of
+from gpuad_kernels.median import masked_median
 
 # Where series share a unit, less than this share of the mean series is noise in any of them.
 NEGLIGIBLE_SHARE = 1e-3  # fitted
@@ -47,7 +48,7 @@ def rate_series(
     observed, noise = xp.asfortranarray(observation.observed), baseline.noise
     by_size = observation.shares_unit and not baseline.signed and "size" not in without
     if by_size:
-        levels = column_median(expected) * baseline.typical
+        levels = masked_median(expected) * baseline.typical
         # The network's traffic, in the units of each series.
         total = xp.minimum(network_total(levels) / baseline.typical, MAX_DEVIATIONS)
         noise *= noise
@@ -65,7 +66,7 @@ def rate_series(
 
     residual = xp.subtract(values, expected, out=values)
     residual *= observed
-    clarity = clarity_of(residual, noise, column_median(noise), baseline.counting_unit)
+    clarity = clarity_of(residual, noise, masked_median(noise), baseline.counting_unit)
     raise_large(significance, residual, clarity, expected, total)
     del clarity
     weight = _relative_noise(baseline.typical, standard.spread(), roots)
@@ -108,5 +109,5 @@ def _relative_noise(typical: Array, noise: Array, roots: Array) -> Array:
     xp = namespace(noise)
     typical = typical / xp.max(typical)
     units = xp.where(roots, xp.sqrt(typical), typical)
-    noise *= units / (network_total(column_median(noise) * units) / noise.shape[1])
+    noise *= units / (network_total(masked_median(noise) * units) / noise.shape[1])
     return xp.minimum(noise, noise.shape[1], out=noise)

@@ -1,7 +1,10 @@
 """Each series' level: a line, and what wanders about it over a week or more."""
 
-from gpuad.backend.arrays import Array, namespace
-from gpuad.core.statistics import robust_deviation
+import numpy as np
+
+from gpuad.backend.arrays import Array
+from gpuad.backend.fusion import fuse
+from gpuad.core.statistics import changes_over, robust_deviation
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.series import level as kernel
 
@@ -36,6 +39,17 @@ def refit_level(
 def is_filling(values: Array, observed: Array, cycle: int) -> Array:
     """(n,): True for series that climb or sink along a straight line, as a gauge that fills."""
     lag = max(len(values) // BLOCKS_WITHOUT_A_CYCLE // max(cycle, 1), 1) * max(cycle, 1)
-    changes, pairs = values[lag:] - values[:-lag], observed[lag:] & observed[:-lag]
+    changes, pairs = changes_over(values, observed, lag)
     slope = masked_median(changes, pairs)
-    return namespace(slope).abs(slope) > 2 * robust_deviation(changes - slope, pairs)
+    return _is_clear(slope, robust_deviation(_centred(changes, slope), pairs))
+
+
+@fuse
+def _centred(changes: Array, slope: Array) -> Array:
+    changes -= slope
+    return changes
+
+
+@fuse
+def _is_clear(slope: Array, scatter: Array) -> Array:
+    return np.abs(slope) > 2 * scatter

@@ -8,9 +8,10 @@ import numpy as np
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.devices import to_host
+from gpuad.backend.fusion import fuse
 from gpuad.core.observation import Observation
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import column_median
+from gpuad.core.statistics import shares_of
 from gpuad.events import tails
 from gpuad.events.usual import flows_at
 from gpuad.methods.auto.baseline import Baseline
@@ -48,7 +49,7 @@ class Links:
     link_levels: Array
     flow_levels: Array
     never_negative: bool
-    silence: Silence
+    silence: Silence | None
 
     def at(self, steps: slice) -> "Links":
         """The same at these steps, but for `silence`."""
@@ -68,55 +69,103 @@ def prepare_links(
 ) -> Links:
     """From the baseline of routed loads. `find_silence` says where a link can silence flows."""
     xp, observed = namespace(baseline.values), observation.observed
-    link_noise = column_median(baseline.noise)
-    routing, flow_unit = observation.routing.in_units(link_noise * baseline.typical)
-    expected = baseline.expected / link_noise
-    residual = (observation.values / baseline.typical / link_noise - expected) * observed
-    link_levels = xp.maximum(column_median(expected), 0)
+    link_noise = masked_median(baseline.noise)
+    units = link_noise * baseline.typical
+    routing, flow_unit = observation.routing.in_units(units)
+    cells = observation.values, observed, baseline.expected, baseline.noise
+    residual, expected, noise = _in_noise(*cells, baseline.typical, link_noise)
+    link_levels = masked_median(expected, least=0)
     # On the host, since a GPU would need hundreds of launches for one step.
-    usual = to_host(xp.where(xp.any(observed, axis=0), link_levels, xp.nan))[None]
-    (flow_levels,) = map(xp.asarray, flows_at(usual, [0], replace(routing, device="cpu")))
-    shares, busy = divide_or_zero(expected, link_levels).T, link_levels[:, None] > 0
-    relative_load = masked_median(shares, xp.broadcast_to(busy, shares.shape))[:, None]
-    relative_load = xp.maximum(relative_load, MIN_RELATIVE_LOAD)
+    usual = to_host(_if_measured(link_levels, observed))[None]
+    (flow_levels,) = map(xp.asarray, flows_at(usual, [0], routing.on_host))
+    shares, busy = shares_of(expected, xp.ones_like(observed), link_levels)
+    relative_load = masked_median(shares.T, busy.T, least=MIN_RELATIVE_LOAD)[:, None]
 
-    depths = silent_depths(baseline, observed) * find_silence
-    steps = xp.flatnonzero(xp.any(depths > 0, axis=1))
-    observed, depths = observed & (depths == 0), depths[steps]
-    crossings = routing.pattern.to_flows((depths > 0).astype(depths.dtype))
-    losses = (crossings > 0) * relative_load[steps] * flow_levels
-    residual[steps] = (residual[steps] + routing.to_links(losses)) * observed[steps]
-    silence = Silence(steps, divide_or_zero(routing.pattern.to_flows(depths), crossings), losses)
+    silence, depths = None, silent_depths(baseline, observed)
+    if depths is not None:
+        depths *= find_silence
+        steps = xp.flatnonzero(xp.any(depths > 0, axis=1))
+        observed, depths = observed & (depths == 0), depths[steps]
+        crossings = routing.pattern.to_flows((depths > 0).astype(depths.dtype))
+        losses = (crossings > 0) * relative_load[steps] * flow_levels
+        residual[steps] = (residual[steps] + routing.to_links(losses)) * observed[steps]
+        depths = divide_or_zero(routing.pattern.to_flows(depths), crossings)
+        silence = Silence(steps, depths, losses)
 
-    noise = baseline.noise / link_noise
-    rounding = ROUNDINGS * max(float(np.finfo(residual.dtype).eps), MIN_ROUNDING)
-    scale = xp.maximum(column_median(noise.T), rounding * xp.max(xp.abs(residual), axis=1))
+    residual, noise, scale = _by_step(residual, noise, masked_median(noise.T)[:, None])
     return Links(
         routing=routing,
         flow_unit=flow_unit,
-        link_units=link_noise * baseline.typical / flow_unit,
-        residual=residual / scale[:, None],
+        link_units=units / flow_unit,
+        residual=residual,
         observed=observed,
-        noise=noise / scale[:, None],
-        scale=scale[:, None],
+        noise=noise,
+        scale=scale,
         relative_load=relative_load,
         link_levels=link_levels,
         flow_levels=flow_levels,
-        never_negative=bool(xp.min(baseline.values) >= 0),
+        never_negative=float(xp.min(baseline.values)) >= 0,
         silence=silence,
     )
 
 
-def silent_depths(baseline: Baseline, observed: Array) -> Array:
-    """(T, links): how far each silent link fell, unless it is silent now and then anyway."""
-    xp, expected = namespace(observed), baseline.expected
-    silent = observed & (xp.abs(baseline.values) < SILENT_SHARE * expected)
-    if xp is np and not silent.any():  # A GPU would lose more by waiting for the answer.
-        return np.zeros_like(expected)
-    depths = expected / baseline.noise
-    silent &= depths > MIN_SILENT_DEVIATIONS
+@fuse
+def _in_noise(
+    loads: Array, observed: Array, expected: Array, noise: Array, typical: Array, usual: Array
+) -> tuple[Array, Array, Array]:
+    """The residual, the baseline and the noise, in units of each link's `usual` noise."""
+    expected = expected / usual
+    return (loads / typical / usual - expected) * observed, expected, noise / usual
+
+
+@fuse
+def _if_measured(levels: Array, observed: Array) -> Array:
+    return np.where(observed.any(axis=0), levels, np.nan)
+
+
+@fuse
+def _by_step(residual: Array, noise: Array, usual: Array) -> tuple[Array, Array, Array]:
+    """The first two over each step's scale, which is its `usual` noise (T, 1); and that scale."""
+    rounding = ROUNDINGS * max(float(np.finfo(residual.dtype).eps), MIN_ROUNDING)
+    scale = np.maximum(usual, rounding * np.abs(residual).max(axis=1, keepdims=True))
+    return residual / scale, noise / scale, scale
+
+
+def silent_depths(baseline: Baseline, observed: Array) -> Array | None:
+    """(T, links): how far each silent link fell, unless it is silent now and then anyway.
+
+    None if no link is ever silent.
+    """
+    xp, cells = namespace(observed), (baseline.values, baseline.expected, observed)
+    if not to_host(_ever_silent(*cells)).any():
+        return None
+    depths, marks = _measure_silence(*cells, baseline.noise)
     # A usual peak is 0 unless half of the blocks have a silent step.
-    often = tails.fit_tails(silent.astype(depths.dtype), xp.ones_like(silent), (1,)).peaks[0, 0] > 0
-    depths *= silent & ~often
+    peaks = tails.fit_tails(marks, xp.ones_like(observed), (1,)).peaks[0, 0]
+    return _if_unusual(depths, peaks)
+
+
+def _is_silent(values: Array, expected: Array, observed: Array) -> Array:
+    return observed & (np.abs(values) < SILENT_SHARE * expected)
+
+
+@fuse
+def _ever_silent(values: Array, expected: Array, observed: Array) -> Array:
+    return _is_silent(values, expected, observed).any(axis=0)
+
+
+@fuse
+def _measure_silence(
+    values: Array, expected: Array, observed: Array, noise: Array
+) -> tuple[Array, Array]:
+    depths = expected / noise
+    silent = _is_silent(values, expected, observed) & (depths > MIN_SILENT_DEVIATIONS)
+    depths *= silent
+    return depths, silent.astype(depths.dtype)
+
+
+@fuse
+def _if_unusual(depths: Array, usual_peaks: Array) -> Array:
     # Between square roots, zero lies twice as many deviations away.
-    return xp.add(depths, depths, out=depths)
+    depths *= 2 * (usual_peaks <= 0).astype(depths.dtype)
+    return depths

@@ -1,9 +1,11 @@
 """The scale on which a baseline's parts add up."""
 
-import math
 from typing import NamedTuple
 
-from gpuad.backend.arrays import Array, namespace
+import numpy as np
+
+from gpuad.backend.arrays import Array
+from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import MIN_RELATIVE_NOISE
 from gpuad_kernels.fused.scales import from_logs, to_logs
 
@@ -17,28 +19,32 @@ class LogScale(NamedTuple):
     """sign(x) log(1 + |x| / knee), for x in units of its series' typical size. Arrays are (n,)."""
 
     knee: Array
+    floor: Array  # of the values
+    least_noise: Array  # on this scale
     counting_unit: Array
-    negative: Array  # whether the series can be
 
     @classmethod
     def of(cls, amounts: Array, counting_unit: Array, negative: Array) -> "LogScale":
-        """Logarithmic for the `amounts`, and straight for the other series."""
-        knee = namespace(amounts).where(amounts, KNEE + counting_unit, FAR_KNEE)
-        return cls(knee.astype(counting_unit.dtype), counting_unit, negative)
-
-    @property
-    def least_noise(self) -> Array:
-        return (MIN_RELATIVE_NOISE + self.counting_unit / 2) / (self.knee + 1)
+        """Logarithmic for the `amounts`, and straight for the others. Some can be `negative`."""
+        return cls(*_describe(amounts, counting_unit, negative), counting_unit)
 
     def forward(self, values: Array) -> Array:
         return to_logs(values, self.knee)
 
     def back(self, logs: Array) -> Array:
-        floor = namespace(logs).where(self.negative, -math.inf, 0 * self.knee)
-        return from_logs(logs, self.knee, floor)
+        return from_logs(logs, self.knee, self.floor)
 
-    def levels(self, expected: Array) -> Array:
-        """What the noise follows, which is never zero."""
-        levels = namespace(expected).abs(expected)
-        levels += KNEE + self.counting_unit
-        return levels
+
+@fuse
+def noise_levels(expected: Array, counting_unit: Array) -> Array:
+    """What the noise follows, which is never zero."""
+    levels = np.abs(expected)
+    levels += KNEE + counting_unit
+    return levels
+
+
+@fuse
+def _describe(amounts: Array, unit: Array, negative: Array) -> tuple[Array, Array, Array]:
+    knee = np.where(amounts, KNEE + unit, FAR_KNEE)
+    floor = np.where(negative, -np.inf, 0 * knee)
+    return knee, floor, (MIN_RELATIVE_NOISE + unit / 2) / (knee + 1)

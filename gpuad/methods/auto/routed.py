@@ -1,10 +1,14 @@
 """The changes of hidden flows, and how much each matters."""
 
+import numpy as np
+
 from gpuad.backend.arrays import Array, divide_or_zero, namespace, parts_of
+from gpuad.backend.fusion import fuse
 from gpuad.events.significance import network_total, raise_large, rate_clear, rate_rarity
 from gpuad.events.spans import EDGE_SIGNIFICANCE
 from gpuad.methods.auto import attribution
 from gpuad.methods.auto.changes import Changes
+from gpuad.methods.auto.covariance import deviations_of
 from gpuad.methods.auto.drift import DRIFT_DEVIATIONS
 from gpuad.methods.auto.faults.survey import Survey
 from gpuad.methods.auto.links import Silence
@@ -25,8 +29,9 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
     sizes = xp.asfortranarray(sizes)
     readings = xp.asfortranarray(readings)
     log_ratios = xp.asfortranarray(log_ratios)
-    deviations = lasting.read(drift.fit)
-    deviations += readings * xp.sqrt(divide_or_zero(lasting.precisions, sudden.precisions))
+    deviations = _with_drift(
+        lasting.read(drift.fit), readings, lasting.precisions, sudden.precisions
+    )
     for during, span, moved in survey.segments():
         found = attribution.attribute_briefly(span, moved, without)
         sizes[during], readings[during], log_ratios[during] = found
@@ -46,16 +51,24 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
             raise_large(significance[:, part], sizes[:, part], readings[:, part], usual, total)
     del readings
 
-    noise = divide_or_zero(1, xp.sqrt(lasting.precisions))
+    noise = deviations_of(lasting.precisions)
     faint = Faint(EDGE_SIGNIFICANCE, PASSED_OVER_SIGNIFICANCE, DRIFT_DEVIATIONS)
     pass_over(sizes, significance, deviations, links.scale[:, 0], noise, faint)
 
     changes = Changes(
         sizes, significance, log_ratios, deviations, drift.coefficients, LEAST_SHARE, shown=shown
     )
-    _add_silence(changes, links.silence)
+    if links.silence is not None:
+        _add_silence(changes, links.silence)
     sizes *= links.flow_unit
     return changes
+
+
+@fuse
+def _with_drift(drift: Array, readings: Array, lasting: Array, sudden: Array) -> Array:
+    """The `drift`, plus `readings` that are taken from `sudden` precisions to `lasting` ones."""
+    drift += readings * np.sqrt(divide_or_zero(lasting, sudden))
+    return drift
 
 
 def _add_silence(changes: Changes, silence: Silence) -> None:

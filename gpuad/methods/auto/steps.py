@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
-from gpuad.core.sliding import flank_sum
+import numpy as np
+
+from gpuad.backend.arrays import Array, clipped, divide_or_zero, namespace
+from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import MAX_DEVIATIONS, MIN_SPREAD, noise_scale
+from gpuad_kernels.fused.nearby import nearby_mean
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.series.steps import standardise
 from gpuad_kernels.spd import invert_spd
@@ -24,16 +27,19 @@ def score_steps(values: Array, observed: Array, cycle: int) -> Array:
     values, observed = xp.asfortranarray(values), xp.asfortranarray(observed)
     units = noise_scale(values, observed)
     levels, changes = standardise(values, observed, units, MIN_SPREAD, MAX_DEVIATIONS)
-    counts = xp.sum(observed, axis=1).astype(values.dtype)
-    pulls = _decorrelate(levels, changes)
-    distance = _distance(levels, pulls[0], counts) + _distance(changes, pulls[1], counts)
-    present = (counts > 0).astype(distance.dtype)
+    counts, present, weights = _count(observed, values.dtype)
+    pairs = zip((levels, changes), _decorrelate(levels, changes), strict=True)
+    distances = [_distance(*pair, counts) for pair in pairs]
+    distance = _add_relative(*distances, *(masked_median(d, present, least=0.1) for d in distances))
     far = max(1, int(REACH_SHARE * cycle))
-    means = [
-        (distance + flank_sum(distance, reach)) / (1 + flank_sum(present, reach))
-        for reach in (max(1, far // 4), far)
-    ]
-    return (OWN_WEIGHT * distance + sum(means)) / (2 * (OWN_WEIGHT + len(means)))
+    return _blend(distance, *(nearby_mean(distance, weights, r) for r in (max(1, far // 4), far)))
+
+
+@fuse
+def _count(observed: Array, dtype: np.dtype) -> tuple[Array, Array, Array]:
+    """(T,): the series that each step has; and whether it has any, as booleans and as reals."""
+    counts = observed.sum(axis=1)
+    return counts.astype(dtype), counts > 0, (counts > 0).astype(dtype)
 
 
 def _decorrelate(*scaled: Array) -> Sequence[Array]:
@@ -41,14 +47,30 @@ def _decorrelate(*scaled: Array) -> Sequence[Array]:
     xp, (steps, series) = namespace(scaled[0]), scaled[0].shape
     if series > min(MAX_SERIES_TO_DECORRELATE, steps // 2):
         return scaled
-    clipped = (xp.clip(each, -CLIP_DEVIATIONS, CLIP_DEVIATIONS) for each in scaled)
-    covariances = xp.stack([each.T @ each for each in clipped]) / steps
-    covariances += SHRINKAGE * xp.eye(series, dtype=covariances.dtype)
-    return [a @ b for a, b in zip(scaled, invert_spd(covariances, check=False), strict=True)]
+    grams = xp.empty((len(scaled), series, series), scaled[0].dtype)
+    for each, gram in zip(scaled, grams, strict=True):
+        bounded = clipped(each, CLIP_DEVIATIONS)
+        xp.matmul(bounded.T, bounded, out=gram)
+    inverses = invert_spd(_shrink(grams, xp.eye(series, dtype=grams.dtype), steps), check=False)
+    return [(inverse @ each.T).T for each, inverse in zip(scaled, inverses, strict=True)]
 
 
+@fuse
+def _shrink(grams: Array, identity: Array, steps: int) -> Array:
+    return grams / steps + SHRINKAGE * identity
+
+
+@fuse
 def _distance(scaled: Array, pulls: Array, counts: Array) -> Array:
-    """Each step's root mean square after decorrelating, as a multiple of the usual step's."""
-    xp = namespace(scaled)
-    distance = xp.sqrt(divide_or_zero(xp.maximum(xp.einsum("tn,tn->t", pulls, scaled), 0), counts))
-    return distance / xp.maximum(masked_median(distance[:, None], counts[:, None] > 0), 0.1)
+    """Each step's root mean square after decorrelating."""
+    return np.sqrt(divide_or_zero(np.maximum(np.einsum("tn,tn->t", pulls, scaled), 0), counts))
+
+
+@fuse
+def _add_relative(first: Array, second: Array, usual_first: Array, usual_second: Array) -> Array:
+    return first / usual_first + second / usual_second
+
+
+@fuse
+def _blend(own: Array, near: Array, far: Array) -> Array:
+    return (OWN_WEIGHT * own + (near + far)) / (2 * (OWN_WEIGHT + 2))

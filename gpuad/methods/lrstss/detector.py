@@ -13,11 +13,11 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate
 from gpuad.core.observation import Observation
-from gpuad.core.sliding import flank_sum
 from gpuad.core.statistics import in_units, masked_mean, noise_scale, spread
 from gpuad.methods.auto.steps import REACH_SHARE
 from gpuad.methods.lrstss import admm, graph
 from gpuad.methods.power import choose_power, signed_power
+from gpuad_kernels.fused.nearby import nearby_mean
 from gpuad_kernels.median import masked_median
 
 # The graph's operator is dense, and its eigenvectors take the cube of this.
@@ -173,4 +173,4 @@ def _step_scores(residual: Array, observed: Array, cycle: tuple[int, ...]) -> Ar
     if reach == 0:
         return distance
     present = xp.any(observed, axis=1).astype(distance.dtype)
-    return (distance + flank_sum(distance, reach)) / (1 + flank_sum(present, reach))
+    return nearby_mean(distance, present, reach)

@@ -154,7 +154,7 @@ class Engine:
         units = noise_scale(xp.where(seen, rows, 0), seen)
         rows, seen = without_outliers(in_units(xp.where(seen, rows, 0), units), seen)
         memory, expected = rehearse(tracker.begin(rows), rows, seen, tracker.model())
-        return replace(
+        begun = replace(
             self,
             early_rows=(),
             early_steps=(),
@@ -163,6 +163,7 @@ class Engine:
             memory=memory,
             last_sizes=xp.zeros(self.routing.flows),
         )
+        return replace(begun, scaled=begun._scale())
 
     def _advance(
         self, values: Array, observed: Array, gaps: np.ndarray

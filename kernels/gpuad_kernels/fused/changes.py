@@ -1,5 +1,6 @@
 """What a cell's deviation says of a change. Arrays are (T, n), and the others (n,)."""
 
+import math
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, as_cells, as_floats
@@ -55,11 +56,11 @@ def _shown_size(
 
 def beyond_drift(sizes: Array, precisions: Array, half: float) -> Array:
     """The `undrifted_share` of these `sizes`, in noise of these `precisions`."""
-    return map_cells(_beyond_drift, (sizes,), precisions**0.5, float(half))
+    return map_cells(_beyond_drift, (sizes,), precisions, float(half))
 
 
-def _beyond_drift(t: int, i: int, sizes: Array, factors: Array, half: float, out: Array) -> None:
-    out[t, i] = sizes[t, i] * undrifted_share(sizes[t, i] * factors[i], half)
+def _beyond_drift(t: int, i: int, sizes: Array, precisions: Array, half: float, out: Array) -> None:
+    out[t, i] = sizes[t, i] * undrifted_share(sizes[t, i] * math.sqrt(precisions[i]), half)
 
 
 def nearby_log_odds(sizes: Array, precisions: Array, odds: Array, gain: float, reach: int) -> Array:

@@ -7,7 +7,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from gpuad_kernels.fused import changes, ratios, scales, significance
+from gpuad_kernels._arrays import namespace
+from gpuad_kernels.fused import changes, judging, scales, significance
+from gpuad_kernels.fused.nearby import nearby_mean
 from gpuad_kernels.fused.standard import Standard, clarity_of
 
 Case = tuple[str, Any, tuple[Any, ...], Any]
@@ -26,7 +28,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
         (_power_law, scales.power_law, (noise, *rows)),
         (_standardised, _standardise, (columns, expected, noise, roots)),
         (_clarity, clarity_of, (columns, noise, *rows[:2])),
-        (as_score, ratios.as_score, (values,)),
+        (_judged, _judge, (values, *map(np.ascontiguousarray, (expected, noise)), rows)),
         (_rated_clear, significance.rate_clear, (values, 0.01)),
         (_raised_large, _raise_large, (noise, columns, 9 * columns, expected, rows[0], 2.0, 0.01)),
         (_without_spikes, changes.without_spikes, (noise, columns, rows[0], 2.0)),
@@ -34,6 +36,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
         (_shown_sizes, changes.shown_sizes, (columns, expected, noise, 1.5)),
         (_beyond_drift, changes.beyond_drift, (values, rows[0], 2.0)),
         (_nearby_log_odds, changes.nearby_log_odds, (values, *rows[:2], 0.3, 6)),
+        (_nearby_mean, nearby_mean, (values[0], roots.astype(dtype), 3)),
         (
             _passed_over,
             _pass_over,
@@ -108,6 +111,21 @@ def _raised_large(
     return raised(clarity * large, [heaviness] * 2, [heaviness] * 2, before)
 
 
+def _judge(values: Any, expected: Any, noise: Any, rows: Any) -> Any:
+    readings = judging.Readings(values, expected, noise, 3 * values, 9 * noise)
+    rarity = namespace(values).concatenate([noise[:, :1], 3 * expected], axis=1)
+    rules = judging.Rules(2.0, 0.01, 0.16, 4.0, 2.5, 0.01)
+    return judging.judge_series(readings, rarity, judging.Series(*rows, rows[0] / 2), rules)
+
+
+def _judged(values: Any, expected: Any, noise: Any, rows: Any) -> Any:
+    clear = _clarity(values, noise, *rows[1:])
+    significance = _raised_large(3 * expected, values, clear, expected, rows[0] / 2, 2, 0.01)
+    least = 0.16 * 9 * noise + 2.5 * (np.abs(significance) > 4)
+    scores = np.maximum(as_score((3 * values) ** 2 / 2), least) * (np.abs(3 * values) > 0.01)
+    return np.stack([scores, values * rows[0], significance, expected * rows[0]])
+
+
 def _without_spikes(deviations: Any, sudden: Any, limit: Any, half: float) -> Any:
     return deviations - (np.abs(sudden) > limit) * sudden**3 / (sudden**2 + half**2)
 
@@ -124,6 +142,11 @@ def _nearby_log_odds(sizes: Any, precisions: Any, odds: Any, gain: float, reach:
     lags = np.abs(np.subtract.outer(np.arange(len(sizes)), np.arange(len(sizes))))
     near = (lags > 0) & (lags <= reach)
     return np.log(odds + gain * near @ np.minimum(precisions * sizes**2, 1))
+
+
+def _nearby_mean(values: Any, weights: Any, reach: int) -> Any:
+    lags = np.abs(np.subtract.outer(np.arange(len(values)), np.arange(len(values))))
+    return (lags <= reach) @ values / (1 + ((lags > 0) & (lags <= reach)) @ weights)
 
 
 def _pass_over(sizes: Any, rarity: Any, deviations: Any, scale: Any, noise: Any) -> Any:

@@ -2,8 +2,7 @@
 
 import math
 
-from gpuad_kernels._arrays import Array, as_cells, namespace
-from gpuad_kernels.fused.loops import exp, log, over_cells, real
+from gpuad_kernels.fused.loops import exp, log, real
 
 # Keeps exp from giving denormal numbers, which are slow.
 MAX_LOG_GAP = 80
@@ -16,15 +15,3 @@ def add_ratios(first: float, second: float) -> float:
 
 def score_of(log_ratio: float) -> float:
     return math.sqrt(real(2) * add_ratios(log_ratio, real(0)))
-
-
-def as_score(log_ratios: Array) -> Array:
-    """(T, n): sqrt(2 log(1 + ratio)), which is positive, and near |z| when it is large."""
-    (log_ratios,) = as_cells(log_ratios)
-    scores = namespace(log_ratios).empty_like(log_ratios)
-    over_cells(_score, scores, log_ratios, scores)
-    return scores
-
-
-def _score(t: int, i: int, log_ratios: Array, scores: Array) -> None:
-    scores[t, i] = score_of(log_ratios[t, i])

@@ -8,11 +8,11 @@ from gpuad_kernels.fused.loops import exp, log, map_cells, real
 
 def to_logs(values: Array, knee: Array) -> Array:
     """sign(x) log(1 + |x| / knee)."""
-    return map_cells(_to_log, (values,), 1 / knee)
+    return map_cells(_to_log, (values,), knee)
 
 
-def _to_log(t: int, i: int, values: Array, inverse_knee: Array, logs: Array) -> None:
-    share = abs(values[t, i]) * inverse_knee[i]
+def _to_log(t: int, i: int, values: Array, knee: Array, logs: Array) -> None:
+    share = abs(values[t, i]) / knee[i]
     near = share / (real(2) + share)
     square = near * near
     # Near 0 the sum would round the share off, and a short series is exact.

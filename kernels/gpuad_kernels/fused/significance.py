@@ -33,7 +33,7 @@ def raise_large(
 ) -> None:
     """Raise `significance` in place to that of the `clarity`, with a = h = `heaviness`.
 
-    Only where a size is beyond `least`, and takes the `usual` level up or down by the `factor`.
+    Only where a size `is_large`.
     """
     cells = as_cells(significance, sizes, clarity, usual)
     over_cells(_raise_large, cells[0], *cells, least, float(factor), float(heaviness))
@@ -52,12 +52,16 @@ def _raise_large(
     factor: float,
     heaviness: float,
 ) -> None:
-    size = sizes[t, i]
-    if abs(size) > least[i]:
-        level = abs(usual[t, i])
-        falls = size < (real(1) / factor - real(1)) * level and level > least[i]
-        if falls or size > (factor - real(1)) * level:
-            significance[t, i] = raised(clarity[t, i], heaviness, heaviness, significance[t, i])
+    if is_large(sizes[t, i], usual[t, i], least[i], factor):
+        significance[t, i] = raised(clarity[t, i], heaviness, heaviness, significance[t, i])
+
+
+def is_large(size: float, usual: float, least: float, factor: float) -> bool:
+    """Whether a size is beyond `least`, and takes the `usual` level up or down by the `factor`."""
+    if not abs(size) > least:
+        return False
+    falls = size < (real(1) / factor - real(1)) * abs(usual) and abs(usual) > least
+    return falls or size > (factor - real(1)) * abs(usual)
 
 
 def rate_clear(deviations: Array, heaviness: float) -> Array:

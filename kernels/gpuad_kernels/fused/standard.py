@@ -65,7 +65,12 @@ def clarity_of(residual: Array, noise: Array, usual_noise: Array, counting_unit:
 def _clarity(
     t: int, i: int, residual: Array, noise: Array, usual: Array, unit: Array, out: Array
 ) -> None:
-    gap, own, lower = residual[t, i], noise[t, i], min(noise[t, i], usual[i])
-    calm = lower if gap > real(0) else own
+    out[t, i] = clarity(residual[t, i], noise[t, i], usual[i], unit[i])
+
+
+def clarity(gap: float, noise: float, usual: float, unit: float) -> float:
+    """One cell of `clarity_of`."""
+    lower = min(noise, usual)
+    calm = lower if gap > real(0) else noise
     # A count is as noisy as it is high, so half of its rise adds to its variance.
-    out[t, i] = gap / math.sqrt(calm * calm + unit[i] * abs(gap) / real(2))
+    return gap / math.sqrt(calm * calm + unit * abs(gap) / real(2))

@@ -1,5 +1,6 @@
 """Finding the few flows that explain each step's link residuals, likeliest first."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
@@ -9,6 +10,7 @@ from gpuad_kernels.routes import Sparse
 MIN_PRECISION_SHARE = 1e-4
 # A rival that trails the chosen flow by more log odds than this has no chance worth recording.
 MAX_RIVAL_GAP = 12.0
+MAX_UNCOUNTED_GAPS = 64
 
 
 class Network(NamedTuple):
@@ -75,7 +77,7 @@ def pursue_flows(
     if present.shape != residual.shape or pulls.shape != shape or not odds_fit:
         raise ValueError("Expected residual and present (T, links), and the others (T, flows).")
     found = Explanation(*(xp.empty_like(pulls) for _ in range(3)))
-    capacity = most + (int(xp.max(xp.sum(~present, axis=1))) if len(inverse) > 1 else 0)
+    capacity = most + (room_for_gaps(residual, lambda: present) if len(inverse) > 1 else 0)
     # Even 1 is passed in, because a literal would turn float32 arithmetic into float64.
     numbers = tuple(map(pulls.dtype.type, (1, MIN_PRECISION_SHARE, MAX_RIVAL_GAP)))
     engine_for(pulls, __name__).pursue(
@@ -89,3 +91,9 @@ def pursue_flows(
         capacity,
     )
     return found
+
+
+def room_for_gaps(loads: Array, present: Callable[[], Array]) -> int:
+    """The most links that a step lacks. Room for all costs a small network less than counting."""
+    links = loads.shape[1]
+    return int(links if links <= MAX_UNCOUNTED_GAPS else links - present().sum(axis=1).min())

@@ -154,16 +154,20 @@ def pursue_step(
         return half * pull[flow] * pull[flow] > needed * precision[flow]
 
     wait()
-    missing = 0
+    missing = counted = 0
     # Independent links are left out by giving them no weight, and need no member.
     for link in range(0 if diagonal else link_count):
+        counted += inverse[link, link] > zero
         if not present[t, link] and inverse[link, link] > zero:
             if worker() == 0:
                 members[missing], table[missing, RIDGE] = flow_count + link, zero
             missing += 1
+    # With no link left, no flow keeps any precision, and there is nothing to take in.
+    is_blind = 0 < missing == counted
+    missing *= not is_blind
     for flow in mine(flow_count):
         mark[flow], rival[flow] = FREE, -max_gap
-        pull[flow], precision[flow] = pulls[t, flow], first_precision(flow)
+        pull[flow], precision[flow] = pulls[t, flow], zero if is_blind else first_precision(flow)
     wait()
 
     # Rows below `taken` are filled, and the flows' pulls allow for those below `applied`.

@@ -1,13 +1,11 @@
 """A stream's steps, from the loads of the links to the changes of the flows."""
 
 from gpuad_kernels._arrays import engine_for, namespace
-from gpuad_kernels.pursuit import MAX_RIVAL_GAP, MIN_PRECISION_SHARE
+from gpuad_kernels.pursuit import MAX_RIVAL_GAP, MIN_PRECISION_SHARE, room_for_gaps
 from gpuad_kernels.reading.records import Estimates, Flows, Links, Noise, State, Steps, Terms
 from gpuad_kernels.reading.stages import Job, Search, make_work
 
 __all__ = ["Estimates", "Flows", "Links", "Noise", "State", "Steps", "Terms", "read_flows"]
-
-MAX_UNCOUNTED_GAPS = 64
 
 
 def read_flows(
@@ -45,9 +43,7 @@ def read_flows(
     found = Estimates(*[xp.empty((count, n), real) for n in (flows, flows, flows, links)])
     work = make_work(found.sizes, links)
     exact = not fills and len(network[2].inverse) > 1
-    gaps = links * exact  # Room for them all costs a small network less than counting them.
-    if gaps > MAX_UNCOUNTED_GAPS:
-        gaps = int(xp.isnan(steps.values).sum(axis=1).max())
+    gaps = room_for_gaps(steps.values, lambda: ~xp.isnan(steps.values)) if exact else 0
     numbers = real.type(1), real.type(MIN_PRECISION_SHARE), real.type(MAX_RIVAL_GAP)
     job = Job(steps, *network, terms, state, found, work, Search(numbers, most, fills, step))
     engine_for(steps.values, __name__).read(job, most + gaps)

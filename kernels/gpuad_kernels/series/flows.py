@@ -69,9 +69,10 @@ def trimmed_variances(loads: Array, visible: Array, paths: Sparse, trim: float) 
     cells, seen = by_series(loads, visible)
     variances = namespace(loads).empty(len(seen), loads.dtype)
     like = namespace(loads).broadcast_to(variances[:, None], seen.shape)
-    each_series(_trim, like, (2, len(loads)), cells, seen, *paths, float(trim), variances)
     of_normal = 1 - trim * sqrt(2 / pi) * exp(-(trim**2) / 2) / erf(trim / sqrt(2))
-    return variances / of_normal
+    args = cells, seen, *paths, float(trim), of_normal, variances
+    each_series(_trim, like, (2, len(loads)), *args)
+    return variances
 
 
 def _trim(
@@ -83,6 +84,7 @@ def _trim(
     links: Array,
     shares: Array,
     trim: float,
+    of_normal: float,
     out: Array,
 ) -> None:
     sums, route = rows[0], slice(starts[i], starts[i + 1])
@@ -94,4 +96,4 @@ def _trim(
         kept = pick(abs(sums[t]) <= limit, sums[t], real(0))
         total += kept * kept
         count += real(abs(sums[t]) <= limit)
-    put(out, i, team_sum(total) / greater(team_sum(count), real(1)))
+    put(out, i, team_sum(total) / greater(team_sum(count), real(1)) / of_normal)

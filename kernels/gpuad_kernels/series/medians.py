@@ -1,39 +1,67 @@
 """Each series' median."""
 
+from math import inf
+
 from gpuad_kernels._arrays import Array, as_cells, namespace
-from gpuad_kernels.fused.loops import pick, real
+from gpuad_kernels.fused.loops import greater, pick, real
 from gpuad_kernels.series.order import MISSING, median
 from gpuad_kernels.series.team import each_series, mine, put
 
 
-def masked_median(values: Array, observed: Array, *, magnitudes: bool = False) -> Array:
-    """Over the first axis of the `observed` reals, or their `magnitudes`; 0 if there are none."""
-    xp, shape = namespace(values, observed), values.shape
-    if observed.shape != shape:
+def masked_median(
+    values: Array,
+    observed: Array | None = None,
+    *,
+    magnitudes: bool = False,
+    factor: float = 1.0,
+    least: float = -inf,
+) -> Array:
+    """Over the first axis of the `observed` reals, or their `magnitudes`; 0 if there are none.
+
+    The answer is multiplied by the `factor`, and is then `least` or more.
+    """
+    xp, shape = namespace(values, values if observed is None else observed), values.shape
+    if observed is not None and observed.shape != shape:
         raise ValueError(f"Expected observed of shape {shape}, got {observed.shape}.")
     if values.size == 0:
-        return xp.zeros(shape[1:], dtype=values.dtype)
+        return xp.full(shape[1:], max(least, 0), dtype=values.dtype)
     # Each cell is read once, so a copy in the other order would gain nothing.
-    values, observed = as_cells(*(part.reshape(shape[0], -1) for part in (values, observed)))
+    given = (values,) if observed is None else (values, observed)
+    values, *mask = as_cells(*(part.reshape(shape[0], -1) for part in given))
     together = bool(values.flags.f_contiguous)
-    cells = ((part.T if together else part).ravel() for part in (values, observed))
+    cells = [(part.T if together else part).ravel() for part in (values, *mask)]
+    seen = cells[1] if mask else xp.empty(0, bool)
     medians = xp.empty(values.shape[1], dtype=values.dtype)
-    each_series(_median, values.T, (1, shape[0]), *cells, together, magnitudes, medians)
+    args = cells[0], seen, together, magnitudes, float(factor), float(least), medians
+    each_series(_median, values.T, (1, shape[0]), *args)
     return medians.reshape(shape[1:])
 
 
 def _median(
-    i: int, rows: Array, cells: Array, seen: Array, together: bool, magnitudes: bool, out: Array
+    i: int,
+    rows: Array,
+    cells: Array,
+    seen: Array,
+    together: bool,
+    magnitudes: bool,
+    factor: float,
+    least: float,
+    out: Array,
 ) -> None:
     row = rows[0]
-    if together:
+    if not together:
+        for t in mine(len(row)):
+            place = t * len(out) + i
+            row[t] = _kept(cells[place], len(seen) == 0 or seen[place], magnitudes)
+    elif len(seen):
         own, present = cells[i * len(row) :], seen[i * len(row) :]
         for t in mine(len(row)):
             row[t] = _kept(own[t], present[t], magnitudes)
     else:
+        own = cells[i * len(row) :]
         for t in mine(len(row)):
-            row[t] = _kept(cells[t * len(out) + i], seen[t * len(out) + i], magnitudes)
-    put(out, i, median(row))
+            row[t] = _kept(own[t], True, magnitudes)
+    put(out, i, greater(factor * median(row), least))
 
 
 def _kept(value: float, seen: bool, magnitude: bool) -> float:

@@ -10,10 +10,11 @@ from scipy import sparse
 from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels.fused.plain import Case
 from gpuad_kernels.routes import by_rows
-from gpuad_kernels.series import drift, flows, gaps, habits, level, noise, scores, tails
+from gpuad_kernels.series import drift, flows, gaps, habits, level, noise, residuals, scores, tails
 from gpuad_kernels.series import plain_baseline as baseline
 from gpuad_kernels.series import plain_reading as reading
 from gpuad_kernels.series.choice import choose_flows
+from gpuad_kernels.series.covariance import invert_covariance
 from gpuad_kernels.series.medians import masked_median
 from gpuad_kernels.series.steps import standardise
 from gpuad_kernels.series.weights import weigh_cells
@@ -60,6 +61,20 @@ def baseline_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator
             _each(baseline.median, np.where(*args[::-1], np.nan)),
         )
 
+    found = np.maximum(2 * np.median(np.abs(values), axis=0), 0.5)
+    yield "masked_median", _twice_the_median, (values,), found
+
+    fit, floors = values[::-1].copy("F"), np.linspace(9, 0.5, series, dtype=dtype)
+    for least in (floors, 0.5):
+        spreads = np.maximum(_each(baseline.deviation, cells - fit), least)
+        found = np.nan_to_num(cells - fit) / spreads
+        yield (
+            "scale_residual",
+            residuals.scale_residual,
+            (values, fit, seen, least),
+            (found, spreads),
+        )
+
     table = np.arange(-(-steps // CYCLE) * CYCLE).reshape(-1, CYCLE)
     table, phases = np.where(table < steps, table, -1), np.arange(steps) % CYCLE
     grids = np.where(table[:, :, None] >= 0, cells[table], np.nan)
@@ -81,6 +96,16 @@ def baseline_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator
     factors, loadings = (rng.normal(size=(count, 2)).astype(dtype) for count in (steps, series))
     found = _each(partial(baseline.weigh, least=0.02), cells, factors @ loadings.T)
     yield "weigh_cells", weigh_cells, (values, seen, factors, loadings, 0.02), tuple(found)
+    yield "add_product", _less_product, (values, factors, loadings), values - factors @ loadings.T
+
+
+def _twice_the_median(values: Array) -> Array:
+    return masked_median(values, magnitudes=True, factor=2, least=0.5)
+
+
+def _less_product(values: Array, factors: Array, loadings: Array) -> Array:
+    residuals.add_product(rest := values.copy("F"), factors, loadings.T, -1)
+    return rest
 
 
 def _habit_twice(values: Array, seen: Array, table: Array, phases: Array, reach: int) -> Array:
@@ -152,6 +177,10 @@ def _routed_cases(loads: Any, seen: Any, rng: np.random.Generator) -> Iterator[C
     steps = np.where(seen, loads, np.nan)[:9].T
     found = _each(lambda own: reading.fill_gaps(own, inverse.astype(float)), steps).T
     yield "fill_gaps", gaps.fill_gaps, (loads[:9], seen[:9], inverse, 4), found
+    own, common = rng.uniform(0.2, 1, (2, 4)).astype(loads.dtype)
+    parts = np.array([1, 0, 1, 1], loads.dtype), own, common, factors
+    args = *parts, paths, by_rows(sparse.csr_array(routing))
+    yield "invert_covariance", invert_covariance, args, reading.invert_covariance(*parts, routing)
 
 
 def _choice_case(dtype: Any, rng: np.random.Generator) -> Case:

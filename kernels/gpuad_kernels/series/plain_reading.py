@@ -7,6 +7,7 @@ from scipy import special
 
 from gpuad_kernels.fused.plain import as_score, raised
 from gpuad_kernels.series import drift, scores, steps, tails
+from gpuad_kernels.series.covariance import DIAGONAL_MARGIN
 from gpuad_kernels.series.plain_baseline import deviation, median
 
 
@@ -117,6 +118,15 @@ def fill_gaps(step: np.ndarray, inverse: np.ndarray) -> np.ndarray:
     gaps, filled = np.isnan(step), np.nan_to_num(step)
     filled[gaps] = -np.linalg.solve(inverse[gaps][:, gaps], inverse[gaps] @ filled)
     return filled
+
+
+def invert_covariance(present: Any, own: Any, common: Any, variances: Any, routing: Any) -> Any:
+    kept = np.flatnonzero(present)
+    rows, inverse = routing[kept].astype(float), np.zeros((len(own), len(own)))
+    matrix = rows * variances @ rows.T + np.outer(common[kept], common[kept])
+    matrix += np.diag(DIAGONAL_MARGIN * matrix.diagonal() + own[kept])
+    inverse[np.ix_(kept, kept)] = np.linalg.inv(matrix)
+    return inverse, np.sum(routing * (inverse @ routing), axis=0)
 
 
 def trimmed_variance(values: np.ndarray, trim: float) -> float:

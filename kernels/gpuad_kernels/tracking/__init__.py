@@ -2,9 +2,10 @@
 
 import sys
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
-from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
+from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace, on_gpu
 from gpuad_kernels.tracking import blame
 from gpuad_kernels.tracking.blame import Network
 from gpuad_kernels.tracking.links import Links
@@ -49,16 +50,14 @@ def track(
     if shapes != (loads.shape, (steps,), (links,), (flows,)) or len(state.memory[0]) != links:
         raise ValueError("The rows, the state and the network differ in steps, links or flows.")
     model = sys.modules[type(settings).__module__]
-    state = State(
-        model.Memory._make([part.astype(real, order="C") for part in state.memory]),
-        Links._make([part.astype(real) for part in state.links]),
-        state.sizes.astype(real),
-    )
+    sizes, *parts = _copies([state.sizes, *state.memory, *state.links], real)
+    split = len(state.memory)
+    state = State(model.Memory._make(parts[:split]), Links._make(parts[split:]), sizes)
     findings = Findings._make([xp.empty((steps, width), real) for width in (flows, flows, links)])
     by_link = xp.empty((len(Step._fields), links), real)
     engine.follow(
         model,
-        Rows(loads, rows.observed.astype(bool, order="C"), rows.gaps.astype(xp.int64)),
+        Rows(loads, *_as_marks(rows)),
         findings,
         state.links,
         state.sizes,
@@ -100,6 +99,21 @@ def blame_flows(residual: Array, weights: Array, network: Network) -> tuple[Arra
     network = _with_shares(network, shares)
     engine_for(residual, __name__).blame(residual, weights, network, sizes, scores)
     return scores, sizes
+
+
+def _copies(arrays: list[Array], real: Any) -> list[Array]:
+    """In C's order. A GPU makes them all with one launch, as parts of one array."""
+    if not on_gpu(arrays[0]):
+        return [array.astype(real, order="C") for array in arrays]
+    whole = namespace(arrays[0]).concatenate([array.ravel() for array in arrays], dtype=real)
+    ends = accumulate(array.size for array in arrays)
+    return [whole[end - a.size : end].reshape(a.shape) for a, end in zip(arrays, ends, strict=True)]
+
+
+def _as_marks(rows: Rows) -> tuple[Array, Array]:
+    """On a CPU they are copied, since Numba would compile anew for a read-only one."""
+    copy = not on_gpu(rows.observed)
+    return rows.observed.astype(bool, "C", copy=copy), rows.gaps.astype("int64", copy=copy)
 
 
 # A stream asks for the same few at every step.

@@ -1,4 +1,4 @@
-"""What follows from a reader alone, worked out when it is first needed."""
+"""What follows from a reader alone, worked out once."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +36,14 @@ class ReaderCache:
     _block: Any = None
     _rerouted: Any = None
 
+    def prepare(self, baseline: Array, done: int) -> None:
+        """Work it all out now, for the lot of this `baseline`."""
+        self.reader.prepare()
+        self.ahead(baseline, done, 0)
+        _ = self.knows_all, self.units, self.noise, self.total, self.thresholds
+        if not self.routing.direct:
+            _ = self.network
+
     @cached_property
     def known(self) -> np.ndarray:
         return to_host(self.reader.known)
@@ -62,7 +70,7 @@ class ReaderCache:
     @cached_property
     def thresholds(self) -> tuple[float, float]:
         """Of a flow's significance, and of the crowd's."""
-        judged = int(self.routing.visible(self.reader.known[None]).sum())
+        judged = int(self.routing.on_host.visible(self.known[None]).sum())
         return find_thresholds(self.budget, self.week, max(judged, 1))
 
     @cached_property

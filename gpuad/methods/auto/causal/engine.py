@@ -15,7 +15,7 @@ from gpuad.core.linkgraph import LinkGraph
 from gpuad.core.loop import Run
 from gpuad.core.period import DAY
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import MAX_DEVIATIONS
+from gpuad.core.statistics import in_units
 from gpuad.events.causes import Cause
 from gpuad.events.cells import longest_pause, steps_in_a_week
 from gpuad.events.lives.ledger import Ledger
@@ -196,10 +196,13 @@ class Engine:
         return unknown, unknown, unknown, rows * xp.nan, *none, unknown[:, 0]
 
     def _follow_reader(self) -> None:
-        """Learn the watch's limits again, if the noise has been."""
+        """After a refit, do all that the next update would otherwise have to wait for."""
+        if not self._cache or self._cache.reader is not self.learner.reader:
+            self._learn_limits()
+        self._cache.prepare(self.learner.baseline, self.learner.done)
+
+    def _learn_limits(self) -> None:
         learner, links = self.learner, self.routing.links
-        if self._cache and self._cache.reader is learner.reader:
-            return
         forecasts = to_host(learner.memory.forecasts)
         loads = to_host(learner.memory.loads[-len(forecasts) :])
         limits = Limits.learn(loads, forecasts, len(loads) / self.week)
@@ -249,9 +252,9 @@ class Engine:
             sound = to_device(
                 repaired - (self.move.displaced(baseline) if self.move else 0), device
             )
-        values = xp.minimum(xp.maximum(sound / cache.units, -MAX_DEVIATIONS), MAX_DEVIATIONS)
+        values = in_units(sound, cache.units)
         if self.routing.direct:
-            found: Scored = reader.read(values, forecast, learner.steps, learner.by_size)
+            found: Scored = reader.read(values, forecast, learner.steps)
         else:
             network = self.move and cache.rerouted(self.move)
             found = reader.read(values, forecast, learner.steps, network)

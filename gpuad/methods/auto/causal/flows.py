@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import MAX_DEVIATIONS, MIN_RELATIVE_NOISE
+from gpuad.core.statistics import MIN_RELATIVE_NOISE
 from gpuad.events import significance
 from gpuad.events.usual import estimate_flows
 from gpuad.methods.auto import attribution
@@ -130,7 +130,7 @@ class FlowReader(Reader):
 
     @cached_property
     def flow_unit(self) -> Array:
-        return namespace(self.known).median(self.usual_noise * self.scales.typical)
+        return masked_median(self.usual_noise * self.scales.typical)
 
     @cached_property
     def noises(self) -> Noises:
@@ -142,6 +142,10 @@ class FlowReader(Reader):
                 for variances, own, common in (self.lasting, self.sudden)
             )
         )
+
+    def prepare(self) -> None:
+        super().prepare()
+        _ = self._network, self._terms
 
     def standard(self, baseline: Array) -> Standard:
         return Standard(baseline, self.spread(baseline), 0 * self.scales.typical)
@@ -180,7 +184,7 @@ class FlowReader(Reader):
         flows = reading.Flows(
             *noises.lasting.routing.paths,
             self.flow_levels,
-            attribution.FALL_MARGIN * self.flow_levels + MAX_DEVIATIONS * scales.negative.any(),
+            attribution.most_lost(self.flow_levels, scales.negative.any()),
             self.log_rise_odds,
             # A flow's tails are known only as its usual route shows them.
             xp.sqrt(xp.minimum(divide_or_zero(usual, noises.lasting.precisions), 1)),
@@ -220,8 +224,7 @@ class FlowReader(Reader):
 
 
 def _expect_changes(noise: Covariance) -> reading.Noise:
-    variances = attribution.CHANGE_VARIANCE * noise.variances
-    log_odds = attribution.usual_log_odds(noise.variances)
+    variances, log_odds = attribution.expect_changes(noise.variances)
     return reading.Noise(*as_floats(noise.inverse, noise.precisions, variances, log_odds))
 
 

@@ -11,6 +11,7 @@ from gpuad.events.significance import LENGTHS
 from gpuad.events.tails import fit_tails
 from gpuad.methods.auto.causal.forecast import Scales, forecast
 from gpuad.methods.auto.causal.memory import Memory, as_single
+from gpuad.methods.auto.logscale import noise_levels
 from gpuad.methods.auto.noise import fit_noise
 from gpuad_kernels.fused.scales import power_law
 from gpuad_kernels.recursion import Filtered, filter_drift
@@ -39,7 +40,7 @@ class Noise(NamedTuple):
 
     def at(self, expected: Array, scales: Scales) -> Array:
         """(T, n), like `expected` in units of the typical size."""
-        levels = scales.logs.levels(expected)
+        levels = noise_levels(expected, scales.counting_unit)
         return power_law(levels, self.factors, self.exponents, scales.counting_unit)
 
     def filter(self, deviations: Array, state: Array) -> Filtered:
@@ -95,7 +96,7 @@ def learn_noise(errors: Errors, scales: Scales) -> Noise:
     values, expected, observed = (part[rows] for part in errors)
     # A count cannot show noise below its unit, and its idle hours would pass for very steady ones.
     residual = xp.hypot(xp.where(observed, values - expected, 0), scales.counting_unit / 2)
-    fit = fit_noise(residual, observed, scales.logs.levels(expected))
+    fit = fit_noise(residual, observed, noise_levels(expected, scales.counting_unit))
     factors = fit.factors * (1 + DOUBT_SAMPLES / (1 + xp.sum(observed, axis=0)))
     return Noise(factors, fit.exponents, xp.zeros_like(factors), xp.ones_like(factors))
 

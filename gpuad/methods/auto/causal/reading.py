@@ -63,6 +63,10 @@ class Reader(ABC):
     medians: Array  # the state of `rate_spans`
     worst: Array  # and that of `rate_novelty`, in the input's units
 
+    def prepare(self) -> None:
+        """Work out what is kept for all steps."""
+        _ = self._least_worst
+
     def rate_steps(self, errors: Array) -> Array:
         """(T,): how far the `errors` (T, links) go beyond those that the links have had."""
         novelty = rate_novelty(errors, self._least_worst, WORST_FADING, WORST_GROWTH, self.worst)

@@ -1,14 +1,21 @@
 """Reading series that are measured directly, as `direct` does."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import MAX_DEVIATIONS, MIN_RELATIVE_NOISE
 from gpuad.events.significance import (
+    LARGE_FACTOR,
+    LARGE_HEAVINESS,
+    LARGE_SHARE,
     MIN_CROWD_SERIES,
+    crowd_excess,
     measure_crowd,
     network_total,
-    raise_large,
 )
 from gpuad.methods.auto.causal.forecast import Scales
 from gpuad.methods.auto.causal.normal import (
@@ -21,12 +28,21 @@ from gpuad.methods.auto.causal.normal import (
 from gpuad.methods.auto.causal.reading import STILL_DEVIATIONS, Forecast, Reader, Scored
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, SPAN_SCORE
 from gpuad.methods.auto.direct import LEAST_SHARE, NEGLIGIBLE_SHARE
-from gpuad_kernels.fused.ratios import as_score
-from gpuad_kernels.fused.standard import Standard, clarity_of
+from gpuad_kernels.fused import judging
+from gpuad_kernels.fused.standard import Standard
 from gpuad_kernels.median import masked_median
 from gpuad_kernels.recursion import rate_spans
 
 OWN_DEVIATIONS = 8
+# As in `cells`, but with no later step to look at.
+RULES = judging.Rules(
+    large_factor=LARGE_FACTOR,
+    large_heaviness=LARGE_HEAVINESS,
+    least_share=LEAST_SHARE,
+    span_significance=MIN_SIGNIFICANCE,
+    span_score=SPAN_SCORE,
+    still=STILL_DEVIATIONS,
+)
 
 
 @dataclass
@@ -53,9 +69,9 @@ class SeriesReader(Reader):
 
         drift, variance = noise.filter(deviations, noise.at_rest())
         sudden = xp.where(errors.observed, (deviations - drift) / xp.sqrt(variance), 0)
-        means, error, present = _measure_crowd(sudden, errors.observed)
+        means, error, present, _ = _measure_crowd(sudden, errors.observed)
         usual_crowd = masked_median(means, present)
-        columns = xp.concatenate([(means - usual_crowd) / error * present, sudden], axis=1)
+        columns = xp.concatenate([crowd_excess(means, usual_crowd, error, present), sudden], axis=1)
         tails = learn_tails(columns, xp.concatenate([present, errors.observed], axis=1))
         medians = xp.zeros((SPAN_LENGTHS[-1] - 1, 1 + len(known)))
         states = noise.at_rest(), medians, errors.worst(usual) * scales.typical
@@ -68,36 +84,61 @@ class SeriesReader(Reader):
         same = namespace(baseline).ones(len(baseline))
         return Forecast(baseline, self.spread(baseline), same, same)
 
-    def read(self, values: Array, forecast: Forecast, step: int, by_size: bool) -> Scored:
+    def prepare(self) -> None:
+        super().prepare()
+        _ = self._series, self._roots
+
+    def read(self, values: Array, forecast: Forecast, step: int) -> Scored:
         """`values` (T, n), NaN where they are not to be judged, start at this `step`."""
         xp, scales, (baseline, spread, *_) = namespace(values), self.scales, forecast
-        standard, observed = Standard(baseline, spread, scales.amounts), ~xp.isnan(values)
+        standard = Standard(baseline, spread, self._roots)
         lasting = standard.deviations(values)
         drift, variance = self.noise.filter(lasting, self.drift)
-        sudden = xp.where(observed, (lasting - drift) / xp.sqrt(variance), 0)
-        expected = standard.values(drift)
-        expected = xp.where(scales.negative, expected, xp.maximum(expected, 0))
-        sizes = xp.where(observed, values - expected, 0)
-
-        means, error, present = _measure_crowd(sudden, observed)
-        columns = xp.concatenate([(means - self.usual_crowd) / error * present, sudden], axis=1)
+        sizes, expected, sudden, lasting, observed = _compare(
+            values, standard.values(drift), lasting, drift, variance, scales.negative
+        )
+        means, error, present, is_crowd = _measure_crowd(sudden, observed)
+        excess = crowd_excess(means, self.usual_crowd, error, present)
+        columns = xp.concatenate([excess, sudden], axis=1)
         rated = rate_spans(columns, self.stretch, self.heaviness, self.medians, step)
-        significance = xp.ascontiguousarray(rated[:, 1:])
-        if by_size:
-            clarity = clarity_of(sizes, spread, self.usual_noise, scales.counting_unit)
-            raise_large(significance, sizes, clarity, expected, self.total / scales.typical)
-        # As in `cells`, but with no later step to look at.
-        least = LEAST_SHARE * xp.abs(xp.where(observed, lasting, 0))
-        least += SPAN_SCORE * (xp.abs(significance) > MIN_SIGNIFICANCE)
-        scores = xp.maximum(as_score(sudden**2 / 2), least) * (xp.abs(sudden) > STILL_DEVIATIONS)
-        crowd = rated[:, 0] * (xp.sum(observed, axis=1) >= MIN_CROWD_SERIES)
-        sizes, expected = sizes * scales.typical, expected * scales.typical
-        return Scored(scores, sizes, significance, expected, crowd)
+        readings = judging.Readings(sizes, expected, spread, sudden, lasting)
+        found = judging.judge_series(readings, rated, self._series, RULES)
+        return Scored(*found, crowd=rated[:, 0] * is_crowd[:, 0])
+
+    @cached_property
+    def _roots(self) -> Array:
+        return self.scales.amounts.astype(self.usual_noise.dtype)
+
+    @cached_property
+    def _series(self) -> judging.Series:
+        xp, typical, unit = namespace(self.known), self.scales.typical, self.scales.counting_unit
+        large = xp.where(self.total > 0, LARGE_SHARE * (self.total / typical), xp.inf)
+        parts = typical, self.usual_noise, unit, large
+        return judging.Series(*(part.astype(xp.float64) for part in parts))
 
     def spread(self, baseline: Array) -> Array:
         return namespace(baseline).hypot(self.noise.at(baseline, self.scales), self.negligible)
 
 
-def _measure_crowd(sudden: Array, observed: Array) -> tuple[Array, Array, Array]:
-    """Without the series that are incidents of their own, however long those last."""
-    return measure_crowd(sudden * (calm := abs(sudden) < OWN_DEVIATIONS), observed & calm)
+@fuse
+def _compare(
+    values: Array, expected: Array, lasting: Array, drift: Array, variance: Array, negative: Array
+) -> tuple[Array, ...]:
+    """The sizes, the expected values, the sudden and the lasting deviations, and what was seen."""
+    observed = ~np.isnan(values)
+    expected = np.where(negative, expected, np.maximum(expected, 0))
+    sizes, sudden, lasting = (
+        np.where(observed, part, 0)
+        for part in (values - expected, (lasting - drift) / np.sqrt(variance), lasting)
+    )
+    return sizes, expected, sudden, lasting, observed
+
+
+@fuse
+def _measure_crowd(sudden: Array, observed: Array) -> tuple[Array, ...]:
+    """Without the series that are incidents of their own; and whether there are enough in all."""
+    calm, is_crowd = (
+        abs(sudden) < OWN_DEVIATIONS,
+        observed.sum(1, keepdims=True) >= MIN_CROWD_SERIES,
+    )
+    return *measure_crowd(sudden * calm, observed & calm), is_crowd

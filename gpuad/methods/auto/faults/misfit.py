@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gpuad.backend.arrays import namespace
+from gpuad.backend.arrays import Array, clipped
 from gpuad.backend.devices import to_host
+from gpuad.backend.fusion import fuse
 from gpuad.backend.threads import product
 from gpuad.core.errors import listing
 from gpuad.core.names import Ends, ends_in_names
 from gpuad.core.observation import Observation
-from gpuad.core.statistics import MIN_SPREAD, robust_deviation
+from gpuad.core.statistics import MIN_SPREAD
 from gpuad.events.judging import MISFIT
 from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.covariance import MAX_LEARNING_STEPS, MAX_TYPICAL_LINKS
 from gpuad_kernels.median import masked_median
+from gpuad_kernels.series.residuals import scale_residual
 
 CLIP_DEVIATIONS = 3
 # A link belongs in another's place if it fits there this well, and better than chance.
@@ -99,28 +101,44 @@ def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> lis
 
 def _correlate(baseline: Baseline, observation: Observation) -> np.ndarray:
     """(links, links): of the residuals' steps, less what all links do together."""
-    xp, observed = namespace(baseline.values), observation.observed
-    rows = xp.arange(1, len(observed), (len(observed) - 2) // MAX_LEARNING_STEPS + 1)
-    now, then = (baseline.values[at] - baseline.expected[at] for at in (rows, rows - 1))
-    seen = observed[rows] & observed[rows - 1]
-    steps = (now - then) / baseline.noise[rows] * seen
-    steps /= xp.maximum(robust_deviation(steps, seen), MIN_SPREAD)
-    steps = xp.clip(steps, -CLIP_DEVIATIONS, CLIP_DEVIATIONS)
-    common = masked_median(steps.T, seen.T)
-    steps -= xp.outer(common, common @ steps / (common @ common + 1)) * seen
-    steps /= xp.linalg.norm(steps, axis=0) + 1
-    correlations = to_host(steps.T @ steps)
+    cells = baseline.values, baseline.expected, baseline.noise, observation.observed
+    now, then, seen = _pair_steps(*cells, (observation.steps - 2) // MAX_LEARNING_STEPS + 1)
+    steps = clipped(scale_residual(now, then, seen, MIN_SPREAD)[0], CLIP_DEVIATIONS)
+    steps = _own_parts(steps, seen, masked_median(steps.T, seen.T)[:, None])
+    products = to_host(steps.T @ steps)
+    lengths = np.sqrt(np.diag(products)) + 1
+    correlations = products / np.outer(lengths, lengths)
     np.fill_diagonal(correlations, 0)
     return correlations
 
 
+@fuse
+def _pair_steps(
+    values: Array, expected: Array, noise: Array, observed: Array, stride: int
+) -> tuple[Array, Array, Array]:
+    """Each `stride`th residual and the one before, in its noise; and where both were observed."""
+    now, then = slice(1, None, stride), slice(0, -1, stride)
+    residuals = ((values[rows] - expected[rows]) / noise[now] for rows in (now, then))
+    return next(residuals), next(residuals), observed[now] & observed[then]
+
+
+@fuse
+def _own_parts(steps: Array, seen: Array, common: Array) -> Array:
+    """What a regression on the `common` steps (T, 1) leaves."""
+    return steps - common * (product(steps.T, common).T / ((common**2).sum() + 1)) * seen
+
+
+@fuse
+def _mostly_zero(values: Array, observed: Array) -> Array:
+    return 2 * (observed & (values == 0)).sum(axis=0) > observed.sum(axis=0)
+
+
 def _find_unused(observation: Observation) -> list[int]:
     """Links that mostly read zero, though several of their flows cross only busy ones besides."""
-    values, observed = observation.values, observation.observed
-    xp, pattern = namespace(values), observation.routing.pattern.matrix
-    idle = to_host(2 * xp.sum(observed & (values == 0), axis=0) > xp.sum(observed, axis=0))
+    idle = to_host(_mostly_zero(observation.values, observation.observed))
     if not idle.any():
         return []
+    pattern = observation.routing.pattern.matrix
     hops, idle_hops = pattern.sum(axis=0), pattern.T @ idle
     counts = pattern @ ((hops > 1) & (idle_hops == 1))
     return np.flatnonzero(idle & (counts >= MIN_CROSSING_FLOWS)).tolist()

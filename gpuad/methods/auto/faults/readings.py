@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_host
+from gpuad.backend.fusion import fuse
 from gpuad.core.observation import Observation
 from gpuad.events.causes import Cause
 from gpuad.events.stretches import Stretches, coinciding, find_all, unusually_long
@@ -24,12 +25,10 @@ MIN_OUTAGE_SERIES = 3
 def find_frozen(observation: Observation) -> list[Fault]:
     """Readings that repeat exactly for unusually long, other than at zero or at a cap."""
     values, observed = observation.values, observation.observed
-    xp = namespace(values)
-    pairs = observed[1:] & observed[:-1] & (values[1:] != 0)
-    repeats = pairs & (values[1:] == values[:-1])
-    if not bool(xp.any(repeats[1:] & repeats[:-1])):
+    if not to_host(_ever_held(values, observed)).any():
         return []
-    values, observed, pairs, repeats = map(to_host, (values, observed, pairs, repeats))
+    values, observed = to_host(values), to_host(observed)
+    pairs, repeats = _find_repeats(values, observed)
     runs = find_all(repeats, ~observed[1:] | ~observed[:-1])
     runs = unusually_long(runs, len(values) / (7 * observation.cycle or len(values)))
 
@@ -52,12 +51,27 @@ def find_frozen(observation: Observation) -> list[Fault]:
     ]
 
 
+def _find_repeats(values: Array, observed: Array) -> tuple[Array, Array]:
+    """(T - 1, n): the readings that could repeat the one before, and those that do."""
+    pairs = observed[1:] & observed[:-1] & (values[1:] != 0)
+    return pairs, pairs & (values[1:] == values[:-1])
+
+
+@fuse
+def _ever_held(values: Array, observed: Array) -> Array:
+    repeats = _find_repeats(values, observed)[1]
+    return (repeats[1:] & repeats[:-1]).any(axis=0)
+
+
+@fuse
+def _are_dead(depths: Array, values: Array, expected: Array) -> Array:
+    return (depths > 0) & (np.abs(values) < DEAD_SHARE * expected)
+
+
 def find_dead(baseline: Baseline, observed: Array) -> tuple[list[Fault], Stretches]:
     """The outages, in which most series read zero; and where else a series clearly does."""
-    xp = namespace(observed)
     depths = silent_depths(baseline, observed)
-    dead = (depths > 0) & (xp.abs(baseline.values) < DEAD_SHARE * baseline.expected)
-    if not bool(xp.any(dead)):
+    if depths is None or not (dead := _are_dead(depths, baseline.values, baseline.expected)).any():
         return [], find_all(np.zeros((0, 0), bool))
     busy = observed & (baseline.expected > baseline.noise)
     depths, dead, observed, busy = map(to_host, (depths, dead, observed, busy))
