@@ -11,6 +11,7 @@ from gpuad.core import localtime
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
+from gpuad_kernels._arrays import on_gpu
 
 
 def fit_observation(name: str, method: Method, observation: Observation, run: Run) -> Detection:
@@ -65,5 +66,6 @@ def _blanked(cells: Array, kept: Array) -> Array:
     """With NaN where not `kept`: in place, unless they cannot be written."""
     if not getattr(cells.flags, "writeable", True) or 0 in cells.strides:
         cells = cells.copy()
-    namespace(cells).copyto(cells, float("nan"), where=~kept)
+    if on_gpu(kept) or not kept.all():  # A GPU would lose more by waiting for the answer.
+        namespace(cells).copyto(cells, float("nan"), where=~kept)
     return cells

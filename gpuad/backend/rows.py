@@ -10,10 +10,11 @@ from operator import mul
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.arrays import Array, divide_or_zero
 from gpuad_kernels import spd, tensor
 from gpuad_kernels._arrays import on_gpu
 from gpuad_kernels._cpu import limit_threads, run_split
+from gpuad_kernels.descent import combine_components
 from gpuad_kernels.descent.ridge import add_ridge
 
 # Above this rank, on a CPU, conjugate gradients cost less than forming each row's Gram matrix.
@@ -128,7 +129,4 @@ def sum_other_times(by_step: Array, times: Sequence[Array], mode: int) -> Array:
 
 def _components(factors: Sequence[Array]) -> Array:
     """The factors' Khatri-Rao product, transposed: (R, steps)."""
-    product = factors[0].T
-    for factor in factors[1:]:
-        product = namespace(factor).einsum("ri,jr->rij", product, factor).reshape(len(product), -1)
-    return product
+    return reduce(combine_components, [factor.T for factor in factors])

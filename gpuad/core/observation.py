@@ -134,7 +134,7 @@ def observe(
                 "(steps, links). Series that are measured directly need no routing."
             )
         matrix, links, flows = check_routing(routing, links, by_name=named)
-        operator = Routing(matrix.astype(values.dtype), device)
+        operator = Routing(matrix.astype(values.dtype, copy=False), device)
         labels = Labels(times, links, flows, link_shape, (len(flows),))
 
     with using(device):
@@ -193,7 +193,7 @@ def check_routing(
         matrix = to_host(routing if hasattr(routing, "tocsr") else as_numbers(routing, "routing"))
     if matrix.ndim != 2 or matrix.shape[1] == 0:
         raise InputError(f"routing has shape {matrix.shape}. It must be (links, flows).")
-    matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    matrix = _as_sparse(matrix)
     flows = numbered(matrix.shape[1:])
     if isinstance(routing, pd.DataFrame):
         flows = routing.columns
@@ -212,8 +212,8 @@ def check_routing(
         )
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    entries = matrix.tocoo()
-    for bad in np.flatnonzero(~np.isfinite(entries.data) | (entries.data < 0))[:1]:
+    for bad in np.flatnonzero(~np.isfinite(matrix.data) | (matrix.data < 0))[:1]:
+        entries = matrix.tocoo()
         raise InputError(
             f"routing is {entries.data[bad]} for link {links[entries.row[bad]]!r} and flow "
             f"{flows[entries.col[bad]]!r}. Give the share of the flow on the link, or 0."
@@ -221,6 +221,15 @@ def check_routing(
     if matrix.nnz == 0:
         raise InputError("routing is all zeros: no flow crosses any link.")
     return matrix, links, flows
+
+
+def _as_sparse(matrix: Any) -> sparse.csr_array:
+    """A copy in float64. SciPy would take a dense one through two other forms."""
+    if sparse.issparse(matrix):
+        return sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    rows, columns = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return sparse.csr_array((matrix[rows, columns], columns, starts), matrix.shape, np.float64)
 
 
 def _read_graph(graph: Any, series: pd.Index, by_name: bool) -> sparse.csr_array:

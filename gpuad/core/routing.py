@@ -20,6 +20,8 @@ from gpuad_kernels.series.flows import any_on_route
 # A dense product is this much faster per entry than a sparse one.
 DENSE_ADVANTAGE = 14
 ALWAYS_DENSE_ENTRIES = 4096
+# So few entries are sorted in less time than SciPy's transpose takes to check them.
+MAX_SORTED_ENTRIES = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,12 @@ class Routing:
 
     def crossing(self, links: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
         """The flow and the share of each crossing of these links, on the host."""
-        starts = self.matrix.indptr
-        entries = np.concatenate([np.arange(0), *(np.arange(*starts[k : k + 2]) for k in links)])
-        return self.matrix.indices[entries], self.matrix.data[entries]
+        matrix, starts = self.matrix, self._starts
+        rows = [slice(starts[link], starts[link + 1]) for link in links] or [slice(0)]
+        flows, shares = (
+            np.concatenate([a[row] for row in rows]) for a in (matrix.indices, matrix.data)
+        )
+        return flows, shares
 
     def in_units(self, link_units: Array) -> tuple["Routing", Array]:
         """The routing for loads in `link_units` (links,), and the flows' unit: their median."""
@@ -117,12 +122,18 @@ class Routing:
     @cached_property
     def paths(self) -> Sparse:
         """R by columns on the device: where each flow starts, its links, and its shares."""
-        return self._upload(self.matrix.T)
+        matrix = self.matrix
+        if matrix.nnz > MAX_SORTED_ENTRIES:
+            return self._upload(by_rows(matrix.T))
+        order = np.argsort(matrix.indices, kind="stable")
+        links = np.repeat(np.arange(self.links), np.diff(matrix.indptr))[order]
+        starts = np.bincount(matrix.indices + 1, minlength=self.flows + 1).cumsum()
+        return self._upload((starts, links, matrix.data[order]))
 
     @cached_property
     def crossings(self) -> Sparse:
         """R by rows on the device: where each link starts, its flows, and their shares."""
-        return self._upload(self.matrix)
+        return self._upload(by_rows(self.matrix))
 
     @cached_property
     def is_dense(self) -> bool:
@@ -133,6 +144,10 @@ class Routing:
     def _diagonal(self) -> Array:
         return to_device(self.matrix.diagonal(), self.device)
 
-    def _upload(self, matrix: sparse.sparray) -> Sparse:
-        starts, indices, shares = (to_device(part, self.device) for part in by_rows(matrix))
+    @cached_property
+    def _starts(self) -> list[int]:
+        return list(self.matrix.indptr.tolist())
+
+    def _upload(self, matrix: Sparse) -> Sparse:
+        starts, indices, shares = (to_device(part, self.device) for part in matrix)
         return starts, indices, shares

@@ -36,7 +36,7 @@ TOOK_OVER = encode(Cause.NONE, Cause.REROUTE)
 
 def is_fault(codes: np.ndarray) -> np.ndarray:
     """False where the likeliest cause is none, or traffic."""
-    return codes % _BASE > Cause.TRAFFIC
+    return codes % _BASE > int(Cause.TRAFFIC)
 
 
 def decode(code: int) -> tuple[Cause, Cause]:

@@ -13,6 +13,7 @@ from gpuad.events.usual import flows_at
 
 COLUMNS = ["start", "end", "series", "size", "score", "links", "alternatives", "cause", "usual"]
 COLUMNS += ["other_cause", "summary"]
+NUMBERS, TEXTS = ("size", "score", "usual"), ("cause", "other_cause", "summary")
 # An idle series is expected to carry 0, to within this share of a change.
 ROUNDING = 1e-12
 # A hidden flow's level is an estimate, so it may have carried this many times as much.
@@ -98,10 +99,12 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
                 write_sentence(facts, routed, cells.unit),
             )
         )
-    types: dict[str, type] = dict.fromkeys(["size", "score", "usual"], float)
-    types |= dict.fromkeys(["cause", "other_cause", "summary"], str)
-    events = pd.DataFrame(rows, columns=COLUMNS[2:]).astype(types).assign(start=start, end=end)
-    return events[COLUMNS].sort_values("score", ascending=False, kind="stable", ignore_index=True)
+    order = np.argsort([-incident.score for incident in incidents], kind="stable")
+    columns: dict[str, Any] = {"start": start[order], "end": end[order]}
+    for place, name in enumerate(COLUMNS[2:]):
+        column = (rows[row][place] for row in order.tolist())
+        columns[name] = np.fromiter(column, float if name in NUMBERS else object)
+    return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in TEXTS})
 
 
 def _blame_flows(

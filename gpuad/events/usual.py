@@ -8,7 +8,7 @@ from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.core.routing import Routing
 
 ROUNDS = 30
-STEPS_AT_A_TIME = 64
+CELLS_AT_A_TIME = 2**20
 
 
 def estimate_flows(loads: Array, known: Array, routing: Routing) -> Array:
@@ -28,8 +28,9 @@ def estimate_flows(loads: Array, known: Array, routing: Routing) -> Array:
 
 def flows_at(loads: np.ndarray, steps: Sequence[int], routing: Routing) -> Iterator[np.ndarray]:
     """What all flows carry at each of these `steps` of the `loads` (T, links), which may be NaN."""
-    for first in range(0, len(steps), STEPS_AT_A_TIME):
-        rows = loads[steps[first : first + STEPS_AT_A_TIME]]
+    lot = CELLS_AT_A_TIME // routing.flows + 1
+    for first in range(0, len(steps), lot):
+        rows = loads[steps[first : first + lot]]
         known = ~np.isnan(rows)
         yield from (
             np.where(known, rows, 0) if routing.direct else estimate_flows(rows, known, routing)

@@ -11,8 +11,7 @@ import numpy as np
 Array: TypeAlias = Any
 """A NumPy or CuPy array. The two share an interface but no base class."""
 
-_import = cache(import_module)
-_REALS = np.dtype(np.float64), np.dtype(np.float32)
+_DOUBLE, _SINGLE = np.dtype(np.float64), np.dtype(np.float32)
 
 
 def on_gpu(array: Array) -> bool:
@@ -23,7 +22,7 @@ def on_gpu(array: Array) -> bool:
 
 def namespace(*arrays: Array) -> ModuleType:
     """Return `numpy` or `cupy`, whichever holds all of `arrays`."""
-    if len(arrays) == 1 and type(arrays[0]) is np.ndarray:
+    if "cupy" not in sys.modules or (len(arrays) == 1 and type(arrays[0]) is np.ndarray):
         return np
     placements = {on_gpu(array) for array in arrays}
     if len(placements) > 1:
@@ -33,14 +32,22 @@ def namespace(*arrays: Array) -> ModuleType:
 
 def engine_for(array: Array, package: str) -> ModuleType:
     """The kernel folder's `cuda` or `cpu` module. Neither is imported before it is needed."""
-    return _import(f"{package}.cuda" if on_gpu(array) else f"{package}.cpu")
+    return _engine(package, type(array) is not np.ndarray and on_gpu(array))
+
+
+@cache
+def _engine(package: str, is_for_gpu: bool) -> ModuleType:
+    return import_module(f"{package}.{'cuda' if is_for_gpu else 'cpu'}")
 
 
 def as_floats(*arrays: Array) -> list[Array]:
     """Return C-ordered arrays of one type: float32 if all of them are, else float64."""
     # Solvers call this thousands of times, on small arrays that are right already.
-    for real in _REALS:
-        if all(type(a) is np.ndarray and a.dtype is real and a.flags.c_contiguous for a in arrays):
+    if (real := getattr(arrays[0], "dtype", None)) is _DOUBLE or real is _SINGLE:
+        for array in arrays:
+            if not (type(array) is np.ndarray and array.dtype is real and array.flags.c_contiguous):
+                break
+        else:
             return list(arrays)
     xp = namespace(*arrays)
     arrays = tuple(xp.asarray(array) for array in arrays)

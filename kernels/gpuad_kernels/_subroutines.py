@@ -20,18 +20,8 @@ from gpuad_kernels._cpu import FAST_MATH
 def subroutine(function: Callable[..., Any], forceinline: bool = False) -> Any:
     """Compile a `function` that allocates nothing, and so need not count references."""
 
-    @cache
-    def lowered(argument_types: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt, flags.forceinline, flags.error_model = False, forceinline, "numpy"
-        flags.fastmath = cpu.FastMathOptions(FAST_MATH)
-        contexts = cpu_target.typing_context, cpu_target.target_context
-        library = _unoptimised_library(function.__name__)
-        return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
-
     def call(typing_context: Any, *args: Any) -> Any:
-        found = lowered(tuple(map(unliteral, args)))
+        found = lower(function, tuple(map(unliteral, args)), forceinline)
 
         def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
             context.add_linking_libs([found.library])
@@ -41,6 +31,18 @@ def subroutine(function: Callable[..., Any], forceinline: bool = False) -> Any:
         return found.signature.return_type(StarArgTuple(found.signature.args)), emit
 
     return intrinsic(call)
+
+
+@cache
+def lower(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool = False) -> Any:
+    """Numba's result of compiling a `subroutine` for these types of its `arguments`."""
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt, flags.forceinline, flags.error_model = False, inline, "numpy"
+    flags.fastmath = cpu.FastMathOptions(FAST_MATH)
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    library = _unoptimised_library(function.__name__)
+    return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
 
 
 def _unoptimised_library(name: str) -> Any:

@@ -19,8 +19,8 @@ except ImportError:  # before pandas 3
     create_dataframe_from_blocks = None
 
 COLUMNS = [*table.COLUMNS, "id", "status"]
-NUMBERS, LISTS = ("size", "score", "usual"), ("series", "links", "alternatives")
-EDGES, TEXTS = ("start", "end"), ("cause", "other_cause", "summary", "id", "status")
+NUMBERS, LISTS = table.NUMBERS, ("series", "links", "alternatives")
+EDGES, TEXTS = ("start", "end"), (*table.TEXTS, "id", "status")
 _HEADER = pd.Index(COLUMNS)
 
 

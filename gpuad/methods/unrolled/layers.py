@@ -91,17 +91,18 @@ def run_layers(
         if architecture.adaptive:
             row = 0 if architecture.coupled else layer
             maps = parameters.weight_maps[row], parameters.threshold_maps[row]
-            problem = _adapt(inputs, state, *maps, constants, first=layer == 0)
+            penalties = _adapt(inputs, state, *maps, constants, first=layer == 0)
         else:
             sparsity = xp.exp(parameters.log_sparsity[layer])
-            problem = replace(base, thresholds=sparsity * xp.sqrt(base.curvature))
-        problem = replace(problem, ridge=ridges[layer])
-        if layer and architecture.augmented:
-            problem = replace(problem, coupling=couplings[layer - 1])
+            penalties = base.weights, base.curvature, sparsity * xp.sqrt(base.curvature)
+        augments = layer > 0 and architecture.augmented
+        terms = ridges[layer], couplings[layer - 1] if augments else base.coupling
+        problem = steps.Problem(base.loads, base.routing, *penalties, *terms, base.nonnegative)
+        if augments:
             state = steps.augmented_step(state, problem, architecture.update_twice)
         else:
             state = steps.weighted_step(state, problem)
-        del problem  # Its three arrays would otherwise outlive the making of the next ones.
+        del problem, penalties  # These arrays would otherwise outlive the making of the next ones.
         yield state
 
 
@@ -112,8 +113,8 @@ def _adapt(
     threshold_map: Array,
     constants: _Constants,
     first: bool,
-) -> steps.Problem:
-    """The problem with W, and then M, computed from the previous layer's X and A."""
+) -> tuple[Array, Array, Array]:
+    """W^2, its curvature, and then M, computed from the previous layer's X and A."""
     base = inputs.problem
     unexplained = base.loads - state.normal
     error = _fold((unexplained - state.routed) * base.weights, inputs)
@@ -129,7 +130,7 @@ def _adapt(
         None if first else _fold(state.anomalies, inputs),
         constants.flow_sizes,
     )
-    return replace(base, weights=weights, curvature=curvature, thresholds=thresholds)
+    return weights, curvature, thresholds
 
 
 def _fold(cells: Array, inputs: Inputs) -> Array:

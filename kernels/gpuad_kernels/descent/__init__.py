@@ -26,11 +26,22 @@ def blend(
 ) -> Array:
     """X = max((w (Y - R A) + nu C) / (w + nu), floor), from R A, the model C and nu."""
     cells = _by_series(loads, routed, model, weights)
-    normal = namespace(loads).empty_like(cells[0])
+    xp = namespace(loads)
+    normal = xp.empty_like(cells[0])
     real = normal.dtype.type
-    flat = (array.reshape(-1) for array in (*cells, normal))
+    flat = map(xp.ndarray.ravel, (*cells, normal))
     engine_for(normal, __name__).blend(*flat, real(coupling), real(floor))
     return normal.T
+
+
+def combine_components(slower: Array, faster: Array) -> Array:
+    """A Khatri-Rao product of transposed factors, transposed: (R, I), (R, J) -> (R, I J)."""
+    slower, faster = as_floats(slower, faster)
+    if len(slower) != len(faster):
+        raise ValueError("Expected factors of one rank.")
+    out = namespace(slower).empty((*slower.shape, faster.shape[1]), slower.dtype)
+    engine_for(out, __name__).combine_components(slower, faster, out)
+    return out.reshape(len(out), -1)
 
 
 def flow_errors(residual: Array, weights: Array, paths: Sparse) -> tuple[Array, Array]:
@@ -110,4 +121,4 @@ def _like(matrix: Sparse, cells: Array) -> Sparse:
 def _by_series(*cells: Array) -> list[Array]:
     if len({array.shape for array in cells}) > 1 or cells[0].ndim != 2:
         raise ValueError(f"Expected cells of one shape, got {[array.shape for array in cells]}.")
-    return as_floats(*(array.T for array in cells))
+    return as_floats(*[array.T for array in cells])

@@ -8,14 +8,15 @@ from numba import int64, uint64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import versioned
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._cpu import jit
+from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.descent import Loads, cell
 from gpuad_kernels.descent.cell import respond
 from gpuad_kernels.descent.cpu_ridge import solve_ridge
 from gpuad_kernels.routes import Sparse
 
-__all__ = ["blend", "flow_errors", "move_anomalies", "solve_ridge"]
+__all__ = ["blend", "combine_components", "flow_errors", "move_anomalies", "solve_ridge"]
 
 # The links' rows of a block stay in cache; much shorter rows would be slow to fetch. Sums are kept
 # by block, so that the number of threads does not change them.
@@ -42,6 +43,15 @@ def blend(
         normal[i] = _blend_cell(loads[i] - routed[i], model[i], weights[i], coupling, floor)
 
 
+@jit
+def combine_components(slower: Array, faster: Array, out: Array) -> None:
+    for r in range(len(out)):
+        for i in range(slower.shape[1]):
+            weight = slower[r, i]
+            for j in range(faster.shape[1]):
+                out[r, i, j] = weight * faster[r, j]
+
+
 def flow_errors(
     residual: Array,
     weights: Array,
@@ -54,7 +64,7 @@ def flow_errors(
     least = errors.dtype.type(cell.MIN_CURVATURE)
     operations = 6 * (len(links) + len(errors)) * errors.shape[1]
     arrays = weights * residual, weights, starts, links, shares, shares * shares
-    run_split(_flow_errors, len(errors), operations, *arrays, errors, curvature, least)
+    _flow_errors(parts_for(len(errors), operations), len(errors), *arrays, errors, curvature, least)
 
 
 def move_anomalies(
@@ -71,11 +81,10 @@ def move_anomalies(
     weighted, shift = np.empty((2, *by_link.loads.shape), moved.dtype)
     operations = 2 * steps * (2 * len(paths[1]) + 4 * flows)
     cells = anomalies, curvature, thresholds, by_link
-    run_split(_search, blocks, 3 * operations, *cells, *paths, weighted, moved, shift, sums)
-    length = moved.dtype.type(cell.step_length(*sums.sum(axis=0).tolist()))
-    routed = np.zeros_like(shift)
-    run_split(_advance, steps, operations, anomalies, length, *paths, moved, routed)
-    return moved, routed
+    _search(parts_for(blocks, operations), blocks, *cells, *paths, weighted, moved, shift, sums)
+    length = moved.dtype.type(cell.step_length(*map(sum, sums.T.tolist())))
+    _advance(parts_for(blocks, operations), steps, anomalies, length, *paths, moved, shift)
+    return moved, shift
 
 
 @subroutine
@@ -111,9 +120,10 @@ def _combine(
             target[flow, t] = pair if entry == start else target[flow, t] + pair
 
 
-@jit
+@in_parts
 @versioned
 def _flow_errors(
+    part: int,
     start: int,
     stop: int,
     weighted: Array,
@@ -134,9 +144,10 @@ def _flow_errors(
             errors[flow, t] = _flow_error(errors[flow, t], curvature[flow, t], least)
 
 
-@jit
+@in_parts
 @versioned
 def _search(
+    part: int,
     start: int,
     stop: int,
     anomalies: Array,
@@ -180,8 +191,10 @@ def _search(
             sums[block, 1] += bend
 
 
-@jit
+@in_parts
+@versioned
 def _advance(
+    part: int,
     start: int,
     stop: int,
     anomalies: Array,
@@ -192,7 +205,10 @@ def _advance(
     moved: Array,
     routed: Array,
 ) -> None:
-    """Turn the direction in `moved` into the new A, and add its loads to `routed`."""
+    """Turn the direction in `moved` into the new A, and write its loads into `routed`."""
+    for link in range(len(routed)):
+        for t in range(uint64(start), uint64(stop)):
+            routed[link, t] = 0
     for flow in range(len(moved)):
         for t in range(uint64(start), uint64(stop)):
             moved[flow, t] = anomalies[flow, t] + length * moved[flow, t]

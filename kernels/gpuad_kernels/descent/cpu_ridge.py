@@ -8,6 +8,7 @@ from numba import uint64
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cpu import jit
 from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, repeated
+from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.descent.ridge import TRACE_SHARES, gram_of, ridge_gram
 from gpuad_kernels.spd import solve_spd
 
@@ -21,10 +22,42 @@ def solve_ridge(columns: Array, others: Sequence[Array], ridge: float) -> Array:
     if rank > MAX_RANK:
         return solve_spd(ridge_gram(others, ridge), columns[None], check=False)[0]
     solution, lanes = np.empty_like(columns), VECTOR_BYTES // size
-    scratch = np.zeros((2 * rank + 1) * lanes, columns.dtype)
+    width = -(-rank // (2 * lanes)) * 2 * lanes
+    scratch = np.zeros(rank * (width + 2 * lanes) + lanes, columns.dtype)
     if not _solve(gram_of(others), ridge, TRACE_SHARES[size], columns, solution, scratch):
         solution.fill(np.nan)
     return solution
+
+
+@subroutine
+def _factor(gram: Array, ridge: float, aligned: Array, width: int, pair: int) -> bool:
+    """U' U = gram + ridge I, a row at a time, in `aligned` rows of this `width`.
+
+    `gram` is left with U' below its diagonal, U above it, and the pivots' inverses on it.
+    """
+    rank, real, upper = len(gram), gram.dtype.type, as_vectors(aligned)
+    vectors = 2 * width // pair
+    for j in range(rank):
+        row = aligned[j * width : (j + 1) * width]
+        for i in range(uint64(j), uint64(rank)):
+            row[i] = gram[j, i]
+        row[j] += ridge
+        for at in range(j // pair * 2, vectors, 2):
+            left, right = upper[j * vectors + at], upper[j * vectors + at + 1]
+            for term in range(j):
+                weight = repeated(gram[j, uint64(term)])
+                left = left - weight * upper[term * vectors + at]
+                right = right - weight * upper[term * vectors + at + 1]
+            upper[j * vectors + at], upper[j * vectors + at + 1] = left, right
+        if not 0 < row[j] < np.inf:
+            return False
+        inverse = real(1) / np.sqrt(row[j])
+        for i in range(uint64(j + 1), uint64(rank)):
+            gram[j, i] = gram[i, j] = row[i] = row[i] * inverse
+        for i in range(uint64(j // pair * pair), uint64(j + 1)):
+            row[i] = 0
+        gram[j, j] = inverse
+    return True
 
 
 @jit
@@ -32,26 +65,14 @@ def _solve(
     lower: Array, ridge: float, trace_share: float, columns: Array, out: Array, scratch: Array
 ) -> bool:
     """Add the ridge to `lower`, factor it in place, and substitute. False if a pivot fails."""
-    (rank, rows), real = columns.shape, lower.dtype.type
+    rank, rows = columns.shape
     for j in range(rank):
         ridge += trace_share * lower[j, j]
-    for j in range(rank):
-        lower[j, j] += ridge
-        for i in range(j, rank):
-            total = lower[i, j]
-            for term in range(uint64(j)):
-                total -= lower[i, term] * lower[j, term]
-            if i > j:
-                lower[i, j] = lower[j, i] = total * lower[j, j]
-            elif 0 < total < np.inf:
-                lower[j, j] = real(1) / np.sqrt(total)
-            else:
-                return False
-
-    # Now L is below the diagonal, L' above it, and the pivots' inverses on it. Two vectors of
-    # right-hand sides at a time hide the latency of a multiply-add.
+    # Two vectors at a time hide the latency of a multiply-add.
     width = 2 * VECTOR_BYTES // out.itemsize
     aligned = scratch[-np.int64(scratch.ctypes.data) % VECTOR_BYTES // out.itemsize :]
+    if not _factor(lower, ridge, aligned[rank * width :], -(-rank // width) * width, width):
+        return False
     work = as_vectors(aligned)
     for first in range(0, rows, width):
         count = uint64(min(width, rows - first))

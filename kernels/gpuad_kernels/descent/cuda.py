@@ -33,6 +33,10 @@ def blend(loads: Array, *others: Any) -> None:
     launch(_blend, blocks_for(loads.size), loads, *others)
 
 
+def combine_components(slower: Array, faster: Array, out: Array) -> None:
+    launch(_combine_components, blocks_for(out.size), slower, faster, out)
+
+
 def flow_errors(
     residual: Array,
     weights: Array,
@@ -86,6 +90,7 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     by_link = types.NamedUniTuple(matrix, len(Loads._fields), Loads)
     return [
         (_blend, (*[vector] * 5, real, real)),
+        (_combine_components, (matrix, matrix, real[:, :, ::1])),
         (_flow_errors, (matrix, matrix, *sparse, matrix, matrix, real)),
         (_respond_all, (*[matrix] * 3, by_link, *sparse, matrix, matrix)),
         (_measure_shift, (matrix, by_link, *sparse, matrix)),
@@ -98,6 +103,14 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
 def _places(part: int, sums: Array, size: int) -> range:
     """This thread's cells in one partial sum. They do not depend on the grid."""
     return range(part * cuda.blockDim.x + cuda.threadIdx.x, size, sums.shape[1] * cuda.blockDim.x)
+
+
+@cuda.jit
+def _combine_components(slower: Array, faster: Array, out: Array) -> None:
+    for place in range(cuda.grid(1), out.size, cuda.gridsize(1)):
+        row, j = divmod(place, faster.shape[1])
+        r, i = divmod(row, slower.shape[1])
+        out[r, i, j] = slower[r, i] * faster[r, j]
 
 
 @cuda.jit

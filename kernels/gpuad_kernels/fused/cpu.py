@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuad_kernels._arrays import Array, by_columns
 from gpuad_kernels._binding import Binder, Function
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._elementary import VECTOR_FUNCTIONS, vector_max, vector_min, vector_pick
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.fused import loops
@@ -22,7 +22,7 @@ def run(cell: loops.Cell, like: Array, args: tuple[Any, ...]) -> None:
     loop = _column_range if by_columns(like) else _steps_range
     split, whole = like.shape if loop is _steps_range else like.shape[::-1]
     kernel = _compiled(cell, loop, like.dtype.type)
-    run_split(kernel, split, OPERATIONS_A_CELL * like.size, whole, args)
+    kernel(parts_for(split, OPERATIONS_A_CELL * like.size), split, whole, args)
 
 
 def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
@@ -36,20 +36,20 @@ def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
 def _compiled(cell: loops.Cell, loop: Function, real: type[np.floating]) -> Function:
     equation = SimpleNamespace(_cell=cell, __name__=f"{cell.__name__}_{real.__name__}")
     binder = Binder(partial(subroutine, forceinline=True), arithmetic(real))
-    return jit(binder.bound(loop, equation), is_outermost=True)
+    return in_parts(binder.bound(loop, equation))
 
 
 def _cell(t: int, i: int, *args: Any) -> None:
     """Stands for the equation."""
 
 
-def _steps_range(start: int, stop: int, series: int, args: tuple[Any, ...]) -> None:
+def _steps_range(part: int, start: int, stop: int, series: int, args: tuple[Any, ...]) -> None:
     for t in range(start, stop):
         for i in range(series):
             _cell(t, i, *args)
 
 
-def _column_range(start: int, stop: int, steps: int, args: tuple[Any, ...]) -> None:
+def _column_range(part: int, start: int, stop: int, steps: int, args: tuple[Any, ...]) -> None:
     for i in range(start, stop):
         for t in range(steps):
             _cell(t, i, *args)

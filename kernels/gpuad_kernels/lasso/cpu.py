@@ -2,14 +2,16 @@
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.lasso.step import sweep_step
 
 
-@jit
+@in_parts
 @Binder(subroutine).bound
-def _sweep_range(start: int, stop: int, cells: tuple[Array, ...], paths: tuple[Array, ...]) -> None:
+def _sweep_range(
+    part: int, start: int, stop: int, cells: tuple[Array, ...], paths: tuple[Array, ...]
+) -> None:
     residual, weights, anomalies, thresholds = cells
     for t in range(start, stop):
         sweep_step(residual[t], weights[t], anomalies[t], thresholds[t], *paths)
@@ -31,4 +33,5 @@ def sweep(
         (residual, weights, anomalies, thresholds),
         (starts, links, shares, sweeps, tolerance),
     )
-    run_split(_sweep_range, len(residual), 10 * len(residual) * len(links) * sweeps, cells, rest)
+    parts = parts_for(len(residual), 10 * len(residual) * len(links) * sweeps)
+    _sweep_range(parts, len(residual), cells, rest)

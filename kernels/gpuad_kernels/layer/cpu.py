@@ -6,7 +6,8 @@ import numpy as np
 from numba import int32, uint64
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._binding import versioned
+from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._elementary import vector_log
 
 # tanh is 1 in float64 beyond this.
@@ -19,7 +20,9 @@ def bounded_exp(
     by_row: Array, by_column: Array, slope: Array, cells: Array, bound: float, out: Array
 ) -> None:
     terms = by_row, by_column, slope, cells
-    run_split(_bounded_exp, len(out), 40 * out.size, *terms, bound, _quartics(float(bound)), out)
+    parts = parts_for(len(out), 20 * out.size)
+    scratch = np.empty((parts, len(by_column))), np.empty((parts, len(by_column)), np.int32)
+    _bounded_exp(parts, len(out), *terms, bound, _quartics(float(bound)), *scratch, out)
 
 
 @cache
@@ -35,8 +38,10 @@ def _quartics(bound: float) -> Array:
     return np.linalg.solve(np.vander(points, increasing=True), values.T).T.copy()
 
 
-@jit
+@in_parts
+@versioned
 def _bounded_exp(
+    part: int,
     start: int,
     stop: int,
     by_row: Array,
@@ -45,10 +50,12 @@ def _bounded_exp(
     cells: Array,
     bound: float,
     quartics: Array,
+    lines: Array,
+    all_pieces: Array,
     out: Array,
 ) -> None:
     # The look-up cannot be vectorised, so it has a loop of its own.
-    line, pieces = np.zeros(len(by_column)), np.empty(len(by_column), np.int32)
+    line, pieces = lines[part], all_pieces[part]
     scale, last = PIECES_A_UNIT / bound, float(len(quartics) - 1)
     for i in range(start, stop):
         for j in range(len(line)):

@@ -3,7 +3,7 @@
 from functools import partial
 
 from gpuad_kernels._binding import Binder, versioned
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 
@@ -22,19 +22,15 @@ def pursue(
 ) -> None:
     """Fill `found`; see `pursue_flows`."""
     steps, links = cells[0].shape
-
-    def run_part(start: int, stop: int) -> None:
-        scratch = tuple(part[0] for part in make_scratch(found[0], 1, links, capacity))
-        _pursue_range(
-            start, stop, cells, network, prior, tuple(found), numbers, most, rated, scratch
-        )
-
-    run_split(run_part, steps, 50 * found[0].size)
+    parts = parts_for(steps, 50 * found[0].size)
+    scratch = make_scratch(found[0], parts, links, capacity)
+    _pursue_range(parts, steps, cells, network, prior, tuple(found), numbers, most, rated, scratch)
 
 
-@partial(jit, is_outermost=True)
+@in_parts
 @versioned
 def _pursue_range(
+    part: int,
     start: int,
     stop: int,
     cells: Arrays,
@@ -46,5 +42,6 @@ def _pursue_range(
     rated: bool,
     scratch: Arrays,
 ) -> None:
+    own = scratch[0][part], scratch[1][part], scratch[2][part]
     for t in range(start, stop):
-        compiled_step(t, cells, network, prior, found, numbers, most, rated, scratch)
+        compiled_step(t, cells, network, prior, found, numbers, most, rated, own)

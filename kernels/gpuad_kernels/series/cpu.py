@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder, Function
-from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.fused.cpu import arithmetic
 from gpuad_kernels.series.team import Program, mine
@@ -20,18 +20,15 @@ OPERATIONS_A_CELL = 16
 
 def run(program: Program, like: Array, scratch: tuple[int, int], args: tuple[Any, ...]) -> None:
     """See `team.each_series`."""
-    kernel = _compiled(program, like.dtype.type)
-
-    def run_range(start: int, stop: int) -> None:
-        kernel(start, stop, np.empty(scratch, like.dtype), args)
-
-    run_split(run_range, len(like), OPERATIONS_A_CELL * like.size)
+    parts = parts_for(len(like), OPERATIONS_A_CELL * like.size)
+    rows = np.empty((parts, *scratch), like.dtype)
+    _compiled(program, like.dtype.type)(parts, len(like), rows, args)
 
 
 @cache
 def _compiled(program: Program, real: Any) -> Function:
     model = SimpleNamespace(_program=program, __name__=f"{program.__name__}_{real.__name__}")
-    return jit(_binder(real).bound(_series_range, model), is_outermost=True)
+    return in_parts(_binder(real).bound(_series_range, model))
 
 
 @cache
@@ -48,6 +45,6 @@ def _program(i: int, rows: Array, *args: Any) -> None:
     """Stands for the program."""
 
 
-def _series_range(start: int, stop: int, rows: Array, args: tuple[Any, ...]) -> None:
+def _series_range(part: int, start: int, stop: int, rows: Array, args: tuple[Any, ...]) -> None:
     for i in range(start, stop):
-        _program(i, rows, *args)
+        _program(i, rows[part], *args)

@@ -5,14 +5,15 @@ as much as the product when the rank is low, and would write every fibre's produ
 """
 
 from math import prod
-from typing import Any
 
 import numpy as np
 from numba import uint64
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._binding import versioned
 from gpuad_kernels._caches import prefetch
-from gpuad_kernels._cpu import jit, read_only, run_split, thread_count
+from gpuad_kernels._cpu import read_only, thread_count
+from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, empty_vectors, repeated, zero_like
 
 # Six vectors of sums, and their operands, fill the sixteen registers of AVX2.
@@ -21,6 +22,8 @@ FIBRES = 6
 MIN_FIBRE = 24
 # The part of the inner factor that is in use stays in the second-level cache.
 FACTOR_BYTES = 2**17
+# Three are used. The rest keep the threads' tiles out of each other's cache lines.
+TILE_ROWS = 8
 MAX_SERIAL_CELLS = 2_000_000
 
 
@@ -48,16 +51,17 @@ def contract(tensor: Array, mode: int, inner: int, factor: Array, sides: Array) 
         places = (places[:, None] + strides[axis] * np.arange(shape[axis])).reshape(-1)
     after = prod(shape[axis] for axis in others if axis > mode)
     out = _in_panels(np.zeros((shape[mode], columns), tensor.dtype))
-    run_split(
-        _contract_rows,
+    parts = parts_for(shape[mode], tensor.size * columns // 2)
+    _contract_rows(
+        parts,
         shape[mode],
-        tensor.size * columns // 2,
         read_only(tensor.reshape(-1)),
         places.reshape(-1, after),
         strides[mode],
         strides[inner],
         _in_panels(factor),
         _in_panels(sides),
+        np.empty((parts, TILE_ROWS, FIBRES), np.int64),
         out,
     )
     return out.transpose(1, 0, 2).reshape(shape[mode], -1)[:, :columns]
@@ -74,8 +78,10 @@ def _in_panels(matrix: Array) -> Array:
     return panels
 
 
-@jit
+@in_parts
+@versioned
 def _contract_rows(
+    part: int,
     start: int,
     stop: int,
     cells: Array,
@@ -84,13 +90,14 @@ def _contract_rows(
     stride: int,
     factor: Array,
     sides: Array,
+    tiles: Array,
     out: Array,
 ) -> None:
     """`places` (before, after) are the fibres of row 0, by the axes before and after the mode."""
     (panels, length, _), (before, after) = factor.shape, places.shape
     weights, scales, sums = as_vectors(factor), as_vectors(sides), as_vectors(out)
     fibres, together = places.size * (stop - start), max(1, FACTOR_BYTES // (VECTOR_BYTES * length))
-    tile: Any = np.empty((3, FIBRES), np.int64)
+    tile = tiles[part]
     for first_panel in range(0, panels, together):
         left, row, right = 0, start, 0
         for first in range(0, fibres, FIBRES):

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -82,11 +84,13 @@ def reroute(
 ) -> Covariance:
     """The noise under this `change` of the routing, and this `shift` of links in these `units`."""
     routing = noise.routing
-    matrix = (routing.matrix + sparse.diags_array(1 / units) @ change).tocsr()
+    gained = change.tocsr(copy=True)
+    gained.data /= np.repeat(units, np.diff(gained.indptr))
+    matrix = routing.matrix + gained
     # Rounding leaves crumbs where a flow has gone.
-    matrix.data *= matrix.data * units[matrix.tocoo().row] > 1e-4
+    matrix.data *= matrix.data * np.repeat(units, np.diff(matrix.indptr)) > 1e-4
     matrix.eliminate_zeros()
-    rerouted = replace(routing, matrix=sparse.csr_array(matrix, dtype=routing.matrix.dtype))
+    rerouted = replace(routing, matrix=matrix.astype(routing.matrix.dtype, copy=False))
     doubt = MOVED_ERROR * shift / units
     return noise.through(rerouted, _upload(measured, noise), _upload(doubt**2, noise))
 
@@ -95,7 +99,7 @@ def displace(
     faults: Sequence[Fault], typical: Shift, network: Network
 ) -> tuple[sparse.csc_array, np.ndarray]:
     """What the routing gains under these faults, and how they shift the loads (links,)."""
-    change = sparse.csc_array(sum(each.change for each in faults if each.change is not None))
+    change = reduce(add, (each.change for each in faults if each.change is not None))
     return change, _displaced(faults, change, typical, network)
 
 

@@ -1,0 +1,219 @@
+"""Sharing a kernel among threads without Python, which pays from tens of microseconds.
+
+Handing work to a pool and back takes 0.1 ms, mostly in waiting for the GIL. Here the caller posts
+its compiled function on a board. Helpers watch the board from compiled code, and sleep once nothing
+has come for about a millisecond. The caller does any part that no helper has begun.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from gpuad_kernels._arrays import Array
+from gpuad_kernels._binding import Function, versioned
+from gpuad_kernels._cpu import jit, thread_count
+from gpuad_kernels._subroutines import lower, subroutine
+
+# A part of fewer operations would not repay moving its data to another core.
+MIN_OPERATIONS_A_PART = 150_000
+IDLE_LOOKS = 2000
+# The places of a board. Parts are taken from the last, and part 0 is always the caller's.
+UNTAKEN, UNFINISHED, FAILED, ENTRY, ARGUMENTS, COUNT, PARTS, PLACES = range(8)
+
+_WORD = ir.IntType(64)
+# (part, start, stop, the address of the arguments) -> whether it raised
+_ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD] * 4)
+
+
+def parts_for(count: int, operations: int) -> int:
+    """Into how many ranges to cut `count` items, which cost about so many `operations` in all."""
+    parts = min(count, operations // MIN_OPERATIONS_A_PART)
+    return 1 if parts < 2 else min(parts, thread_count())
+
+
+def in_parts(function: Function) -> Callable[..., None]:
+    """Compile `function(part, start, stop, *args)`, which is `versioned` and allocates nothing.
+
+    The result is called as `(parts, count, *args)`, and covers `range(count)`.
+    """
+    outer = FunctionType(_lead.__code__, globals() | {"_post": _poster(function)})
+    outer.__qualname__ = f"{function.__module__.split('.')[-2]}_{function.__qualname__}"
+    kernel = jit(outer, is_outermost=True)
+
+    def run(parts: int, count: int, *args: Any) -> None:
+        # Another thread's kernel may have the crew, and so the cores.
+        if parts > 1 and (crew := _crew(os.getpid())).lock.acquire(blocking=False):
+            try:
+                crew.wake(parts - 1)
+                failed = kernel(crew.board, parts, count, args)
+            finally:
+                crew.lock.release()
+        else:
+            failed = kernel(np.empty(PLACES, np.int64), 1, count, args)
+        if failed:
+            raise RuntimeError(f"The kernel {outer.__qualname__} failed.")
+
+    return run
+
+
+class _Crew:
+    """The helpers of one process."""
+
+    def __init__(self) -> None:
+        self.board, self.lock = np.zeros(PLACES, np.int64), threading.Lock()
+        self._bells: list[threading.Lock] = []
+        _help(self.board, 0)  # Compiled here, and not by a helper in the middle of a job.
+
+    def wake(self, helpers: int) -> None:
+        """A helper that is awake only looks for longer."""
+        while len(self._bells) < helpers:
+            self._bells.append(bell := threading.Lock())
+            threading.Thread(target=self._serve, args=(bell,), name="gpuad", daemon=True).start()
+        for bell in self._bells[:helpers]:
+            if bell.locked():
+                bell.release()
+
+    def _serve(self, bell: threading.Lock) -> None:
+        while bell.acquire():
+            _help(self.board, IDLE_LOOKS)
+
+
+@cache
+def _crew(process_id: int) -> _Crew:
+    # Keyed by process, because a forked child inherits the crew but not its threads.
+    return _Crew()
+
+
+def _post(board: Array, args: tuple[Any, ...]) -> None:
+    """Stands for the `_poster` of a function."""
+
+
+def _lead(board: Array, parts: int, count: int, args: tuple[Any, ...]) -> int:
+    _post(board, args)
+    board[COUNT], board[PARTS], board[UNFINISHED], board[FAILED] = count, parts, parts, 0
+    _swap(board, UNTAKEN, parts - 1)
+    _run_part(board, 0)
+    while _read(board, UNFINISHED):
+        if not _run_next(board):
+            _pause()
+    return int(board[FAILED])
+
+
+@jit
+@versioned
+def _help(board: Array, looks: int) -> None:
+    idle = 0
+    while idle < looks:
+        idle = 0 if _run_next(board) else idle + 1
+        _pause()
+
+
+@subroutine
+def _run_next(board: Array) -> bool:
+    """Take a part if one is left. The job cannot change while that part is unfinished."""
+    part = _read(board, UNTAKEN)
+    if part == 0 or not _replace(board, UNTAKEN, part, part - 1):
+        return False
+    _run_part(board, part)
+    return True
+
+
+@subroutine
+def _run_part(board: Array, part: int) -> None:
+    count, parts = board[COUNT], board[PARTS]
+    start, stop = count * part // parts, count * (part + 1) // parts
+    if _call(board[ENTRY], part, start, stop, board[ARGUMENTS]):
+        _swap(board, FAILED, 1)
+    _add(board, UNFINISHED, -1)
+
+
+def _poster(function: Function) -> Any:
+    """Writes the address of an entry to `function`, and that of its arguments, on a board."""
+
+    @intrinsic
+    def post(typing_context: Any, board: Any, args: Any) -> Any:
+        found = lower(function, (types.int64,) * 3 + tuple(args))
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            context.add_linking_libs([found.library])
+            stored = cgutils.alloca_once_value(builder, values[1])
+            entry = _define_entry(context, builder.module, found, stored.type)
+            for place, pointer in ((ENTRY, entry), (ARGUMENTS, stored)):
+                target = _place(context, builder, values[0], _WORD(place))
+                builder.store(builder.ptrtoint(pointer, _WORD), target)
+            return context.get_dummy_value()
+
+        return types.void(board, args), emit
+
+    return post
+
+
+def _define_entry(context: Any, module: Any, found: Any, arguments: Any) -> Any:
+    entry = ir.Function(module, _ENTRY_TYPE, "entry")
+    entry.linkage = "internal"
+    builder, (*bounds, address) = ir.IRBuilder(entry.append_basic_block()), entry.args
+    values = cgutils.unpack_tuple(builder, builder.load(builder.inttoptr(address, arguments)))
+    status, _ = context.call_internal_no_propagate(
+        builder, found.fndesc, found.signature, [*bounds, *values]
+    )
+    builder.ret(builder.zext(status.is_error, _WORD))
+    return entry
+
+
+def _place(context: Any, builder: Any, board: Any, place: Any) -> Any:
+    array = context.make_array(types.int64[::1])(context, builder, board)
+    return builder.gep(array.data, [place])
+
+
+def _atomic(instruction: Callable[..., Any]) -> Any:
+    """`(board, place, *words)`, as `instruction(builder, address, *words)`."""
+
+    def operation(typing_context: Any, board: Any, *words: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            place, *rest = cgutils.unpack_tuple(builder, args[1])
+            return instruction(builder, _place(context, builder, args[0], place), *rest)
+
+        return types.int64(board, types.StarArgTuple([types.int64] * len(words))), emit
+
+    return intrinsic(operation)
+
+
+_read = _atomic(lambda builder, at: builder.load_atomic(at, "acquire", 8))
+_add = _atomic(lambda builder, at, word: builder.atomic_rmw("add", at, word, "seq_cst"))
+_swap = _atomic(lambda builder, at, word: builder.atomic_rmw("xchg", at, word, "seq_cst"))
+_replace = _atomic(
+    lambda builder, *args: builder.zext(
+        builder.extract_value(builder.cmpxchg(*args, "seq_cst"), 1), _WORD
+    )
+)
+
+
+@intrinsic
+def _call(typing_context: Any, entry: Any, part: Any, start: Any, stop: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.call(builder.inttoptr(args[0], _ENTRY_TYPE.as_pointer()), args[1:])
+
+    return types.int64(*[types.int64] * 5), emit
+
+
+@intrinsic
+def _pause(typing_context: Any) -> Any:
+    """Offer the core to any other thread that wants it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        form = ir.FunctionType(cgutils.int32_t, [])
+        builder.call(cgutils.get_or_insert_function(builder.module, form, name), [])
+        return context.get_dummy_value()
+
+    return types.void(), emit
