@@ -53,7 +53,7 @@ def _run_step(step: Launch | View, name: str, inputs: list[Any]) -> list[Array]:
     if isinstance(step, View):
         return [step.take(*inputs)]
     kernel, cupy = _kernel(step.source, name), sys.modules["cupy"]
-    strides = next((each.strides for each in inputs if each.shape == step.shape), ())
+    strides: Any = next((each.strides for each in inputs if each.shape == step.shape), ())
     by_columns = step.reduction is None and len(strides) == 2 and 0 < strides[0] < strides[1]
     outputs = [cupy.empty(step.shape, dtype, "F" if by_columns else "C") for dtype in step.dtypes]
     if by_columns:  # CuPy's threads go along the last axis, which should lie together.

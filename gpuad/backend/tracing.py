@@ -28,10 +28,19 @@ C_TYPES = {
     "float32": "float",
     "float64": "double",
 }
-_OPERATORS = {
-    **{np.add: "+", np.subtract: "-", np.multiply: "*", np.true_divide: "/"},
-    **{np.less: "<", np.less_equal: "<=", np.greater: ">", np.greater_equal: ">="},
-    **{np.equal: "==", np.not_equal: "!=", np.bitwise_and: "&", np.bitwise_or: "|"},
+_OPERATORS: dict[Any, str] = {
+    np.add: "+",
+    np.subtract: "-",
+    np.multiply: "*",
+    np.true_divide: "/",
+    np.less: "<",
+    np.less_equal: "<=",
+    np.greater: ">",
+    np.greater_equal: ">=",
+    np.equal: "==",
+    np.not_equal: "!=",
+    np.bitwise_and: "&",
+    np.bitwise_or: "|",
 }
 TEMPLATES: dict[Any, str] = {
     **{ufunc: f"{{}} {sign} {{}}" for ufunc, sign in _OPERATORS.items()},

@@ -13,12 +13,13 @@ from gpuad.io import read_topology, read_traffic_matrices
 from gpuad.io.json_files import expecting
 from gpuad.storage.atomic import replace_file
 
-Files = Iterator[tuple[str, dict[str, Any]]]
+Files = Iterator[tuple[str, dict[str, Any] | pd.DataFrame]]
 
 # TOTEM's GEANT files are dated from 1 January. SNDlib's release of them has the true dates.
 GEANT_CLOCK_ERROR = pd.Timestamp("2005-05-04 15:30") - pd.Timestamp("2005-01-01 00:30")
 # The machines of the Server Machine Dataset that the `smd` protocol scores.
 SMD_MACHINES = "1-3 1-5 1-7 2-1 2-3 2-5 2-8 2-9 3-11 3-2 3-4 3-7 3-8"
+CISCO_STEP = 10  # seconds
 BGP_FIRST_DAYS = {
     "Code_Red_I": "2001-07-17",
     "Nimda": "2001-09-16",
@@ -43,10 +44,13 @@ def build_traces(downloads: Path, out: Path) -> Iterator[Path]:
         raise InputError(f"{downloads} has none of these folders: {', '.join(BUILDERS)}.")
     for name in present:
         with expecting(f"download of {name}", "See docs/evaluation.md for what it must hold"):
-            for file, arrays in BUILDERS[name](downloads / name):
+            for file, content in BUILDERS[name](downloads / name):
                 (out / file).parent.mkdir(parents=True, exist_ok=True)
                 with replace_file(out / file) as target:
-                    np.savez_compressed(target, allow_pickle=False, **arrays)
+                    if isinstance(content, dict):
+                        np.savez_compressed(target, allow_pickle=False, **content)
+                    else:
+                        content.to_csv(target, index=False)
                 yield out / file
 
 
@@ -143,6 +147,55 @@ def _bgp(folder: Path) -> Files:
         yield _recording(f"bgp/{path.stem}", table.drop(columns="arrival_rate"), labels)
 
 
+def _cisco(folder: Path) -> Files:
+    """Each router is polled at its own times, so all are averaged onto one grid."""
+    listing = _find(folder, "configuration.json")[0]
+    for name, run in json.loads(listing.read_text())["datasets"].items():
+        starts = pd.read_csv(listing.parent / run["groundtruth"])["Start"].to_numpy()
+        routers = []
+        for node in run["nodes"]:
+            table = pd.read_csv(listing.parent / run["directory"] / (node + run["filename"]))
+            # The times are in seconds or a thousandth power of them, and the labels in seconds.
+            times = table["time"] / 1000.0 ** round(np.log10(table["time"].max() / starts[0]) / 3)
+            traffic = table.filter(regex="bytes-(received|sent)$").add_prefix(f"{node}:")
+            routers.append(traffic.groupby(times // CISCO_STEP * CISCO_STEP).mean())
+        table = pd.concat(routers, axis=1, join="inner")
+        table = table.set_axis(pd.to_datetime(table.index, unit="s")).asfreq(f"{CISCO_STEP}s")
+        since = table.index.to_numpy("datetime64[s]").astype(np.int64)[:, None] - starts
+        labels = ((since >= 0) & (since <= run["eventEND"])).any(axis=1)
+        yield _recording(f"cisco/run{name.rpartition('_')[2]}", table, labels)
+
+
+def _nyc(folder: Path) -> Files:
+    """Arrivals in each hour, in the zones of `neighbours.csv`."""
+    pairs = pd.read_csv(_find(folder, "neighbours.csv")[0])[["zone", "neighbour"]].to_numpy()
+    zones, ends = np.unique(pairs, return_inverse=True)
+    adjacency, ends = np.zeros((len(zones), len(zones)), np.uint8), ends.reshape(-1, 2)
+    adjacency[*ends.T] = adjacency[*ends.T[::-1]] = 1
+    hours = pd.date_range("2018-01-01", "2019-01-01", freq="h", inclusive="left")
+    counts = pd.DataFrame(0, hours, zones)
+    for month in range(1, 13):
+        path = _find(folder, f"yellow_tripdata_2018-{month:02}.parquet")[0]
+        trips = pd.read_parquet(path, columns=["tpep_dropoff_datetime", "DOLocationID"])
+        arrivals = trips.groupby([trips.iloc[:, 0].dt.floor("h"), "DOLocationID"]).size()
+        counts += arrivals.unstack(fill_value=0).reindex(hours, columns=zones, fill_value=0)
+    events = pd.read_csv(_find(folder, "events.csv")[0], dtype={"zones": str})
+    place = {str(zone): str(index) for index, zone in enumerate(zones)}
+    events = events[["date", "start_hour", "end_hour"]].assign(
+        event=np.arange(len(events)) + 1,
+        zone_indices=[" ".join(place[zone] for zone in each.split()) for each in events["zones"]],
+    )
+    yield "nyc_taxi_2018_events.csv", events
+    yield (
+        "nyc_taxi_2018.npz",
+        {
+            "counts": counts.to_numpy(np.float32),
+            "timestamps": hours.to_numpy("datetime64[s]"),
+            "adjacency": adjacency,
+        },
+    )
+
+
 def _recording(name: str, table: pd.DataFrame, labels: np.ndarray) -> tuple[str, dict[str, Any]]:
     edges = np.flatnonzero(np.diff(labels, prepend=False, append=False)).reshape(-1, 2)
     return f"incidents/{name}.npz", {
@@ -161,4 +214,6 @@ BUILDERS: dict[str, Callable[[Path], Files]] = {
     "nab": _nab,
     "mscloud": _mscloud,
     "bgp": _bgp,
+    "cisco": _cisco,
+    "nyc": _nyc,
 }

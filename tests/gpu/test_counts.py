@@ -17,33 +17,33 @@ EACH_ITERATION = {
     "bbcd": (33.6, 0.2, 0.2),
     "tensordet": (40.8, 0.2, 0.2),
     "drmf": (31.8, 0.2, 0.2),
-    "lr-stss": (137.6, 0.2, 0.2),
-    "lr-ts": (123.2, 0.2, 0.2),
-    "lr-ss": (109.2, 0.2, 0.2),
-    "horpca": (94.8, 0.2, 0.2),
-    "rpca": (49.6, 0.2, 0.2),
+    "lr-stss": (131.2, 0.2, 0.2),
+    "lr-ts": (116.8, 0.2, 0.2),
+    "lr-ss": (102.8, 0.2, 0.2),
+    "horpca": (88.4, 0.2, 0.2),
+    "rpca": (47.2, 0.2, 0.2),
 }
 EACH_STEP = {
-    "auto": (14.7, 1.6, 1.3),
+    "auto": (1.9, 0.2, 0.2),
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
-    "auto": (1393, 62, 36),
-    "unrolled": (1005, 25, 6),
-    "wavelet": (184, 12, 2),
-    "pca": (156, 7, 5),
-    "hankel": (217, 12, 4),
-    "grouse": (206, 12, 4),
-    "grasta": (206, 12, 4),
-    "petrels": (206, 12, 4),
-    "ewma": (193, 12, 4),
+    "auto": (467, 57, 31),
+    "unrolled": (966, 25, 6),
+    "wavelet": (136, 12, 2),
+    "pca": (118, 7, 5),
+    "hankel": (124, 18, 4),
+    "grouse": (125, 18, 4),
+    "grasta": (125, 18, 4),
+    "petrels": (125, 18, 4),
+    "ewma": (118, 18, 4),
 }
 # By method, and whether the stream is routed.
 FIFTY_ROWS = {
-    ("auto", False): (75, 6, 5),
-    ("auto", True): (22, 6, 5),
-    ("hankel", False): (41, 11, 10),
-    ("hankel", True): (44, 11, 10),
+    ("auto", False): (23, 6, 5),
+    ("auto", True): (15, 6, 5),
+    ("hankel", False): (17, 9, 5),
+    ("hankel", True): (17, 9, 5),
 }
 
 
@@ -93,6 +93,15 @@ def test_a_longer_history_takes_no_more_calls(emulated, method):
         assert_within(count(method, cycles * PERIOD), EACH_CALL[method])
 
 
+def test_series_with_common_components_ask_little(emulated):
+    rng = np.random.default_rng(0)
+    values = rng.normal(0, 3, (480, 2)) @ rng.normal(size=(2, 40)) + rng.normal(50, 1, (480, 40))
+    with unchecked():
+        found = gpuad.detect(values, period=PERIOD, device="cuda")
+    assert found.info["common_components"] == 2
+    assert counts().launches <= 500
+
+
 def test_a_large_network_waits_no_more_than_a_small_one(emulated, monkeypatch):
     small = count("auto")
     monkeypatch.setattr(covariance, "MAX_EXACT_LINKS", 0)
@@ -101,14 +110,15 @@ def test_a_large_network_waits_no_more_than_a_small_one(emulated, monkeypatch):
 
 @pytest.mark.parametrize("routed", [False, True], ids=["direct", "routed"])
 @pytest.mark.parametrize("method", ["auto", "hankel"])
-def test_fifty_rows_of_a_stream_ask_little(emulated, method, routed):
+@pytest.mark.parametrize("settled", [96, 97], ids=["after a refit", "later"])
+def test_fifty_rows_of_a_stream_ask_little(emulated, method, routed, settled):
     period, rng = 96, np.random.default_rng(0)
     routing = small_network(rng) if routed else None
     flows = periodic_flows(rng, 3 * period)
     loads = flows @ routing.T if routed else flows
     stream = gpuad.Stream(routing=routing, period=period, method=method, device="cuda")
     with unchecked():
-        stream.update(loads[: period + 1])
+        stream.update(loads[:settled])
         reset_counts()
-        stream.update(loads[period + 1 : period + 51])
+        stream.update(loads[settled : settled + 50])
     assert_within(asked(), FIFTY_ROWS[method, routed])

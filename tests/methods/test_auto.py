@@ -199,3 +199,11 @@ def test_many_hidden_flows_that_rise_a_little_outrank_the_calm_ones():
     loads[100] += 0.15 * routing[:, rising].sum(axis=1)
     scores = gpuad.detect(loads, routing=routing, period=24).scores
     assert np.quantile(scores[100, rising], 0.1) > np.quantile(scores, 0.9)
+
+
+@pytest.mark.parametrize("protocol", ["abilene", "abilene-events"])
+def test_rounding_does_not_decide_between_flows_that_gaps_make_alike(data_dir, protocol):
+    scenario = PROTOCOLS[protocol].scenario(1 + (protocol != "abilene"), seed=0)
+    call = {"routing": scenario.routing, "period": scenario.period}
+    ref, comp = (gpuad.detect(scenario.data * factor, **call) for factor in (1, 1 + 1e-13))
+    np.testing.assert_allclose(comp.scores, ref.scores, atol=1e-5)

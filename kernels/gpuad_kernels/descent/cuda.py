@@ -29,8 +29,16 @@ _blend_cell, _flow_error, _step_length, _weighted, _respond = map(
 )
 
 
-def blend(loads: Array, *others: Any) -> None:
-    launch(_blend, blocks_for(loads.size), loads, *others)
+def blend(
+    loads: Array,
+    routed: Array,
+    model: Array,
+    weights: Array,
+    normal: Array,
+    coupling: float,
+    floor: float,
+) -> None:
+    launch(_blend, blocks_for(loads.size), loads, routed, model, weights, normal, coupling, floor)
 
 
 def combine_components(slower: Array, faster: Array, out: Array) -> None:

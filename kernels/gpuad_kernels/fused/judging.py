@@ -25,7 +25,7 @@ class Series(NamedTuple):
     typical: Array  # size, in the input's units; the others are in units of that
     usual_noise: Array
     counting_unit: Array
-    large_size: Array  # infinite if size does not count
+    large_size: Array
 
 
 class Rules(NamedTuple):
@@ -39,15 +39,18 @@ class Rules(NamedTuple):
     still: float
 
 
-def judge_series(readings: Readings, rarity: Array, series: Series, rules: Rules) -> Array:
+def judge_series(
+    readings: Readings, rarity: Array, series: Series, rules: Rules, by_size: bool
+) -> Array:
     """(4, T, n): the scores, sizes, significance and expected values, in the input's units.
 
-    The significance is the `rarity` (T, any + n), or that of the `clarity` where a size `is_large`.
-    The score is that of a sudden change, and at least a share of the lasting one.
+    The significance is in the last n columns of `rarity`. If `by_size`, it is raised to that of the
+    `clarity` where a size `is_large`. The score is that of a sudden change, and at least a share
+    of the lasting one.
     """
     cells = as_floats(*readings, rarity)
     out = namespace(rarity).empty((4, *cells[0].shape), cells[0].dtype)
-    over_cells(_judge, out[0], *cells, *as_floats(*series), rules, out)
+    over_cells(_judge, out[0], *cells, *as_floats(*series), rules, bool(by_size), out)
     return out
 
 
@@ -65,11 +68,12 @@ def _judge(
     counting_unit: Array,
     large_size: Array,
     rules: tuple[float, ...],
+    by_size: bool,
     out: Array,
 ) -> None:
     factor, heaviness, least_share, span_significance, span_score, still = rules
     size, jump, significance = sizes[t, i], sudden[t, i], rarity[t, i - len(typical)]
-    if is_large(size, expected[t, i], large_size[i], factor):
+    if by_size and is_large(size, expected[t, i], large_size[i], factor):
         clear = clarity(size, noise[t, i], usual_noise[i], counting_unit[i])
         significance = raised(clear, heaviness, heaviness, significance)
     least = least_share * abs(lasting[t, i])

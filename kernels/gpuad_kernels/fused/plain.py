@@ -115,7 +115,9 @@ def _judge(values: Any, expected: Any, noise: Any, rows: Any) -> Any:
     readings = judging.Readings(values, expected, noise, 3 * values, 9 * noise)
     rarity = namespace(values).concatenate([noise[:, :1], 3 * expected], axis=1)
     rules = judging.Rules(2.0, 0.01, 0.16, 4.0, 2.5, 0.01)
-    return judging.judge_series(readings, rarity, judging.Series(*rows, rows[0] / 2), rules)
+    return judging.judge_series(
+        readings, rarity, judging.Series._make([*rows, rows[0] / 2]), rules, True
+    )
 
 
 def _judged(values: Any, expected: Any, noise: Any, rows: Any) -> Any:

@@ -7,8 +7,10 @@ from gpuad_kernels._arrays import Array
 from gpuad_kernels._cuda import blocks_for, cuda, launch
 
 
-def bounded_exp(*arguments: Array) -> None:
-    launch(_bounded_exp, blocks_for(arguments[-1].size), *arguments)
+def bounded_exp(
+    by_row: Array, by_column: Array, slope: Array, cells: Array, bound: float, out: Array
+) -> None:
+    launch(_bounded_exp, blocks_for(out.size), by_row, by_column, slope, cells, bound, out)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:

@@ -21,9 +21,10 @@ def pursue(
     capacity: int,
 ) -> None:
     """Fill `found`; see `pursue_flows`."""
-    steps, links = cells[0].shape
-    parts = parts_for(steps, 50 * found[0].size)
-    scratch = make_scratch(found[0], parts, links, capacity)
+    (residual, _, pulls) = cells
+    steps, links = residual.shape
+    parts = parts_for(steps, 50 * pulls.size)
+    scratch = make_scratch(pulls, parts, links, capacity)
     _pursue_range(parts, steps, cells, network, prior, tuple(found), numbers, most, rated, scratch)
 
 
@@ -42,6 +43,7 @@ def _pursue_range(
     rated: bool,
     scratch: Arrays,
 ) -> None:
-    own = scratch[0][part], scratch[1][part], scratch[2][part]
+    members, tables, rivals = scratch
+    own = members[part], tables[part], rivals[part]
     for t in range(start, stop):
         compiled_step(t, cells, network, prior, found, numbers, most, rated, own)

@@ -71,9 +71,10 @@ def pursue(
     capacity: int,
 ) -> None:
     """Fill `found`; see `pursue_flows`."""
-    (steps, links), flows = cells[0].shape, found[0].shape[1]
+    residual, _, pulls = cells
+    (steps, links), flows = residual.shape, pulls.shape[1]
     workers = count_workers(steps, links, flows, capacity)
-    scratch = make_scratch(found[0], workers, links, capacity)
+    scratch = make_scratch(pulls, workers, links, capacity)
     arrays = *cells, *network, *prior, *found, *scratch
     launch(
         _pursue_steps,

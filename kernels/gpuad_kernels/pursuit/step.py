@@ -38,6 +38,7 @@ def pursue_step(
     `scratch` is one team's part of `make_scratch`.
     """
     members, table, rival = scratch
+    sizes, readings, log_ratios = found
     residual, present, pulls = cells
     starts, links, shares, inverse, precisions = network
     all_log_odds, variances, levels, relative_load, log_rise_odds = prior
@@ -45,10 +46,12 @@ def pursue_step(
     one, min_share, max_gap = numbers
     zero, half = one - one, one / (one + one)
     link_count, flow_count = residual.shape[1], pulls.shape[1]
+    # Missing links make flows alike, and then rounding must not decide between them.
+    tie = one + min_share * min_share
     mixture, diagonal = HEAD + link_count, len(inverse) == 1
     fall_bonus = max(-log_rise_odds[0], zero)
     # The outputs serve as scratch until the end.
-    mark, pull, precision = found[0][t], found[1][t], found[2][t]
+    mark, pull, precision = sizes[t], readings[t], log_ratios[t]
 
     def weigh(flow: int, size: float, own: float) -> float:
         """The log likelihood ratio of a reading of that size and precision."""
@@ -187,7 +190,7 @@ def pursue_step(
             odds = weigh(members[row], size, own) + log_odds[members[row]]
             if impossible(members[row], size, own):
                 odds = -max_gap
-            if odds < lowest:
+            if odds < lowest * tie:
                 worst, lowest = row, odds
         if worst >= 0:
             take_out(worst, planned)
@@ -204,14 +207,16 @@ def pursue_step(
             if may_beat(flow, own_highest) and mark[flow] == FREE and is_open(flow):
                 size = pull[flow] / precision[flow]
                 odds = weigh(flow, size, precision[flow]) + log_odds[flow]
-                if odds > own_highest and not impossible(flow, size, precision[flow]):
+                if odds > own_highest * tie and not impossible(flow, size, precision[flow]):
                     best, own_highest = flow, odds
         highest = team_max(own_highest, table)
         if highest == zero:
             break
         # Of equal flows the first, as one worker would choose.
         best = int(
-            -team_max(table.dtype.type(-best if own_highest == highest else -flow_count), table)
+            -team_max(
+                table.dtype.type(-best if own_highest * tie >= highest else -flow_count), table
+            )
         )
         for flow in mine(flow_count if rated else 0):
             if may_beat(flow, highest - max_gap) and is_open(flow):
@@ -230,14 +235,14 @@ def pursue_step(
         if rated and is_open(flow):
             reading = pull[flow] / math.sqrt(precision[flow])
             ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
-        found[0][t, flow], found[1][t, flow] = zero, reading
-        found[2][t, flow] = max(ratio, rival[flow])
+        sizes[t, flow], readings[t, flow] = zero, reading
+        log_ratios[t, flow] = max(ratio, rival[flow])
     wait()
     for chosen in mine(planned - missing):
         row = missing + chosen
         flow, (size, own) = members[row], read_member(row)
-        found[0][t, flow], found[1][t, flow] = table[row, SIZE], size * math.sqrt(own)
-        found[2][t, flow] = weigh(flow, size, own)
+        sizes[t, flow], readings[t, flow] = table[row, SIZE], size * math.sqrt(own)
+        log_ratios[t, flow] = weigh(flow, size, own)
     wait()
 
 

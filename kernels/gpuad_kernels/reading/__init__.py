@@ -37,12 +37,13 @@ def read_flows(
     """
     xp, real = namespace(steps.values), steps.values.dtype
     (count, links), flows = steps.values.shape, len(state.nearby)
-    shapes = steps.baseline.shape, steps.spread.shape, (len(steps.scale), len(network[0].usual))
-    if {*shapes} != {(count, links)} or len(network[1].starts) != flows + 1:
+    by_link, by_flow, lasting, _ = network
+    shapes = steps.baseline.shape, steps.spread.shape, (len(steps.scale), len(by_link.usual))
+    if {*shapes} != {(count, links)} or len(by_flow.starts) != flows + 1:
         raise ValueError("The steps, the state and the network differ in steps, links or flows.")
     found = Estimates(*[xp.empty((count, n), real) for n in (flows, flows, flows, links)])
     work = make_work(found.sizes, links)
-    exact = not fills and len(network[2].inverse) > 1
+    exact = not fills and len(lasting.inverse) > 1
     gaps = room_for_gaps(steps.values, lambda: ~xp.isnan(steps.values)) if exact else 0
     numbers = real.type(1), real.type(MIN_PRECISION_SHARE), real.type(MAX_RIVAL_GAP)
     job = Job(steps, *network, terms, state, found, work, Search(numbers, most, fills, step))

@@ -64,8 +64,18 @@ def _score(
     stride: int,
     rules: tuple[float, ...],
 ) -> None:
-    odds, shift, rise_share, burst_power, burst_evidence, least_share, least, span_score = rules[:8]
-    shown_share, most_shown = rules[8:]
+    (
+        odds,
+        shift,
+        rise_share,
+        burst_power,
+        burst_evidence,
+        least_share,
+        least,
+        span_score,
+        shown_share,
+        most_shown,
+    ) = rules
     ratios, steps = sudden[i], sudden.shape[1]
     if odds:
         shifts = rows[1, :steps]

@@ -254,7 +254,7 @@ class Engine:
             )
         values = in_units(sound, cache.units)
         if self.routing.direct:
-            found: Scored = reader.read(values, forecast, learner.steps)
+            found: Scored = reader.read(values, forecast, learner.steps, learner.by_size)
         else:
             network = self.move and cache.rerouted(self.move)
             found = reader.read(values, forecast, learner.steps, network)

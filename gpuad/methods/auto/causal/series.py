@@ -88,7 +88,7 @@ class SeriesReader(Reader):
         super().prepare()
         _ = self._series, self._roots
 
-    def read(self, values: Array, forecast: Forecast, step: int) -> Scored:
+    def read(self, values: Array, forecast: Forecast, step: int, by_size: bool) -> Scored:
         """`values` (T, n), NaN where they are not to be judged, start at this `step`."""
         xp, scales, (baseline, spread, *_) = namespace(values), self.scales, forecast
         standard = Standard(baseline, spread, self._roots)
@@ -102,8 +102,8 @@ class SeriesReader(Reader):
         columns = xp.concatenate([excess, sudden], axis=1)
         rated = rate_spans(columns, self.stretch, self.heaviness, self.medians, step)
         readings = judging.Readings(sizes, expected, spread, sudden, lasting)
-        found = judging.judge_series(readings, rated, self._series, RULES)
-        return Scored(*found, crowd=rated[:, 0] * is_crowd[:, 0])
+        found = judging.judge_series(readings, rated, self._series, RULES, by_size)
+        return Scored._make([*found, rated[:, 0] * is_crowd[:, 0]])
 
     @cached_property
     def _roots(self) -> Array:
@@ -111,10 +111,9 @@ class SeriesReader(Reader):
 
     @cached_property
     def _series(self) -> judging.Series:
-        xp, typical, unit = namespace(self.known), self.scales.typical, self.scales.counting_unit
-        large = xp.where(self.total > 0, LARGE_SHARE * (self.total / typical), xp.inf)
-        parts = typical, self.usual_noise, unit, large
-        return judging.Series(*(part.astype(xp.float64) for part in parts))
+        typical, unit = self.scales.typical, self.scales.counting_unit
+        parts = typical, self.usual_noise, unit, LARGE_SHARE * (self.total / typical)
+        return judging.Series(*(part.astype(np.float64) for part in parts))
 
     def spread(self, baseline: Array) -> Array:
         return namespace(baseline).hypot(self.noise.at(baseline, self.scales), self.negligible)
