@@ -122,7 +122,9 @@ class Detector(OutlierMixin, BaseEstimator):
         values = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
         index = getattr(X, "index", None)
         times = index if isinstance(index, pd.DatetimeIndex) else None
-        return pd.DataFrame(values, times, getattr(self, "feature_names_in_", None))
+        rows = pd.DataFrame(values, times, getattr(self, "feature_names_in_", None))
+        rows.attrs = {"unit": X.attrs.get("unit")} if isinstance(X, pd.DataFrame) else {}
+        return rows
 
     def _learn(self, rows: pd.DataFrame) -> Model:
         routing = self.routing

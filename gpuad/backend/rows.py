@@ -129,6 +129,6 @@ def sum_other_times(by_step: Array, times: Sequence[Array], mode: int) -> Array:
 
 def _components(factors: Sequence[Array]) -> Array:
     """The factors' Khatri-Rao product, transposed: (R, steps)."""
-    if factors[0].flags.c_contiguous:  # As a weighted fit leaves them.
+    if len(factors) > 1 and factors[0].flags.c_contiguous:  # As a weighted fit leaves them.
         return reduce(tensor.khatri_rao, factors).T
     return reduce(combine_components, [factor.T for factor in factors])

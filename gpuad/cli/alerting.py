@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from gpuad.cli.inputs import with_flags
-from gpuad.cli.options import parse_windows
+from gpuad.cli.options import MIN_SIZE, parse_windows
 from gpuad.cli.output import print_message
 from gpuad.live.http import Access, Endpoint
 from gpuad.live.rules import CAUSES, Rule
@@ -26,7 +26,7 @@ def _flag(kind: Any, panel: str, help_text: str, **more: Any) -> Any:
 
 
 _RULE = {
-    "min_size": _flag(float, "Rules", "Leave out smaller events, in the input's units."),
+    "min_size": Annotated[float | None, typer.Option(rich_help_panel="Rules", **MIN_SIZE)],
     "direction": _flag(str, "Rules", "up, down or both."),
     "min_duration": _flag(str, "Rules", "Wait until an event has lasted so long, such as 15min."),
     "cause": _flag(list[str], "Rules", f"Only these: {', '.join(CAUSES)}. Repeatable."),

@@ -43,9 +43,7 @@ def detect(
     unit: options.UnitOption = None,
     false_alarms_per_week: options.BudgetOption = None,
     false_alarm_rate: options.RateOption = None,
-    min_size: Annotated[
-        float | None, typer.Option(help="Leave out smaller events, in the input's units.")
-    ] = None,
+    min_size: Annotated[float | None, typer.Option(**options.MIN_SIZE)] = None,
     direction: Annotated[str | None, typer.Option(help="up, down or both.")] = None,
     ignore: Annotated[
         list[str] | None,

@@ -9,6 +9,7 @@ import typer
 
 from gpuad.api.registry import DEFAULT_METHOD, methods
 from gpuad.core.errors import InputError
+from gpuad.io.tables.numbers import split_number
 
 
 class Format(StrEnum):
@@ -86,3 +87,25 @@ def refuse_with_model(method: str, **given: object) -> None:
         if value:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} does not go with --model, which settles it. Leave it out.")
+
+
+def parse_size(text: str | float) -> float:
+    """A number, which may end in k, M, G or T, as the events' sentences write it.
+
+    >>> parse_size("1.5M"), parse_size("2e3")
+    (1500000.0, 2000.0)
+    """
+    number, unit = split_number(str(text))
+    if unit and unit.base:
+        raise typer.BadParameter(f"leave out {unit.text}. The size is in the input's units.")
+    try:
+        return float(number) * (unit.factor if unit else 1)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is no size. Write it as 5e8 or 500M.") from None
+
+
+MIN_SIZE: dict[str, Any] = {
+    "help": "Leave out smaller events, in the input's units. 5M is 5e6.",
+    "parser": parse_size,
+    "metavar": "SIZE",
+}

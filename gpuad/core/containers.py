@@ -17,6 +17,8 @@ from gpuad.core.errors import InputError, import_extra, listing
 
 Data = TypeVar("Data")
 """The kind of array or table that went in, and that comes out."""
+TIME_NAMES = ("time", "timestamp", "ts", "epoch", "clock", "date", "datetime")
+MIN_EPOCH_TIME = 1e8
 _LIBRARY = "gpuad_library"
 
 
@@ -84,6 +86,8 @@ def as_pandas(data: Any, argument: str) -> Any:
         table = table.set_index(pd.DatetimeIndex(table.pop(times[0])))
     elif argument == "routing" and next(iter(kinds.values()), "") == "string":
         table = table.set_index(table.columns[0])
+    else:
+        _refuse_epoch_times(table, argument)
     for name in (name for name, kind in kinds.items() if kind == "string" and name in table):
         raise InputError(
             f"{argument}: the column {name!r} holds text. Parse it if it holds the times, and "
@@ -91,6 +95,15 @@ def as_pandas(data: Any, argument: str) -> Any:
         )
     table.attrs = {_LIBRARY: library}
     return table
+
+
+def _refuse_epoch_times(table: pd.DataFrame, argument: str) -> None:
+    for name, column in table.select_dtypes("number").items():
+        if str(name).lower() in TIME_NAMES and column.min() > MIN_EPOCH_TIME and column.is_unique:
+            raise InputError(
+                f"{argument}: the column {name!r} seems to hold times as numbers. Give it a type "
+                "of dates, as polars.from_epoch does, or rename it if it is a series."
+            )
 
 
 def is_xarray(data: Any) -> bool:

@@ -17,6 +17,7 @@ from gpuad.core.errors import InputError, listing
 from gpuad.core.labels import Labels, match_names, numbered, require_unique
 from gpuad.core.linkgraph import LinkGraph, TopologySource
 from gpuad.core.period import choose_period
+from gpuad.core.rising import find_rising
 from gpuad.core.routing import Routing
 from gpuad.core.timegrid import regularise, untimed_notices
 
@@ -117,6 +118,8 @@ def observe(
     notices = untimed_notices(times)
     if isinstance(times, pd.DatetimeIndex):
         values, times, notices = regularise(values, times)
+    if named and "reading" not in data.attrs:  # A reader has looked already.
+        notices += _describe_counters(values, links)
 
     requested, device = device, device_of(values)
     wired = None
@@ -164,6 +167,15 @@ def observe(
         wired,
     )
     return observation.to(choose_device(requested, values, observation.cells))
+
+
+def _describe_counters(values: np.ndarray, links: pd.Index) -> list[str]:
+    if 2 * len(rising := find_rising(values)) <= len(links):
+        return []
+    return [
+        f"Most series hardly ever fall: {listing(links[rising])}. If they are counters, "
+        "`gpuad.io.counter_rates` gives their rates."
+    ]
 
 
 def _in_topology_order(links: pd.Index, shape: tuple[int, ...]) -> list[str]:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from gpuad.core.errors import listing
+
 _PREFIXES = {"": 1.0} | {letter: 1000.0**power for power, letter in enumerate("kmgtp", 1)}
 _PREFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("kmgtp", 1)}
 _PREFIXES |= {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
@@ -107,6 +109,14 @@ def counted_unit(names: Iterable[object]) -> str | None:
     ('B', None)
     """
     return "B" if all(_BYTES.search(str(name)) for name in names) else None
+
+
+def unconverted(names: Iterable[object], wanted: Unit) -> str:
+    """The notice for series that are not known to measure what is `wanted`."""
+    return (
+        f"Not converted, and taken to be in {wanted.text} as they stand: {listing(names)}. "
+        "Leave out with --value what measures something else."
+    )
 
 
 def per_second(unit: str | None) -> str | None:

@@ -31,7 +31,7 @@ def time_ticks(times: pd.Index, steps: range, most: int) -> dict[int, str]:
 
 def flow_ticks(flows: pd.Index, most: int) -> dict[int, str]:
     every = ceil(len(flows) / most)
-    return {flow: shortened(flows[flow], 18) for flow in range(0, len(flows), every)}
+    return {flow: shortened(flows[flow], 40) for flow in range(0, len(flows), every)}
 
 
 def _tick_text(time: pd.Timestamp) -> str:

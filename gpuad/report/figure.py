@@ -47,9 +47,10 @@ def plot_findings(findings: Findings) -> Figure:
         axes.plot(excerpt.steps, excerpt.expected, "--", color="#4f8cc9", label="expected")
         ticks = time_ticks(findings.labels.times, excerpt.steps, 5)
         axes.set_xticks(list(ticks), list(ticks.values()), **PLAIN)
-        axes.set_ylabel(shortened(excerpt.name, 30), **PLAIN)
+        unit = f"\n{shortened(unit, 30)}" if (unit := findings.info.get("unit")) else ""
+        axes.set_ylabel(shortened(excerpt.name, 36) + unit, **PLAIN)
         axes.tick_params(labelsize=8)
-        title = f"{rank}. {shortened(event.series[0], 24)} at {time_text(event.start)}"
+        title = f"{rank}. {shortened(event.series[0], 48)}\nat {time_text(event.start)}"
         axes.set_title(title, loc="left", **PLAIN)
         if rank == 1:
             axes.legend(frameon=False, fontsize=8)

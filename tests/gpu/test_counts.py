@@ -102,10 +102,10 @@ def test_series_with_common_components_ask_little(emulated):
     assert counts().launches <= 500
 
 
-def test_a_large_network_waits_no_more_than_a_small_one(emulated, monkeypatch):
+def test_a_large_network_waits_only_to_count_its_gaps_more_than_a_small_one(emulated, monkeypatch):
     small = count("auto")
     monkeypatch.setattr(covariance, "MAX_EXACT_LINKS", 0)
-    assert count("auto")[2] == small[2]
+    assert count("auto")[2] == small[2] + 2
 
 
 @pytest.mark.parametrize("routed", [False, True], ids=["direct", "routed"])

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gpuad.core.errors import InputError, listing
+from gpuad.core.rising import find_rising
 from gpuad.core.timegrid import as_ticks
 from gpuad.io.files import with_notices
 from gpuad.io.measurements.increases import ABSURD_RATE_FACTOR, WIDTHS, find_rates
 from gpuad.io.polls import Polls
 from gpuad.io.units import per_second
-
-MIN_RISES = 8
 
 
 def counter_rates(frame: pd.DataFrame, *, bits: int | None = None) -> pd.DataFrame:
@@ -97,24 +96,13 @@ def _fill_plain_rates(
 
 def suspected_counters(frame: pd.DataFrame) -> list[str]:
     """A notice if any columns that were taken for rates look like running totals."""
-    values = frame.to_numpy(float)
-    # Most series fall within their first rows, and need no closer look.
-    with np.errstate(invalid="ignore", over="ignore"):
-        falls = np.count_nonzero(np.diff(values[:100], axis=0) < 0, axis=0)
-        unsure = np.flatnonzero((falls <= 10) & (len(values) > MIN_RISES))
-        rising = [frame.columns[i] for i in unsure if _only_rises(values[:, i])]
+    rising = list(frame.columns[find_rising(frame.to_numpy(float))])
     return [f"{listing(rising)} hardly ever fall. For counters, pass --counters."] if rising else []
 
 
 def exact_number(text: str) -> int | float:
     """Parse a reading without rounding a large whole number."""
     return int(text) if text.isdecimal() else float(text)
-
-
-def _only_rises(values: np.ndarray) -> bool:
-    changes = np.diff(values[~np.isnan(values)])
-    rises = np.count_nonzero(changes > 0)
-    return bool(rises >= MIN_RISES and np.count_nonzero(changes < 0) <= 0.02 * rises)
 
 
 def _readings(values: np.ndarray, name: object) -> tuple[np.ndarray, np.ndarray]:

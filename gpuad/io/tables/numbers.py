@@ -33,6 +33,7 @@ MISSING = [
 SINGLY_CELLS = 32
 THREADED_CELLS, MAX_THREADS = 200_000, 2
 MAX_DOUBTFUL_CELLS = 5000
+MIN_TELLING_CELLS = 5
 _MISSING = set(MISSING)
 _SPELLINGS = str.maketrans({"\u2212": "-"} | dict.fromkeys("\xa0\u202f\u2009'\u2019", " "))
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}
@@ -84,11 +85,32 @@ def find_decimal(columns: Iterable[Column], separator: str) -> str | None:
             doubtful = doubtful or cell
         mark = "." if marks else mark
     if doubtful:
-        raise InputError(
-            f"{doubtful!r} is ambiguous: its mark may separate decimals or thousands. "
-            "Give the decimal mark with --decimal . or --decimal ,"
-        )
+        raise _ambiguous(repr(doubtful))
     return mark
+
+
+def refuse_grouping_points(values: np.ndarray, name: str) -> None:
+    """Refuse a column such as 934, 1.008, 987, whose points are likelier to mark thousands."""
+    values = np.abs(values[:MAX_DOUBTFUL_CELLS].astype(float))
+    values = values[values > 0]
+    whole = values % 1 == 0
+    hundreds, marked = values[whole & (values >= 100)], values[~whole]
+    if len(hundreds) < MIN_TELLING_CELLS or len(marked) == 0 or hundreds.max() >= 1000:
+        return
+    thousandths = np.rint(1000 * marked)
+    if (
+        1 < marked.min() <= marked.max() < 100
+        and np.allclose(thousandths, 1000 * marked, rtol=1e-6)
+        and (thousandths % 10).any()
+    ):
+        raise _ambiguous(f"in the column {name!r}, {marked[0]:.3f} beside {hundreds[0]:.0f}")
+
+
+def _ambiguous(what: str) -> InputError:
+    return InputError(
+        f"{what} is ambiguous: its mark may separate decimals or thousands. "
+        "Give the decimal mark with --decimal . or --decimal ,"
+    )
 
 
 @dataclass

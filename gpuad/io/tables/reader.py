@@ -16,9 +16,9 @@ from gpuad.io.tables.keys import Split
 from gpuad.io.tables.kinds import Kind, kind_of, sampled_numbers
 from gpuad.io.tables.roles import Roles, find_columns, find_roles
 from gpuad.io.tables.time_columns import TimeColumns, find_time, read_times
-from gpuad.io.tables.times import are_epoch_times, looks_like_date
+from gpuad.io.tables.times import are_epoch_times, changes_offset, looks_like_date
 from gpuad.io.tables.values import ValueReader
-from gpuad.io.units import counted_unit, split_unit
+from gpuad.io.units import counted_unit, parse_unit, split_unit
 
 # Rows with no time or no name are dropped while they are this few.
 MAX_LOST_SHARE = 0.1
@@ -37,7 +37,9 @@ class TableReader:
     lost_rows: list[str] = field(default_factory=list)  # in the last read, each with its cause
 
     def __post_init__(self) -> None:
-        self.values = ValueReader(self.options.decimal, self.exact)
+        self.values = ValueReader(
+            self.options.decimal, self.exact, parse_unit(self.options.unit or "")
+        )
         self._known_times: pd.Index | None = None
 
     def read(self, table: Table, notices: list[str]) -> pd.DataFrame | Polls | None:
@@ -54,7 +56,7 @@ class TableReader:
             )
         else:
             time = TimeColumns(self.roles.time, [])
-        table, at, times = self._timed_rows(table, time.parts)
+        table, at, times = self._timed_rows(table, time.parts, notices)
         if not len(table):
             return None
         if self.roles is None:
@@ -66,6 +68,7 @@ class TableReader:
             unit = f", in {self.values.unit}" if self.values.unit else ""
             self.description = f"Read {self.roles.describe(table.names)}{unit}."
             notices += [self.description] if self.roles.guessed else []
+            notices += self.values.doubts
         self.values.forgiving = self.growing
         return found
 
@@ -77,10 +80,18 @@ class TableReader:
             *([f"Left missing: {listing(cells, 2)}."] if cells else []),
         ]
 
-    def _timed_rows(self, table: Table, parts: list[int]) -> tuple[Table, np.ndarray, pd.Index]:
+    def _timed_rows(
+        self, table: Table, parts: list[int], notices: list[str]
+    ) -> tuple[Table, np.ndarray, pd.Index]:
         columns = [table.columns[place] for place in parts]
         at, times, written = read_times(columns, self.options.date_order, self._known_times)
         is_timed = isinstance(times, pd.DatetimeIndex)
+        unplaced = is_timed and times.tz and self.roles is None and not self.options.timezone
+        if unplaced and changes_offset(written):
+            notices.append(
+                "The times' offset from UTC changes. Give --timezone, such as Europe/Berlin, or "
+                "the daily cycle will seem to shift by an hour."
+            )
         bad = np.asarray(times.isna() if is_timed else (times % 1 != 0) | ~(abs(times) < 1e8))
         if bad.any():
             rows = np.flatnonzero(bad[at])

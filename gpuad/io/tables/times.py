@@ -19,6 +19,7 @@ _ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pd
 SERIAL_DAYS, SERIAL_START = (30_000, 80_000), "1899-12-30"
 # Of the two orders of day and month, one is right if the other spreads the rows this much wider.
 ORDER_FACTOR = 10
+SAMPLED_OFFSETS = 24
 
 _TIME_OF_DAY = r"(\d\d?):(\d\d)(:\d\d(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
 CLOCK = re.compile(rf"{_TIME_OF_DAY} ?(z|[a-z]{{3,4}}|[+-]\d\d:?\d\d)?", re.IGNORECASE)
@@ -69,6 +70,13 @@ def parse_times(values: pd.Index, date_order: str | None, serial: bool = False) 
         return _spread(_from_numbers(numbers, serial), is_number)
     finite = np.isfinite(values.to_numpy(float))
     return _spread(_from_numbers(values[finite], serial), finite) if finite.any() else values
+
+
+def changes_offset(written: pd.Index) -> bool:
+    """Whether times that are written with offsets from UTC have more than one."""
+    sample = [*written[:: len(written) // SAMPLED_OFFSETS + 1], written[-1]]
+    found = (re.search(r"[+-]\d\d.*", _split_clock(str(text))[1]) for text in sample)
+    return len({offset[0].replace(":", "").ljust(5, "0") for offset in found if offset}) > 1
 
 
 def are_epoch_times(numbers: list[float]) -> bool:

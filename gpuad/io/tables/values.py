@@ -8,8 +8,14 @@ import pandas as pd
 
 from gpuad.core.errors import InputError, listing
 from gpuad.io.tables.cells import Column, Table
-from gpuad.io.tables.numbers import Numbers, find_decimal, marks_of, parse_numbers
-from gpuad.io.units import Unit, common_unit, parse_unit, split_unit
+from gpuad.io.tables.numbers import (
+    Numbers,
+    find_decimal,
+    marks_of,
+    parse_numbers,
+    refuse_grouping_points,
+)
+from gpuad.io.units import Unit, common_unit, parse_unit, split_unit, unconverted
 
 # A cell that is no number counts as missing only beside this many that are.
 MIN_GOOD_CELLS = 10
@@ -24,24 +30,31 @@ class ValueReader:
 
     decimal: str | None = None
     exact: bool = False
+    wanted: Unit | None = None  # what the user says that all series measure
     forgiving: bool = False
     targets: list[Unit | None] | None = None  # the unit of each column
     unit: str | None = None  # of all columns, if they share one
     lost: list[str] = field(default_factory=list)  # where the last read found no number
+    doubts: list[str] = field(default_factory=list)  # notices about the units
 
     def read(self, table: Table, places: list[int], stated: Column | None) -> list[np.ndarray]:
         """The values at these `places`. A `stated` column has the unit of each row."""
         columns = [table.columns[place] for place in places]
+        guesses = self.decimal is None and bool(table.separator) and not self.forgiving
         self.decimal = self.decimal or find_decimal(columns, table.separator)
         parsed = [parse_numbers(column, self.decimal or ".", self.exact) for column in columns]
         self.lost = []
         for place, column, numbers in zip(places, columns, parsed, strict=True):
+            if guesses and self.decimal == "." and not numbers.units:
+                refuse_grouping_points(numbers.values, column.name)
             below = parse_unit(table.units[place]) if place < len(table.units) else None
             _add_units(numbers, split_unit(column.name)[1] or below, stated)
             if numbers.bad:
                 self._judge_bad_cells(numbers, column, table)
         if self.targets is None:
             self._choose_units(parsed)
+            if self.wanted and not self.unit:
+                self._prefer(self.wanted, columns, parsed)
         assert self.targets is not None
         for column, numbers, target in zip(columns, parsed, self.targets, strict=True):
             _convert(numbers, target, column)
@@ -84,6 +97,21 @@ class ValueReader:
             pairs = zip(self.targets, parsed, strict=True)
             self.targets = [target if numbers.units else None for target, numbers in pairs]
 
+    def _prefer(self, wanted: Unit, columns: list[Column], parsed: list[Numbers]) -> None:
+        """Where the columns share no unit, convert those that state one of the `wanted` kind."""
+        assert self.targets is not None
+        fits = [any(unit.per(wanted) for unit in numbers.units) for numbers in parsed]
+        if not any(numbers.units for numbers in parsed):
+            return
+        self.targets = [wanted if fit else own for fit, own in zip(fits, self.targets, strict=True)]
+        others = [
+            column.name
+            for column, numbers in zip(columns, parsed, strict=True)
+            if not (numbers.units and all(unit.per(wanted) for unit in numbers.units))
+        ]
+        if others:
+            self.doubts.append(unconverted(others, wanted))
+
 
 def _add_units(numbers: Numbers, heading: Unit | None, stated: Column | None) -> None:
     """Give the cells that state no unit that of their row, or else that of their column."""
@@ -117,7 +145,7 @@ def _convert(numbers: Numbers, target: Unit | None, column: Column) -> None:
     factors = {unit: unit.per(target or Unit("", 1.0, "")) for unit in numbers.units}
     if None in factors.values():
         # Rows of several metrics, each with its own unit, are told apart by their series.
-        factors = {unit: unit.factor for unit in numbers.units}
+        factors = {unit: factor or unit.factor for unit, factor in factors.items()}
         if any(not unit.base for unit in factors) and any(unit.base for unit in factors):
             raise InputError(
                 f"the column {column.name!r} mixes units: {listing(u.text for u in factors)}. "
