@@ -205,9 +205,9 @@ class Stream:
                 operator, graph = new, None
         notices = untimed_notices(times)
         with using(operator.device):
-            moved = to_device(values, operator.device)
-            # The caller may fill the same array again.
-            values = moved.astype(moved.dtype, "C", copy=moved is values).reshape(len(values), -1)
+            stays = device_of(values) == operator.device  # The caller may fill that array again.
+            values = to_device(values, operator.device).astype(values.dtype, "C", copy=stays)
+            values = values.reshape(len(values), -1)
             observed = namespace(values).isfinite(values)
             if not observed.all():
                 require_finite(values, times, labels.links)

@@ -5,6 +5,7 @@ its compiled function on a board. Helpers watch the board from compiled code, an
 has come for about a millisecond. The caller does any part that no helper has begun.
 """
 
+import atexit
 import os
 import sys
 import threading
@@ -27,6 +28,7 @@ from gpuad_kernels._subroutines import lower, subroutine
 # A part of fewer operations would not repay moving its data to another core.
 MIN_OPERATIONS_A_PART = 150_000
 IDLE_LOOKS = 2000
+DISMISSAL_SECONDS = 1
 # The places of a board. Parts are taken from the last, and part 0 is always the caller's.
 UNTAKEN, UNFINISHED, FAILED, ENTRY, ARGUMENTS, COUNT, PARTS, PLACES = range(8)
 
@@ -71,21 +73,32 @@ class _Crew:
 
     def __init__(self) -> None:
         self.board, self.lock = np.zeros(PLACES, np.int64), threading.Lock()
-        self._bells: list[threading.Lock] = []
+        self._helpers: list[tuple[threading.Thread, threading.Lock]] = []
+        self._is_dismissed = False
         _help(self.board, 0)  # Compiled here, and not by a helper in the middle of a job.
+        atexit.register(self._dismiss)
 
-    def wake(self, helpers: int) -> None:
+    def wake(self, count: int) -> None:
         """A helper that is awake only looks for longer."""
-        while len(self._bells) < helpers:
-            self._bells.append(bell := threading.Lock())
-            threading.Thread(target=self._serve, args=(bell,), name="gpuad", daemon=True).start()
-        for bell in self._bells[:helpers]:
+        while len(self._helpers) < count and not self._is_dismissed:
+            bell = threading.Lock()
+            helper = threading.Thread(target=self._serve, args=(bell,), name="gpuad", daemon=True)
+            helper.start()
+            self._helpers.append((helper, bell))
+        for _, bell in self._helpers[:count]:
             if bell.locked():
                 bell.release()
 
     def _serve(self, bell: threading.Lock) -> None:
-        while bell.acquire():
+        while bell.acquire() and not self._is_dismissed:
             _help(self.board, IDLE_LOOKS)
+
+    def _dismiss(self) -> None:
+        """Before the interpreter frees the code that a helper may be running."""
+        self._is_dismissed = True
+        self.wake(len(self._helpers))
+        for helper, _ in self._helpers:
+            helper.join(DISMISSAL_SECONDS)
 
 
 @cache
