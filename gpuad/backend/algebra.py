@@ -53,10 +53,16 @@ def move_anomalies(*cells: Array, routing: Routes) -> tuple[Array, Array]:
 
 @singledispatch
 def bounded_exp(
-    by_step: Array, by_series: Array, bound: float, slope: Array = None, cells: Array = None
+    by_step: Array,
+    by_series: Array,
+    bound: float,
+    slope: Array = None,
+    cells: Array = None,
+    offset: float = 0.0,
 ) -> Array:
     """See `gpuad_kernels.layer`."""
-    return layer.bounded_exp(by_series, by_step, bound, slope, None if cells is None else cells.T).T
+    turned = None if cells is None else cells.T
+    return layer.bounded_exp(by_series, by_step, bound, slope, turned, offset).T
 
 
 @singledispatch

@@ -28,16 +28,16 @@ class _OutermostCache(_Cache):
     """For a kernel that no compiled code calls.
 
     Beside the machine code, Numba saves LLVM's code for callers to link. Parsing that is most of
-    a load, and only the names that it defines are needed.
+    a load, and only the names of its entries are needed.
     """
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(AttributeError):
-            module = compiled.library._get_module_for_linking()
+            function = compiled.fndesc
             names = (
-                each.name
-                for each in (*module.functions, *module.global_variables)
-                if not each.is_declaration and each.linkage.name not in ("internal", "private")
+                function.llvm_func_name,
+                function.llvm_cpython_wrapper_name,
+                function.llvm_cfunc_wrapper_name,
             )
             stubs = "\n".join(f'@"{name}" = global i8 0' for name in names)
             compiled.library._shared_module = llvm.parse_assembly(stubs)

@@ -29,7 +29,7 @@ EACH_STEP = {
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
     "auto": (467, 57, 31),
-    "unrolled": (966, 25, 6),
+    "unrolled": (925, 25, 6),
     "wavelet": (136, 12, 2),
     "pca": (118, 7, 5),
     "hankel": (124, 18, 4),

@@ -165,3 +165,15 @@ def test_bad_contractions_are_explained(contract, shape, factor_shapes, mode, me
 def test_bad_khatri_rao_shapes_are_explained(a, b):
     with pytest.raises(ValueError, match="a and b must"):
         khatri_rao(np.ones(a), np.ones(b))
+
+
+@pytest.mark.parametrize("in_pairs", [False, True])
+@pytest.mark.parametrize("rank", [3, 16, 41])
+def test_tiles_of_either_width_equal_einsum(monkeypatch, in_pairs, rank):
+    monkeypatch.setattr(tiles, "HAS_WIDE_REGISTERS", in_pairs)
+    rng = np.random.default_rng(0)
+    cells = rng.normal(size=(7, 31, 25))
+    factors = [rng.normal(size=(size, rank)) for size in cells.shape]
+    for mode, formula in enumerate(("ijk,jr,kr->ir", "ijk,ir,kr->jr", "ijk,ir,jr->kr")):
+        ref = np.einsum(formula, cells, *factors[:mode], *factors[mode + 1 :])
+        np.testing.assert_allclose(mttkrp(cells, factors, mode), ref, atol=1e-10)

@@ -13,6 +13,7 @@ from gpuad.core.estimate import Estimate, Method
 from gpuad.core.folding import Folding
 from gpuad.core.loop import Run, iterate, relative_change
 from gpuad.core.observation import Observation
+from gpuad.core.statistics import rough_fit
 from gpuad.methods import cp
 from gpuad.methods.bsca import steps
 from gpuad.methods.bsca.outliers import gross_anomalies
@@ -101,7 +102,9 @@ class TensorBSCA(Method):
             state = steps.start(problem, scaled.shape, rank, run.seed)
             if not self.robust_start:
                 return state
-            gross = gross_anomalies(problem)
+            gross = gross_anomalies(problem, rough_fit(problem.loads, problem.weights > 0))
+            if gross is None:
+                return state
             return replace(state, anomalies=gross, routed=problem.routing.to_links(gross))
 
         outcome = iterate(

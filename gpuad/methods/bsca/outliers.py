@@ -9,30 +9,30 @@ import numpy as np
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.devices import to_host
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import MAD_TO_DEVIATION, rough_fit
+from gpuad.core.statistics import robust_deviation
 from gpuad.methods.bsca.steps import Problem
 from gpuad_kernels.lasso import sweep_lasso
-from gpuad_kernels.median import masked_median
 
 GROSS_DEVIATIONS = 8
 SWEEPS = 24
 THRESHOLD_DECAY = 0.75
 
 
-def gross_anomalies(problem: Problem, least: float = GROSS_DEVIATIONS) -> Array:
-    """The few flows (T, flows) that explain loads `least` deviations from a rough fit."""
+def gross_anomalies(
+    problem: Problem, rough: Array, least: float = GROSS_DEVIATIONS
+) -> Array | None:
+    """The few flows (T, flows) that explain loads `least` deviations from `rough`, if any are."""
     xp = namespace(problem.loads)
-    routing, observed = problem.routing, problem.weights > 0
-    residual = problem.loads - rough_fit(problem.loads, observed)
+    routing, observed, residual = problem.routing, problem.weights > 0, problem.loads - rough
     # The loads are in units of their noise, so no spread is below 1.
-    spread = xp.maximum(MAD_TO_DEVIATION * masked_median(xp.abs(residual), observed), 1)
+    spread = robust_deviation(residual, observed, least=1)
     beyond = observed & (xp.abs(residual) > least * spread)
     gross = np.flatnonzero(to_host(xp.any(beyond, axis=1)))
-    anomalies = xp.zeros_like(problem.curvature)
-    if len(gross):
-        gross = xp.asarray(gross)
-        weights = problem.weights[gross] / spread**2
-        anomalies[gross] = _explain(residual[gross], weights, routing, least)
+    if len(gross) == 0:
+        return None
+    gross, anomalies = xp.asarray(gross), xp.zeros_like(problem.curvature)
+    weights = problem.weights[gross] / spread**2
+    anomalies[gross] = _explain(residual[gross], weights, routing, least)
     return anomalies
 
 
@@ -56,7 +56,7 @@ def full_sizes(
 ) -> Array:
     """Undo the shrinkage of the `chosen` cells, by a sweep of least squares on `residual`."""
     xp = namespace(anomalies)
-    frozen = xp.where(chosen, xp.zeros_like(anomalies), xp.inf)
+    frozen = xp.where(chosen, anomalies.dtype.type(0), anomalies.dtype.type(xp.inf))
     anomalies = anomalies * chosen
     unexplained = residual - routing.to_links(anomalies)
     return sweep_lasso(unexplained, weights, anomalies, frozen, *routing.paths)

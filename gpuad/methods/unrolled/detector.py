@@ -87,7 +87,8 @@ def _sizes(inputs: Inputs, state: State) -> Array:
     """Training rewards order alone, and shrinks A freely. So the clear anomalies are refitted."""
     xp, problem = namespace(state.anomalies), inputs.problem
     found = xp.asarray(state.anomalies, order="C")  # The lasso goes step by step.
-    clear = found**2 > CLEAR_DEVIATIONS**2 * xp.mean(found**2)
+    squares = found * found
+    clear = squares > CLEAR_DEVIATIONS**2 * xp.mean(squares)
     refitted = full_sizes(
         found, clear, problem.loads - state.model, problem.weights, problem.routing
     )

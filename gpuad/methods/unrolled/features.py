@@ -52,8 +52,8 @@ def thresholds(
         variances, (_, relative_peaks) = _variances_and_peaks(anomalies, sizes)
         features += [(variances, ANOMALY_VARIANCE), (relative_peaks, RELATIVE_ANOMALY_PEAK)]
     by_step, by_flow = _affine(coefficients, features, error.shape)
-    cells = curvature.reshape(len(by_step), -1) + EPSILON
-    return algebra.bounded_exp(by_step, by_flow, LOG_BOUND, coefficients[-2], cells)
+    cells = curvature.reshape(len(by_step), -1)
+    return algebra.bounded_exp(by_step, by_flow, LOG_BOUND, coefficients[-2], cells, EPSILON)
 
 
 def _variances_and_peaks(cells: Array, sizes: Array) -> tuple[Array, Array]:

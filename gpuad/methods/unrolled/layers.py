@@ -26,7 +26,7 @@ class Inputs:
 
     problem: steps.Problem
     start: steps.State
-    gross: Array  # (T, flows): outliers that were taken out of the loads
+    gross: Array | None  # (T, flows): outliers that were taken out of the loads
     flows_on_link: Array
     link_units: Array
     flow_unit: Array
@@ -35,7 +35,8 @@ class Inputs:
 
     def anomalies(self, state: steps.State) -> Array:
         """(T, flows), in units of `flow_unit`."""
-        return (state.anomalies + self.gross)[: self.length]
+        found = state.anomalies if self.gross is None else state.anomalies + self.gross
+        return found[: self.length]
 
 
 class _Constants(NamedTuple):
@@ -52,15 +53,15 @@ def prepare(
     """Everything that does not depend on the parameters."""
     folding = Folding(observation.steps, observation.period[:1] if architecture.fold else ())
     scaled = scale_problem(observation, folding)
-    problem, xp = scaled.problem, namespace(observation.values)
-    gross = xp.zeros_like(problem.curvature)
-    if robust_start:
-        # Left in, one huge value would set every feature that is a maximum or a variance.
-        gross = gross_anomalies(problem, GROSS_DEVIATIONS)
+    problem, observed = scaled.problem, scaled.problem.weights > 0
+    rough = rough_fit(problem.loads, observed)
+    # Left in, one huge value would set every feature that is a maximum or a variance.
+    gross = gross_anomalies(problem, rough, GROSS_DEVIATIONS) if robust_start else None
+    if gross is not None:
         cleaned = (problem.loads - problem.routing.to_links(gross)) * problem.weights
         problem = replace(problem, loads=algebra.by_series(cleaned))
-    start = steps.start(problem, scaled.shape, architecture.rank, seed)
-    normal = rough_fit(problem.loads, problem.weights > 0).copy(order="F")
+        rough = rough_fit(problem.loads, observed)
+    start, normal = steps.start(problem, scaled.shape, architecture.rank, seed), rough.copy("F")
     return Inputs(
         problem,
         # The random start would make the first features depend on the order of the links.

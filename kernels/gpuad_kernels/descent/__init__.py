@@ -109,8 +109,9 @@ def solve_ridge(rhs: Array, others: Sequence[Array], ridge: float) -> Array:
     All are (rows, R), of one type. See `ridge.add_ridge` for what is added against rounding.
     """
     (columns,) = as_floats(rhs.T)
-    if any(other.shape[1:] != rhs.shape[1:] or other.dtype != rhs.dtype for other in others):
-        raise ValueError("Expected factors of one rank and type.")
+    for other in others:
+        if other.shape[1:] != rhs.shape[1:] or other.dtype != rhs.dtype:
+            raise ValueError("Expected factors of one rank and type.")
     return engine_for(columns, __name__).solve_ridge(columns, others, float(ridge)).T
 
 
@@ -119,6 +120,9 @@ def _like(matrix: Sparse, cells: Array) -> Sparse:
 
 
 def _by_series(*cells: Array) -> list[Array]:
-    if len({array.shape for array in cells}) > 1 or cells[0].ndim != 2:
-        raise ValueError(f"Expected cells of one shape, got {[array.shape for array in cells]}.")
-    return as_floats(*[array.T for array in cells])
+    shape, turned = cells[0].shape, []
+    for array in cells:
+        if array.shape != shape or len(shape) != 2:
+            raise ValueError(f"Expected cells of one shape, got {[each.shape for each in cells]}.")
+        turned.append(array.T)
+    return as_floats(*turned)

@@ -7,13 +7,15 @@ from numba import uint64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cpu import jit
-from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, repeated
+from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, repeated, zero_like
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.descent.ridge import TRACE_SHARES, gram_of, ridge_gram
 from gpuad_kernels.spd import solve_spd
 
 # Above this rank LAPACK's blocked factorisation outweighs the cost of calling it.
 MAX_RANK = 100
+# BLAS takes longer to start on the Gram matrix of so few rows than to form it.
+MAX_GRAM_ROWS = 96
 
 
 def solve_ridge(columns: Array, others: Sequence[Array], ridge: float) -> Array:
@@ -21,12 +23,47 @@ def solve_ridge(columns: Array, others: Sequence[Array], ridge: float) -> Array:
     rank, size = len(columns), columns.itemsize
     if rank > MAX_RANK:
         return solve_spd(ridge_gram(others, ridge), columns[None], check=False)[0]
-    solution, lanes = np.empty_like(columns), VECTOR_BYTES // size
-    width = -(-rank // (2 * lanes)) * 2 * lanes
-    scratch = np.zeros(rank * (width + 2 * lanes) + lanes, columns.dtype)
-    if not _solve(gram_of(others), ridge, TRACE_SHARES[size], columns, solution, scratch):
+    solution, pair = np.empty_like(columns), 2 * VECTOR_BYTES // size
+    width = -(-rank // pair) * pair
+    scratch = np.zeros(
+        max(rank * (width + pair), (MAX_GRAM_ROWS + 4) * width) + pair, columns.dtype
+    )
+    long = [factor for factor in others if len(factor) > MAX_GRAM_ROWS]
+    gram = gram_of(long) if long else np.ones((rank, rank), columns.dtype)
+    for factor in others:
+        if len(factor) <= MAX_GRAM_ROWS:
+            _multiply_by_gram(gram, np.ascontiguousarray(factor.T), scratch, width)
+    if not _solve(gram, ridge, TRACE_SHARES[size], columns, solution, scratch):
         solution.fill(np.nan)
     return solution
+
+
+@jit
+def _multiply_by_gram(gram: Array, factor: Array, scratch: Array, width: int) -> None:
+    """Its upper triangle, by that of `factor` (R, rows) times its transpose."""
+    (rank, rows), lanes = factor.shape, VECTOR_BYTES // factor.itemsize
+    aligned = scratch[-np.int64(scratch.ctypes.data) % VECTOR_BYTES // factor.itemsize :]
+    for r in range(rank):
+        for row in range(uint64(rows)):
+            aligned[row * uint64(width) + uint64(r)] = factor[r, row]
+    turned, vectors, spare = as_vectors(aligned), width // lanes, rows * width // lanes
+    # Four rows by two vectors of sums keep the multipliers busy.
+    for first in range(0, rank, 4):
+        for at in range(first // (2 * lanes) * 2, vectors, 2):
+            a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zero_like(turned)
+            for row in range(rows):
+                left, right = turned[row * vectors + at], turned[row * vectors + at + 1]
+                place = row * width + first
+                a, b = repeated(aligned[uint64(place)]), repeated(aligned[uint64(place + 1)])
+                c, d = repeated(aligned[uint64(place + 2)]), repeated(aligned[uint64(place + 3)])
+                a0, a1, b0, b1 = a0 + a * left, a1 + a * right, b0 + b * left, b1 + b * right
+                c0, c1, d0, d1 = c0 + c * left, c1 + c * right, d0 + d * left, d1 + d * right
+            for n, (left, right) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
+                turned[spare + n * vectors + at], turned[spare + n * vectors + at + 1] = left, right
+        for r in range(first, min(first + 4, rank)):
+            sums = aligned[(rows + r - first) * width :]
+            for s in range(uint64(r), uint64(rank)):
+                gram[r, s] *= sums[s]
 
 
 @subroutine

@@ -105,6 +105,9 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
         rhs, *others = (rng.normal(size=(rows, 3)).astype(dtype) for rows in (19, 4, 3, 5))
         args = rhs, others[:count], 0.9
         yield f"solve_ridge, on {count}", descent.solve_ridge, args, solve_ridge(*args)
+    wide = [rng.normal(size=(rows, 37)).astype(dtype) for rows in (5, 100, 9)]
+    args = wide[0], wide[1:], 9.0
+    yield "solve_ridge, on a long factor", descent.solve_ridge, args, solve_ridge(*args)
     args = others[0].T, others[2].T
     yield "combine_components", descent.combine_components, args, linalg.khatri_rao(*others[::2]).T
     failing = rhs, others[:2], -1e3

@@ -7,11 +7,16 @@ from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace
 
 
 def bounded_exp(
-    by_row: Array, by_column: Array, bound: float, slope: Array = None, cells: Array = None
+    by_row: Array,
+    by_column: Array,
+    bound: float,
+    slope: Array = None,
+    cells: Array = None,
+    offset: float = 0.0,
 ) -> Array:
     """exp(bound tanh(x / bound)), (rows, columns), for a bound of at most 8.
 
-    x is `by_row` + `by_column`, plus the 0-d `slope` times the log of positive `cells`, if given.
+    x is `by_row` + `by_column`, plus the 0-d `slope` times log(`cells` + `offset`), if given.
     """
     xp, shape = namespace(by_row), (len(by_row), len(by_column))
     if cells is None:
@@ -20,7 +25,8 @@ def bounded_exp(
         raise ValueError("Expected a term for each row and for each column.")
     by_row, by_column, slope, cells = as_floats(by_row, by_column, slope.reshape(-1), cells)
     out = xp.empty(shape, dtype=cells.dtype)
+    real = out.dtype.type
     engine_for(out, __name__).bounded_exp(
-        by_row, by_column, slope, cells, cells.dtype.type(bound), out
+        by_row, by_column, slope, cells, real(offset), real(bound), out
     )
     return out

@@ -17,9 +17,15 @@ PIECES_A_UNIT = 256
 
 
 def bounded_exp(
-    by_row: Array, by_column: Array, slope: Array, cells: Array, bound: float, out: Array
+    by_row: Array,
+    by_column: Array,
+    slope: Array,
+    cells: Array,
+    offset: float,
+    bound: float,
+    out: Array,
 ) -> None:
-    terms = by_row, by_column, slope, cells
+    terms = by_row, by_column, slope, cells, offset
     parts = parts_for(len(out), 20 * out.size)
     scratch = np.empty((parts, len(by_column))), np.empty((parts, len(by_column)), np.int32)
     _bounded_exp(parts, len(out), *terms, bound, _quartics(float(bound)), *scratch, out)
@@ -48,6 +54,7 @@ def _bounded_exp(
     by_column: Array,
     slope: Array,
     cells: Array,
+    offset: float,
     bound: float,
     quartics: Array,
     lines: Array,
@@ -59,7 +66,7 @@ def _bounded_exp(
     scale, last = PIECES_A_UNIT / bound, float(len(quartics) - 1)
     for i in range(start, stop):
         for j in range(len(line)):
-            line[j] = slope[0] * vector_log(cells[i, j]) if len(slope) else 0.0
+            line[j] = slope[0] * vector_log(cells[i, j] + offset) if len(slope) else 0.0
         for j in range(len(line)):
             place = (line[j] + by_row[i] + by_column[j]) * scale + last / 2
             place = last if place > last else 0.0 if place < 0 else place

@@ -15,11 +15,12 @@ def bounded_exp(
     bound: float,
     slope: Array = None,
     cells: Array = None,
+    offset: float = 0.0,
     xp: Any = np,
 ) -> Array:
     logs = by_row[:, None] / bound + by_column / bound
     if cells is not None:
-        logs = logs + slope / bound * xp.log(cells)
+        logs = logs + slope / bound * xp.log(cells + offset)
     return xp.exp(bound * xp.tanh(logs))
 
 
@@ -27,7 +28,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tupl
     """Small inputs with the twin's answers."""
     cells, terms = rng.normal(size=(2, 7, 19)).astype(dtype)
     for slope in (0.3, -0.3):
-        args = terms[:, 0], terms[0], 6.0, np.asarray(slope, dtype), np.exp(15 * cells)
+        args = terms[:, 0], terms[0], 6.0, np.asarray(slope, dtype), np.exp(15 * cells), 1e-4
         yield f"bounded_exp, slope {slope}", layer.bounded_exp, args, bounded_exp(*args)
     logs = np.append(np.linspace(-40, 40, 41), [-1e6, 1e6, np.nan]).astype(dtype)
     extremes = logs, terms[0], 6.0

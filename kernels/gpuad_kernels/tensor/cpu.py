@@ -4,21 +4,28 @@ import numpy as np
 from numba import uint64
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._binding import versioned
 from gpuad_kernels._caches import LINE_BYTES, finish_streams, stream_line
 from gpuad_kernels._cpu import jit, run_split
+from gpuad_kernels._crew import in_parts, parts_for
 
 # Elements in each temporary of a blocked contraction: a few megabytes, to stay in cache.
 BLOCK_ELEMENTS = 1 << 20
 # A larger product is written around the caches, through a stage that is within them.
-MAX_CACHED_BYTES = 1 << 22
+MAX_CACHED_BYTES = 1 << 24
 MAX_STAGED_BYTES = 1 << 18
+LINE_ELEMENTS = 512
 
 
 def khatri_rao(a: Array, b: Array, out: Array) -> None:
     """`out[n, i, j, r] = a[n, i, r] * b[n, j, r]`."""
-    streams = out.nbytes > MAX_CACHED_BYTES and b[0].nbytes <= MAX_STAGED_BYTES
-    kernel = _khatri_rao_streamed if streams else _khatri_rao
-    run_split(kernel, a.shape[0] * a.shape[1], out.nbytes // 2, a, b, out)
+    rows, operations = a.shape[0] * a.shape[1], out.nbytes // 2
+    if out.nbytes > MAX_CACHED_BYTES and b[0].nbytes <= MAX_STAGED_BYTES:
+        run_split(_khatri_rao_streamed, rows, operations, a, b, out)
+    else:
+        parts, (_, length, rank) = parts_for(rows, operations), b.shape
+        copies = max(min(LINE_ELEMENTS // max(rank, 1), length), 1)
+        _khatri_rao(parts, rows, a, b, np.empty((parts, copies * rank + LINE_BYTES), a.dtype), out)
 
 
 def pair_products(factor: Array, first_pair: int, out: Array) -> None:
@@ -36,14 +43,22 @@ def unpack_symmetric(packed: Array, out: Array) -> None:
     run_split(_unpack_symmetric, out.shape[0], out.size, packed, out)
 
 
-@jit
-def _khatri_rao(start: int, stop: int, a: Array, b: Array, out: Array) -> None:
-    for row in range(start, stop):
+@in_parts
+@versioned
+def _khatri_rao(
+    part: int, start: int, stop: int, a: Array, b: Array, lines: Array, out: Array
+) -> None:
+    """A row of `a` is repeated along a line, since loops as short as the rank waste the vectors."""
+    (_, length, rank), line = b.shape, lines[part, :-LINE_BYTES]
+    for row in range(start, stop if rank else start):
         n, i = divmod(row, a.shape[1])
-        a_row, b_rows, out_rows = a[n, i], b[n], out[n, i]
-        for j in range(b.shape[1]):
-            for r in range(b.shape[2]):
-                out_rows[j, r] = a_row[r] * b_rows[j, r]
+        for first in range(0, len(line), rank):
+            for r in range(uint64(rank)):
+                line[uint64(first) + r] = a[n, i, r]
+        source, target = b[n].flat, out[n, i].flat
+        for first in range(0, length * rank, len(line)):
+            for k in range(uint64(min(len(line), length * rank - first))):
+                target[uint64(first) + k] = line[k] * source[uint64(first) + k]
 
 
 @jit

@@ -1,12 +1,15 @@
-"""An MTTKRP on the CPU with its sums in registers: six fibres by one vector of columns at a time.
+"""An MTTKRP on the CPU with its sums in registers: six fibres by a vector or two of columns.
 
 A fibre is a line of the tensor along the inner axis. BLAS would first copy the fibres, which costs
 as much as the product when the rank is low, and would write every fibre's product to memory.
 """
 
+from functools import partial
 from math import prod
+from typing import Any
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 from numba import uint64
 
 from gpuad_kernels._arrays import Array
@@ -15,9 +18,12 @@ from gpuad_kernels._caches import prefetch
 from gpuad_kernels._cpu import read_only, thread_count
 from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, empty_vectors, repeated, zero_like
+from gpuad_kernels._subroutines import subroutine
 
 # Six vectors of sums, and their operands, fill the sixteen registers of AVX2.
 FIBRES = 6
+# AVX-512 has room for two vectors of columns, which halves the loads for each multiplication.
+HAS_WIDE_REGISTERS = bool(get_host_cpu_features().get("avx512f"))
 # Shorter fibres spend more on storing their sums than on making them.
 MIN_FIBRE = 24
 # The part of the inner factor that is in use stays in the second-level cache.
@@ -25,6 +31,8 @@ FACTOR_BYTES = 2**17
 # Three are used. The rest keep the threads' tiles out of each other's cache lines.
 TILE_ROWS = 8
 MAX_SERIAL_CELLS = 2_000_000
+
+_inline = partial(subroutine, forceinline=True)
 
 
 def suit(tensor: Array) -> bool:
@@ -50,7 +58,8 @@ def contract(tensor: Array, mode: int, inner: int, factor: Array, sides: Array) 
     for axis in others:
         places = (places[:, None] + strides[axis] * np.arange(shape[axis])).reshape(-1)
     after = prod(shape[axis] for axis in others if axis > mode)
-    out = _in_panels(np.zeros((shape[mode], columns), tensor.dtype))
+    out = _empty_panels(shape[mode], columns, tensor.dtype)
+    out.fill(0)
     parts = parts_for(shape[mode], tensor.size * columns // 2)
     _contract_rows(
         parts,
@@ -61,17 +70,22 @@ def contract(tensor: Array, mode: int, inner: int, factor: Array, sides: Array) 
         strides[inner],
         _in_panels(factor),
         _in_panels(sides),
+        HAS_WIDE_REGISTERS,
         np.empty((parts, TILE_ROWS, FIBRES), np.int64),
         out,
     )
     return out.transpose(1, 0, 2).reshape(shape[mode], -1)[:, :columns]
 
 
+def _empty_panels(rows: int, columns: int, dtype: np.dtype) -> Array:
+    lanes = VECTOR_BYTES // dtype.itemsize
+    return empty_vectors(-(-columns // lanes) * rows, dtype).reshape(-1, rows, lanes)
+
+
 def _in_panels(matrix: Array) -> Array:
     """(rows, columns) -> (panels, rows, lanes), aligned, and padded with zeros."""
     (rows, columns), lanes = matrix.shape, VECTOR_BYTES // matrix.itemsize
-    whole, rest = divmod(columns, lanes)
-    panels = empty_vectors((whole + bool(rest)) * rows, matrix.dtype).reshape(-1, rows, lanes)
+    (whole, rest), panels = divmod(columns, lanes), _empty_panels(rows, columns, matrix.dtype)
     panels[:whole] = matrix[:, : whole * lanes].reshape(rows, whole, lanes).transpose(1, 0, 2)
     if rest:
         panels[whole, :, :rest], panels[whole, :, rest:] = matrix[:, whole * lanes :], 0
@@ -90,12 +104,13 @@ def _contract_rows(
     stride: int,
     factor: Array,
     sides: Array,
+    in_pairs: bool,
     tiles: Array,
     out: Array,
 ) -> None:
     """`places` (before, after) are the fibres of row 0, by the axes before and after the mode."""
-    (panels, length, _), (before, after) = factor.shape, places.shape
-    weights, scales, sums = as_vectors(factor), as_vectors(sides), as_vectors(out)
+    (panels, length, _), after = factor.shape, places.shape[1]
+    weights = as_vectors(factor)
     fibres, together = places.size * (stop - start), max(1, FACTOR_BYTES // (VECTOR_BYTES * length))
     tile = tiles[part]
     for first_panel in range(0, panels, together):
@@ -115,19 +130,72 @@ def _contract_rows(
             slab, within = divmod(tile[0, 0], length * stride)
             ahead = (slab * stride + within + max(stride, 2 * FIBRES)) * length
             ahead = min(ahead, len(cells) - FIBRES * length)  # Unmapped pages are slow to ignore.
-            for panel in range(first_panel, min(first_panel + together, panels)):
-                s0 = s1 = s2 = s3 = s4 = s5 = zero_like(weights)
-                for k in range(length):
-                    weight, at = weights[panel * length + k], k * stride
-                    prefetch(cells, ahead + FIBRES * k)
-                    s0 = s0 + weight * repeated(cells[uint64(tile[0, 0] + at)])
-                    s1 = s1 + weight * repeated(cells[uint64(tile[0, 1] + at)])
-                    s2 = s2 + weight * repeated(cells[uint64(tile[0, 2] + at)])
-                    s3 = s3 + weight * repeated(cells[uint64(tile[0, 3] + at)])
-                    s4 = s4 + weight * repeated(cells[uint64(tile[0, 4] + at)])
-                    s5 = s5 + weight * repeated(cells[uint64(tile[0, 5] + at)])
-                rows, others = panel * out.shape[1], panel * before * after
-                for n, product in enumerate((s0, s1, s2, s3, s4, s5)):
-                    if first + n < fibres:
-                        row_at = rows + tile[2, n]
-                        sums[row_at] = sums[row_at] + product * scales[others + tile[1, n]]
+            panel, last = first_panel, min(first_panel + together, panels)
+            while panel < last:
+                fibre = cells, tile[0], stride, ahead
+                if in_pairs and panel + 1 < last:
+                    products, more = _two_panels(fibre, weights, panel * length, length)
+                    _add_up(products, panel, fibres - first, tile, sides, out)
+                    products, panel = more, panel + 1
+                else:
+                    products = _one_panel(fibre, weights, panel * length, length)
+                _add_up(products, panel, fibres - first, tile, sides, out)
+                panel += 1
+
+
+@_inline
+def _cells_at(fibre: Any, k: int) -> Any:
+    """The `k`th cell of each of a tile's fibres, in every lane."""
+    cells, starts, stride, ahead = fibre
+    prefetch(cells, ahead + FIBRES * k)
+    at = k * stride
+    return (
+        repeated(cells[uint64(starts[0] + at)]),
+        repeated(cells[uint64(starts[1] + at)]),
+        repeated(cells[uint64(starts[2] + at)]),
+        repeated(cells[uint64(starts[3] + at)]),
+        repeated(cells[uint64(starts[4] + at)]),
+        repeated(cells[uint64(starts[5] + at)]),
+    )
+
+
+@_inline
+def _accumulate(sums: Any, weight: Any, cells: Any) -> Any:
+    return (
+        sums[0] + weight * cells[0],
+        sums[1] + weight * cells[1],
+        sums[2] + weight * cells[2],
+        sums[3] + weight * cells[3],
+        sums[4] + weight * cells[4],
+        sums[5] + weight * cells[5],
+    )
+
+
+@_inline
+def _one_panel(fibre: Any, weights: Any, first: int, length: int) -> Any:
+    zero = zero_like(weights)
+    sums = zero, zero, zero, zero, zero, zero
+    for k in range(length):
+        sums = _accumulate(sums, weights[first + k], _cells_at(fibre, k))
+    return sums
+
+
+@_inline
+def _two_panels(fibre: Any, weights: Any, first: int, length: int) -> Any:
+    zero = zero_like(weights)
+    left = right = zero, zero, zero, zero, zero, zero
+    for k in range(length):
+        cells = _cells_at(fibre, k)
+        left = _accumulate(left, weights[first + k], cells)
+        right = _accumulate(right, weights[first + length + k], cells)
+    return left, right
+
+
+@_inline
+def _add_up(products: Any, panel: int, count: int, tile: Array, sides: Array, out: Array) -> None:
+    """Scale the first `count` fibres' `products` by their `sides`, and add them to their rows."""
+    scales, sums = as_vectors(sides), as_vectors(out)
+    for n, product in enumerate(products):
+        if n < count:
+            row = panel * out.shape[1] + tile[2, n]
+            sums[row] = sums[row] + product * scales[panel * sides.shape[1] + tile[1, n]]
