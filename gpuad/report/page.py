@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -33,6 +34,23 @@ _NOUNS = {
 }
 
 
+@cache
+def _template() -> jinja2.Template:
+    """Kept compiled in the user's temporary folder, unless that cannot be written or trusted."""
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: str(_asset(name))),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters |= {"short": shortened, "count": "{:,}".format}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    try:
+        kept = jinja2.FileSystemBytecodeCache(pattern="gpuad-%s.cache")
+        return environment.overlay(bytecode_cache=kept).get_template("page.html")
+    except (OSError, RuntimeError, EOFError, ValueError):
+        return environment.get_template("page.html")
+
+
 def write_report(
     findings: Findings,
     path: str | os.PathLike[str],
@@ -43,10 +61,7 @@ def write_report(
     events, unit = findings.events, findings.info.get("unit")
     cards, data = _cards(findings, Atlas(findings, links, positions))
     normal = HEAT_EDGES.index(1) + 1
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"short": shortened, "count": "{:,}".format}
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.from_string(str(_asset("page.html"))).render(
+    page = _template().render(
         asset=_asset,
         span=_span(findings.labels.times),
         extent=_extent(findings),
