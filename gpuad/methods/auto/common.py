@@ -161,12 +161,13 @@ def _fit_factors(
     deviations: Array, observed: Array, factors: Array, loadings: Array, refit_loadings: bool
 ) -> tuple[Array, Array]:
     """Factors (T, rank) and loadings, by regressions that a few series or steps cannot pull."""
+    # The rounds share this, since the system would clear a large new array's pages for each.
+    out = namespace(deviations).empty((2, *deviations.T.shape), deviations.dtype)
     for done in range(ROUNDS):
-        weights, weighted = weigh_cells(deviations, observed, factors, loadings, MIN_SPREAD)
+        weights, weighted = weigh_cells(deviations, observed, factors, loadings, MIN_SPREAD, out)
         if done and refit_loadings:
             loadings = _regress(weighted.T, weights.T, factors)
         factors = _regress(weighted, weights, loadings)
-        del weights, weighted
     return factors, loadings
 
 

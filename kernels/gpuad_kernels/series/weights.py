@@ -9,15 +9,21 @@ HALF_WEIGHT_DEVIATIONS = 2.5
 
 
 def weigh_cells(
-    values: Array, observed: Array, factors: Array, loadings: Array, least: float
+    values: Array,
+    observed: Array,
+    factors: Array,
+    loadings: Array,
+    least: float,
+    out: Array | None = None,
 ) -> tuple[Array, Array]:
     """w = 1 / ((2.5 s)^2 + e^2), and w `values`, both (T, n).
 
     e is what `factors` (T, rank) times `loadings` (n, rank) leave, and s is its robust deviation
-    in the series, `least` or more.
+    in the series, `least` or more. They are views of `out` (2, n, T), if that is given.
     """
     cells = by_series(values, observed, factors, loadings.T)
-    out = namespace(values).empty((2, *cells[0].shape), values.dtype)
+    if out is None:
+        out = namespace(values).empty((2, *cells[0].shape), values.dtype)
     each_series(_weigh, cells[0], (2, len(values)), *cells, float(least), out)
     return out[0].T, out[1].T
 
