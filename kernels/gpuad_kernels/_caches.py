@@ -10,20 +10,13 @@ from numba.extending import intrinsic
 LINE_BYTES = 64
 
 
-@intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start loading `array[index]` of a flat array. An index outside it does no harm."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
-        form = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, form, "llvm.prefetch.p0")
-        # For reading, into every level, as data.
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp), generate
+def emit_prefetch(builder: Any, pointer: Any) -> None:
+    """Start loading what LLVM's `pointer` points at. An address outside any array does no harm."""
+    address = builder.bitcast(pointer, cgutils.voidptr_t)
+    form = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, form, "llvm.prefetch.p0")
+    # For reading, into every level, as data.
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
 
 
 @intrinsic

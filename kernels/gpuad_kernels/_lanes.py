@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from gpuad_kernels._arrays import Array
-from gpuad_kernels._cpu import jit
+from gpuad_kernels._cpu import inline, jit
 
 VECTOR_BYTES = 64
 
@@ -44,6 +44,12 @@ def empty_vectors(count: int, dtype: np.dtype) -> Array:
     return raw[start : start + count * VECTOR_BYTES].view(dtype).reshape(count, -1)
 
 
+@inline
+def aligned(numbers: Array) -> Array:
+    """A flat array from the first place at which a vector can begin."""
+    return numbers[-np.int64(numbers.ctypes.data) % VECTOR_BYTES // numbers.itemsize :]
+
+
 @intrinsic
 def as_vectors(typing_context: Any, array: Any) -> Any:
     """Point at the rows of an array from `empty_vectors`, which the caller keeps alive."""
@@ -54,6 +60,33 @@ def as_vectors(typing_context: Any, array: Any) -> Any:
         return builder.bitcast(data, context.get_value_type(pointer))
 
     return pointer(array), generate
+
+
+def _vector_address(context: Any, builder: Any, array: Any, args: Any) -> Any:
+    data = context.make_array(array)(context, builder, args[0]).data
+    vector = context.get_value_type(Lanes(array.dtype))
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+
+
+@intrinsic
+def vector_at(typing_context: Any, array: Any, index: Any) -> Any:
+    """The numbers of a flat array from `index` on, which need not be aligned."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_vector_address(context, builder, array, args), align=1)
+
+    return Lanes(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def put_vector(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The reverse of `vector_at`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _vector_address(context, builder, array, args), align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, Lanes(array.dtype)), generate
 
 
 def _filled(vector_type: Any, value: float) -> Any:
@@ -75,16 +108,21 @@ zero_like = _constant(0.0)
 one_like = _constant(1.0)
 
 
+def emit_repeated(builder: Any, number: Any, vector_type: Any) -> Any:
+    """`repeated`, for LLVM's own values."""
+    vector = ir.Constant(vector_type, ir.Undefined)
+    first = builder.insert_element(vector, number, ir.IntType(32)(0))
+    mask = _filled(ir.VectorType(ir.IntType(32), vector_type.count), 0)
+    return builder.shuffle_vector(first, vector, mask)
+
+
 @intrinsic
 def repeated(typing_context: Any, number: Any) -> Any:
     """`number` in every lane."""
     lanes = Lanes(number)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
-        first = builder.insert_element(vector, args[0], ir.IntType(32)(0))
-        mask = _filled(ir.VectorType(ir.IntType(32), lanes.count), 0)
-        return builder.shuffle_vector(first, vector, mask)
+        return emit_repeated(builder, args[0], context.get_value_type(lanes))
 
     return lanes(number), generate
 

@@ -167,10 +167,10 @@ def test_bad_khatri_rao_shapes_are_explained(a, b):
         khatri_rao(np.ones(a), np.ones(b))
 
 
-@pytest.mark.parametrize("in_pairs", [False, True])
-@pytest.mark.parametrize("rank", [3, 16, 41])
-def test_tiles_of_either_width_equal_einsum(monkeypatch, in_pairs, rank):
-    monkeypatch.setattr(tiles, "HAS_WIDE_REGISTERS", in_pairs)
+@pytest.mark.parametrize("widest", [1, 4])
+@pytest.mark.parametrize("rank", [3, 16, 24, 41, 200])
+def test_tiles_of_either_width_equal_einsum(monkeypatch, widest, rank):
+    monkeypatch.setattr(tiles, "WIDEST", widest)
     rng = np.random.default_rng(0)
     cells = rng.normal(size=(7, 31, 25))
     factors = [rng.normal(size=(size, rank)) for size in cells.shape]

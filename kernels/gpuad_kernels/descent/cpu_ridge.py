@@ -7,7 +7,7 @@ from numba import uint64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._cpu import jit
-from gpuad_kernels._lanes import VECTOR_BYTES, as_vectors, repeated, zero_like
+from gpuad_kernels._lanes import VECTOR_BYTES, aligned, as_vectors, repeated, zero_like
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.descent.ridge import TRACE_SHARES, gram_of, ridge_gram
 from gpuad_kernels.spd import solve_spd
@@ -42,11 +42,11 @@ def solve_ridge(columns: Array, others: Sequence[Array], ridge: float) -> Array:
 def _multiply_by_gram(gram: Array, factor: Array, scratch: Array, width: int) -> None:
     """Its upper triangle, by that of `factor` (R, rows) times its transpose."""
     (rank, rows), lanes = factor.shape, VECTOR_BYTES // factor.itemsize
-    aligned = scratch[-np.int64(scratch.ctypes.data) % VECTOR_BYTES // factor.itemsize :]
+    numbers = aligned(scratch)
     for r in range(rank):
         for row in range(uint64(rows)):
-            aligned[row * uint64(width) + uint64(r)] = factor[r, row]
-    turned, vectors, spare = as_vectors(aligned), width // lanes, rows * width // lanes
+            numbers[row * uint64(width) + uint64(r)] = factor[r, row]
+    turned, vectors, spare = as_vectors(numbers), width // lanes, rows * width // lanes
     # Four rows by two vectors of sums keep the multipliers busy.
     for first in range(0, rank, 4):
         for at in range(first // (2 * lanes) * 2, vectors, 2):
@@ -54,28 +54,28 @@ def _multiply_by_gram(gram: Array, factor: Array, scratch: Array, width: int) ->
             for row in range(rows):
                 left, right = turned[row * vectors + at], turned[row * vectors + at + 1]
                 place = row * width + first
-                a, b = repeated(aligned[uint64(place)]), repeated(aligned[uint64(place + 1)])
-                c, d = repeated(aligned[uint64(place + 2)]), repeated(aligned[uint64(place + 3)])
+                a, b = repeated(numbers[uint64(place)]), repeated(numbers[uint64(place + 1)])
+                c, d = repeated(numbers[uint64(place + 2)]), repeated(numbers[uint64(place + 3)])
                 a0, a1, b0, b1 = a0 + a * left, a1 + a * right, b0 + b * left, b1 + b * right
                 c0, c1, d0, d1 = c0 + c * left, c1 + c * right, d0 + d * left, d1 + d * right
             for n, (left, right) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
                 turned[spare + n * vectors + at], turned[spare + n * vectors + at + 1] = left, right
         for r in range(first, min(first + 4, rank)):
-            sums = aligned[(rows + r - first) * width :]
+            sums = numbers[(rows + r - first) * width :]
             for s in range(uint64(r), uint64(rank)):
                 gram[r, s] *= sums[s]
 
 
 @subroutine
-def _factor(gram: Array, ridge: float, aligned: Array, width: int, pair: int) -> bool:
-    """U' U = gram + ridge I, a row at a time, in `aligned` rows of this `width`.
+def _factor(gram: Array, ridge: float, numbers: Array, width: int, pair: int) -> bool:
+    """U' U = gram + ridge I, a row at a time, in aligned rows of this `width`.
 
     `gram` is left with U' below its diagonal, U above it, and the pivots' inverses on it.
     """
-    rank, real, upper = len(gram), gram.dtype.type, as_vectors(aligned)
+    rank, real, upper = len(gram), gram.dtype.type, as_vectors(numbers)
     vectors = 2 * width // pair
     for j in range(rank):
-        row = aligned[j * width : (j + 1) * width]
+        row = numbers[j * width : (j + 1) * width]
         for i in range(uint64(j), uint64(rank)):
             row[i] = gram[j, i]
         row[j] += ridge
@@ -107,15 +107,15 @@ def _solve(
         ridge += trace_share * lower[j, j]
     # Two vectors at a time hide the latency of a multiply-add.
     width = 2 * VECTOR_BYTES // out.itemsize
-    aligned = scratch[-np.int64(scratch.ctypes.data) % VECTOR_BYTES // out.itemsize :]
-    if not _factor(lower, ridge, aligned[rank * width :], -(-rank // width) * width, width):
+    numbers = aligned(scratch)
+    if not _factor(lower, ridge, numbers[rank * width :], -(-rank // width) * width, width):
         return False
-    work = as_vectors(aligned)
+    work = as_vectors(numbers)
     for first in range(0, rows, width):
         count = uint64(min(width, rows - first))
         for i in range(rank):
             for lane in range(count):
-                aligned[uint64(i * width) + lane] = columns[i, uint64(first) + lane]
+                numbers[uint64(i * width) + lane] = columns[i, uint64(first) + lane]
         for step in range(2 * rank):
             i = step if step < rank else 2 * rank - 1 - step
             start, stop = (0, i) if step < rank else (i + 1, rank)
@@ -127,5 +127,5 @@ def _solve(
             work[2 * i], work[2 * i + 1] = left * weight, right * weight
         for i in range(rank):
             for lane in range(count):
-                out[i, uint64(first) + lane] = aligned[uint64(i * width) + lane]
+                out[i, uint64(first) + lane] = numbers[uint64(i * width) + lane]
     return True

@@ -5,14 +5,18 @@ else float64.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace, on_gpu
+from gpuad_kernels._lanes import VECTOR_BYTES, empty_vectors
 from gpuad_kernels.tensor import tiles
 
 __all__ = ["khatri_rao", "mttkrp", "weighted_grams"]
+
+# From this size, storing whole cache lines repays aligning the result.
+MIN_ALIGNED_CELLS = 2**18
 
 
 def khatri_rao(a: Array, b: Array) -> Array:
@@ -42,7 +46,7 @@ def khatri_rao(a: Array, b: Array) -> Array:
             f"a and b must have shapes (..., I, R) and (..., J, R), got {a.shape} and {b.shape}."
         )
     try:
-        batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+        batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2]) if a.ndim + b.ndim > 4 else ()
     except ValueError:
         raise ValueError(
             f"The leading axes of a and b must broadcast, got shapes {a.shape} and {b.shape}."
@@ -81,7 +85,7 @@ def mttkrp(tensor: Array, factors: Sequence[Array], mode: int) -> Array:
            [10., 12.]])
     """
     tensor, others, mode, rank = _checked("tensor", tensor, factors, mode)
-    return _contract(tensor, others, mode, rank, _columns)
+    return _contract(tensor, others, mode, rank, in_pairs=False)
 
 
 def weighted_grams(weights: Array, factors: Sequence[Array], mode: int) -> Array:
@@ -112,14 +116,18 @@ def weighted_grams(weights: Array, factors: Sequence[Array], mode: int) -> Array
             [2., 6.]]])
     """
     weights, others, mode, rank = _checked("weights", weights, factors, mode)
-    packed = _contract(weights, others, mode, rank * (rank + 1) // 2, _pair_columns)
+    packed = _contract(weights, others, mode, rank, in_pairs=True)
     grams = _empty((weights.shape[mode], rank, rank), like=weights)
     engine_for(weights, __name__).unpack_symmetric(packed, grams)
     return grams
 
 
 def _empty(shape: tuple[int, ...], like: Array) -> Array:
-    return namespace(like).empty(shape, dtype=like.dtype)
+    size = math.prod(shape)
+    if size < MIN_ALIGNED_CELLS or on_gpu(like):
+        return namespace(like).empty(shape, dtype=like.dtype)
+    vectors = empty_vectors(-(-size * like.itemsize // VECTOR_BYTES), like.dtype)
+    return vectors.reshape(-1)[:size].reshape(shape)
 
 
 def _as_stack(matrices: Array, batch: tuple[int, ...]) -> Array:
@@ -172,27 +180,27 @@ def _pair_columns(factor: Array, start: int, stop: int) -> Array:
 
 
 def _contract(
-    tensor: Array,
-    factors: dict[int, Array],
-    mode: int,
-    column_count: int,
-    columns_of: Callable[[Array, int, int], Array],
+    tensor: Array, factors: dict[int, Array], mode: int, rank: int, in_pairs: bool
 ) -> Array:
-    """MTTKRP with the matrices `columns_of(factor, 0, column_count)`, a few columns at a time.
+    """MTTKRP with the factors' columns, or with their `_pair_columns`, a few at a time.
 
     Products with one factor remove its mode, which is nearly all of the work. The sum over the
     modes that remain follows at once on a CPU, and else after a matrix product.
     """
     xp, engine, shape = namespace(tensor), engine_for(tensor, __name__), tensor.shape
-    if tensor.size == 0 or column_count == 0:
+    columns_of = _pair_columns if in_pairs else _columns
+    column_count = rank * (rank + 1) // 2 if in_pairs else rank
+    if tensor.size == 0 or rank == 0:
         return xp.zeros((shape[mode], column_count), dtype=tensor.dtype)
 
-    in_tiles = not on_gpu(tensor) and tiles.suit(tensor)
-    longest = max(factors, key=lambda axis: shape[axis])
-    inner = tiles.inner_axis(shape, mode, longest) if in_tiles else longest
+    inner = max(factors, key=shape.__getitem__)
+    if not on_gpu(tensor) and tiles.suit(tensor):
+        along = tiles.inner_axis(shape, mode, inner)
+        sides = [factor for axis, factor in factors.items() if axis != along]
+        if len(sides) == 1 or math.prod(map(len, sides)) * rank <= engine.BLOCK_ELEMENTS:
+            return tiles.contract(tensor, mode, along, factors[along], _chain(sides), in_pairs)
+
     rows = max(tensor.size // shape[inner], shape[inner])  # of the largest temporary
-    if in_tiles:  # which hold two copies of each factor, and nothing for each fibre
-        rows = 2 * (tensor.size // shape[inner] // shape[mode] + shape[inner] + shape[mode])
     width = max(1, engine.BLOCK_ELEMENTS // rows)
     if tensor.ndim == 2 and width >= column_count:
         return _fibres(tensor, inner) @ columns_of(factors[inner], 0, column_count)
@@ -202,10 +210,6 @@ def _contract(
         stop = min(start + width, column_count)
         block = {axis: columns_of(factor, start, stop) for axis, factor in factors.items()}
         factor = block.pop(inner)
-        if in_tiles:
-            sides = _chain(list(block.values()))
-            out[:, start:stop] = tiles.contract(tensor, mode, inner, factor, sides)
-            continue
         partial = xp.ascontiguousarray(_fibres(tensor, inner) @ factor)
         ones = xp.ones((1, stop - start), dtype=tensor.dtype)
         left = _chain([block[axis] for axis in block if axis < mode] or [ones])

@@ -8,13 +8,15 @@ from gpuad_kernels._binding import versioned
 from gpuad_kernels._caches import LINE_BYTES, finish_streams, stream_line
 from gpuad_kernels._cpu import jit, run_split
 from gpuad_kernels._crew import in_parts, parts_for
+from gpuad_kernels._lanes import VECTOR_BYTES, aligned, put_vector, vector_at
 
 # Elements in each temporary of a blocked contraction: a few megabytes, to stay in cache.
 BLOCK_ELEMENTS = 1 << 20
 # A larger product is written around the caches, through a stage that is within them.
 MAX_CACHED_BYTES = 1 << 24
 MAX_STAGED_BYTES = 1 << 18
-LINE_ELEMENTS = 512
+# So much of `b` stays in the first-level cache for so many rows of `a`.
+BLOCK_BYTES, BLOCK_ROWS = 1 << 14, 32
 
 
 def khatri_rao(a: Array, b: Array, out: Array) -> None:
@@ -22,10 +24,12 @@ def khatri_rao(a: Array, b: Array, out: Array) -> None:
     rows, operations = a.shape[0] * a.shape[1], out.nbytes // 2
     if out.nbytes > MAX_CACHED_BYTES and b[0].nbytes <= MAX_STAGED_BYTES:
         run_split(_khatri_rao_streamed, rows, operations, a, b, out)
-    else:
-        parts, (_, length, rank) = parts_for(rows, operations), b.shape
-        copies = max(min(LINE_ELEMENTS // max(rank, 1), length), 1)
-        _khatri_rao(parts, rows, a, b, np.empty((parts, copies * rank + LINE_BYTES), a.dtype), out)
+    elif out.size:
+        parts, lanes = parts_for(rows, operations), VECTOR_BYTES // a.itemsize
+        lines = np.empty((parts, BLOCK_ROWS * (a.shape[2] + 2 * lanes) + lanes), a.dtype)
+        _khatri_rao(
+            parts, rows, a, b.reshape(-1), BLOCK_BYTES // a.itemsize, lines, out.reshape(-1)
+        )
 
 
 def pair_products(factor: Array, first_pair: int, out: Array) -> None:
@@ -46,19 +50,30 @@ def unpack_symmetric(packed: Array, out: Array) -> None:
 @in_parts
 @versioned
 def _khatri_rao(
-    part: int, start: int, stop: int, a: Array, b: Array, lines: Array, out: Array
+    part: int, start: int, stop: int, a: Array, b: Array, block: int, lines: Array, out: Array
 ) -> None:
-    """A row of `a` is repeated along a line, since loops as short as the rank waste the vectors."""
-    (_, length, rank), line = b.shape, lines[part, :-LINE_BYTES]
-    for row in range(start, stop if rank else start):
-        n, i = divmod(row, a.shape[1])
-        for first in range(0, len(line), rank):
-            for r in range(uint64(rank)):
-                line[uint64(first) + r] = a[n, i, r]
-        source, target = b[n].flat, out[n, i].flat
-        for first in range(0, length * rank, len(line)):
-            for k in range(uint64(min(len(line), length * rank - first))):
-                target[uint64(first) + k] = line[k] * source[uint64(first) + k]
+    """`b` and `out` are flat. A row of `a` wraps around in its line, so any rank fills vectors."""
+    (batch, height, rank), lanes = a.shape, VECTOR_BYTES // a.itemsize
+    size, turn, pitch = len(b) // batch, lanes % rank, (2 + (rank - 1) // lanes) * lanes
+    own = aligned(lines[part])
+    for top in range(start, stop, BLOCK_ROWS):
+        rows = range(top, min(top + BLOCK_ROWS, stop))
+        for row in rows:
+            (n, i), line = divmod(row, height), own[(row - top) * pitch :]
+            for k in range(uint64(rank)):
+                line[k] = a[n, i, k]
+            for k in range(uint64(lanes)):
+                line[uint64(rank) + k] = line[k]
+        for first in range(0, size, block):
+            count = min(block, size - first)
+            for row in rows:
+                line, r = own[(row - top) * pitch :], first % rank
+                source, target = row // height * size + first, row * size + first
+                for k in range(0, count - lanes + 1, lanes):
+                    put_vector(out, target + k, vector_at(line, r) * vector_at(b, source + k))
+                    r += turn - rank if r + turn >= rank else turn
+                for k in range(count - count % lanes, count):
+                    out[target + k] = line[r + k % lanes] * b[source + k]
 
 
 @jit
