@@ -7,28 +7,9 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from gpuad_kernels._cpu import jit
 from gpuad_kernels._subroutines import subroutine
 
-_ATANH_SERIES = tuple((2 / power, 2 / (power + 2)) for power in range(13, 0, -4))
-_MANTISSA_BITS = 52
-_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 _LOG_TWO = log(2)
-
-
-@jit
-def vector_log(value: float) -> float:
-    """For a positive, normal number, to 2e-14. NaN and infinity give NaN."""
-    bits = np.float64(value).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
-    mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    square, (even, odd) = ratio * ratio, _ATANH_SERIES[0]
-    # Two short chains of dependent operations overlap better than a long one.
-    for even_term, odd_term in _ATANH_SERIES[1:]:
-        even, odd = even * (square * square) + even_term, odd * (square * square) + odd_term
-    series = even + square * odd
-    return float(np.int32(exponent) * _LOG_TWO + ratio * series + value * 0)
 
 
 def _exp_in(real: Any, whole: Any, terms: int) -> Any:

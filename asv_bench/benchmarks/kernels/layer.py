@@ -21,6 +21,6 @@ class BoundedExp(Kernel):
         return Work(
             lambda: bounded_exp(*args),
             [lambda: plain.bounded_exp(*args, xp=xp)],
-            operations=(26 + 9 + 8) * logs.size,  # a logarithm, the look-up and its quartic
+            operations=(26 + 2 * 30) * logs.size,  # a logarithm and two exponentials
             traffic=2 * logs.nbytes,
         )

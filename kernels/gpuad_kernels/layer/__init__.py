@@ -14,7 +14,7 @@ def bounded_exp(
     cells: Array = None,
     offset: float = 0.0,
 ) -> Array:
-    """exp(bound tanh(x / bound)), (rows, columns), for a bound of at most 8.
+    """exp(bound tanh(x / bound)), (rows, columns).
 
     x is `by_row` + `by_column`, plus the 0-d `slope` times log(`cells` + `offset`), if given.
     """
