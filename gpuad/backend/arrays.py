@@ -12,7 +12,8 @@ from gpuad_kernels._arrays import Array
 
 __all__ = ["Array", "clipped", "divide_or_zero", "namespace", "parts_of"]
 
-MAX_PART_CELLS = 2**23
+# The allocator reuses temporaries of this size, and would map larger ones afresh.
+MAX_PART_CELLS = 2**21
 
 
 def namespace(array: Array) -> ModuleType:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from gpuad_kernels._subroutines import subroutine
 
@@ -54,6 +54,17 @@ VECTOR_FUNCTIONS: dict[type, tuple[Any, Any]] = {
     np.float32: (_exp_in(np.float32, np.int32, 7), _log_in(np.float32, np.int32, 5)),
     np.float64: (_exp_in(np.float64, np.int64, 13), _log_in(np.float64, np.int64, 10)),
 }
+
+
+def vector_log(value: float) -> float:
+    """That of `VECTOR_FUNCTIONS` which suits the type of the `value`."""
+    return log(value)
+
+
+@overload(vector_log, jit_options={"forceinline": True}, strict=False)
+def _choose_log(value: Any) -> Any:
+    chosen = VECTOR_FUNCTIONS[np.dtype(value.name).type][1]
+    return lambda value: chosen(value)
 
 
 def _extreme(name: str) -> Any:

@@ -57,9 +57,10 @@ def attribute(
     sudden = lasting
     changes = xp.zeros_like(links.residual)
     drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting)
-    most = _most_flows(links, without)
+    most, flows = _most_flows(links, without), None
     for done in range(ROUNDS - 1):
-        sizes = _explain(links, drift.fit, changes, sudden, prior, most, rated=False).sizes
+        flows = _explain(links, drift.fit, changes, sudden, prior, most, rated=False, out=flows)
+        sizes = flows.sizes
         del prior
         changes = routing.to_links(sizes)
         if "smoothing" not in without:
@@ -73,8 +74,7 @@ def attribute(
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
             usual = _prior(links, sudden)
         prior = _learn(usual, sizes, lasting)
-        del sizes
-    flows = _explain(links, drift.fit, changes, sudden, prior, most)
+    flows = _explain(links, drift.fit, changes, sudden, prior, most, out=flows)
     return Attribution(flows, drift, sudden)
 
 
@@ -152,6 +152,7 @@ def _explain(
     prior: Prior,
     most: int,
     rated: bool = True,
+    out: Explanation | None = None,
 ) -> Explanation:
     """`changes` (T, links) are those of the round before, which fill a large network's gaps."""
     residual, present = _left(links.residual, links.observed, drift), links.observed
@@ -160,8 +161,8 @@ def _explain(
         residual = changes + noise.fill(residual - changes, present)
         present = xp.ones_like(present)
     network = Network(noise.routing.paths, noise.inverse, noise.precisions)
-    pulls = noise.pulls(residual)
-    found = pursue_flows(residual, present, pulls, network, prior, most, rated=rated or not most)
+    pulls, rated = noise.pulls(residual), rated or not most
+    found = pursue_flows(residual, present, pulls, network, prior, most, rated=rated, out=out)
     if most:
         return found
     alone = divide_or_zero(found.readings, xp.sqrt(noise.precisions))

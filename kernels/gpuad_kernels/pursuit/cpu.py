@@ -1,13 +1,21 @@
-"""Time steps are independent, so threads take ranges of them."""
+"""Time steps are independent, so threads take turns at them: an incident makes its own slow."""
 
 from functools import partial
 
 from gpuad_kernels._binding import Binder, versioned
 from gpuad_kernels._crew import in_parts, parts_for
+from gpuad_kernels._elementary import vector_log, vector_pick
 from gpuad_kernels._subroutines import subroutine
+from gpuad_kernels._team import mine
+from gpuad_kernels.fused import loops
 from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 
-compiled_step = subroutine(Binder(partial(subroutine, forceinline=True)).bound(pursue_step))
+STEPS_A_TURN = 4
+
+_arithmetic = {mine: range, loops.log: vector_log, loops.pick: vector_pick}
+compiled_step = subroutine(
+    Binder(partial(subroutine, forceinline=True), _arithmetic).bound(pursue_step)
+)
 
 
 def pursue(
@@ -25,7 +33,7 @@ def pursue(
     steps, links = residual.shape
     parts = parts_for(steps, 50 * pulls.size)
     scratch = make_scratch(pulls, parts, links, capacity)
-    _pursue_range(parts, steps, cells, network, prior, tuple(found), numbers, most, rated, scratch)
+    _pursue_range(parts, parts, cells, network, prior, tuple(found), numbers, most, rated, scratch)
 
 
 @in_parts
@@ -45,5 +53,8 @@ def _pursue_range(
 ) -> None:
     members, tables, rivals = scratch
     own = members[part], tables[part], rivals[part]
-    for t in range(start, stop):
-        compiled_step(t, cells, network, prior, found, numbers, most, rated, own)
+    steps = len(cells[0])
+    for turn in range(start, stop):
+        for first in range(turn * STEPS_A_TURN, steps, len(members) * STEPS_A_TURN):
+            for t in range(first, min(first + STEPS_A_TURN, steps)):
+                compiled_step(t, cells, network, prior, found, numbers, most, rated, own)

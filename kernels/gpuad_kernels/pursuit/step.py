@@ -11,6 +11,7 @@ from numba import uint64
 
 from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels._team import mine, owns, team_max, team_sum, wait, worker
+from gpuad_kernels.fused.loops import log, pick
 
 Arrays = tuple[Array, ...]
 
@@ -49,21 +50,22 @@ def pursue_step(
     # Missing links make flows alike, and then rounding must not decide between them.
     tie = one + min_share * min_share
     mixture, diagonal = HEAD + link_count, len(inverse) == 1
-    fall_bonus = max(-log_rise_odds[0], zero)
-    # The outputs serve as scratch until the end.
+    load, rise_odds = relative_load[t], log_rise_odds[0]
+    fall_bonus = max(-rise_odds, zero)
+    # The outputs serve as scratch until the end, when the last two become readings and ratios.
     mark, pull, precision = sizes[t], readings[t], log_ratios[t]
 
     def weigh(flow: int, size: float, own: float) -> float:
         """The log likelihood ratio of a reading of that size and precision."""
-        possible = max(size, -levels[flow] * relative_load[t])
+        possible = max(size, -levels[flow] * load)
         k = own * max(variances[flow], possible * possible)
         fit = own * possible * (size + size - possible)
         fall = min(max(half - half * size * math.sqrt(own), zero), one)
-        return half * (fit * k / (one + k) - math.log(one + k)) - fall * log_rise_odds[0]
+        return half * (fit * k / (one + k) - log(one + k)) - fall * rise_odds
 
     def impossible(flow: int, size: float, own: float) -> bool:
         """Whether the flow would fall by two deviations more than it can."""
-        return half * (size + levels[flow] * relative_load[t]) * math.sqrt(own) < -one
+        return half * (size + levels[flow] * load) * math.sqrt(own) < -one
 
     def on_route(flow: int, direction: Array) -> float:
         total = zero
@@ -149,7 +151,7 @@ def pursue_step(
         return total
 
     def is_open(flow: int) -> bool:
-        return mark[flow] != CHOSEN and precision[flow] > min_share * precisions[flow]
+        return (mark[flow] != CHOSEN) & (precision[flow] > min_share * precisions[flow])
 
     def may_beat(flow: int, odds: float) -> bool:
         """By a bound on the log odds, which saves most logarithms."""
@@ -230,13 +232,13 @@ def pursue_step(
         wait()
         planned += 1
 
+    for flow in mine(flow_count if rated else 0):
+        is_read, own = is_open(flow), precision[flow]
+        ratio = pick(is_read, weigh(flow, pull[flow] / own, own), zero)
+        pull[flow] = pick(is_read, pull[flow] / math.sqrt(own), zero)
+        precision[flow] = max(ratio, rival[flow])
     for flow in mine(flow_count):
-        reading, ratio = zero, zero
-        if rated and is_open(flow):
-            reading = pull[flow] / math.sqrt(precision[flow])
-            ratio = weigh(flow, pull[flow] / precision[flow], precision[flow])
-        sizes[t, flow], readings[t, flow] = zero, reading
-        log_ratios[t, flow] = max(ratio, rival[flow])
+        mark[flow] = zero
     wait()
     for chosen in mine(planned - missing):
         row = missing + chosen

@@ -25,12 +25,15 @@ def fill_gaps(residual: Array, observed: Array, inverse: Array, rounds: int) -> 
 
 def _fill(t: int, rows: Array, observed: Array, inverse: Array, rounds: int, filled: Array) -> None:
     places, slope, gains, direction, image = rows[0], rows[1], rows[2], rows[3], rows[4]
-    own, gaps = filled[t], 0
+    own, gaps, seen = filled[t], 0, 0
     for _ in mine(1):
         for link in range(len(own)):
-            places[gaps] = link
-            gaps += not observed[t, link] and inverse[link, link] > real(0)
-    gaps = int(team_sum(real(gaps)))
+            if observed[t, link]:
+                seen += 1
+            elif inverse[link, link] > real(0):
+                places[gaps] = link
+                gaps += 1
+    gaps = int(team_sum(real(gaps if seen else 0)))  # With no link to go by, all stay 0.
     for gap in mine(gaps):
         row, total = inverse[int(places[gap])], real(0)
         for link in range(len(own)):

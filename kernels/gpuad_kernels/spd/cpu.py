@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba import uint64
 from scipy.linalg import get_lapack_funcs
 from threadpoolctl import ThreadpoolController
 
@@ -38,6 +39,7 @@ MAX_SCRATCH_BYTES = 2**23
 
 # Up to this n, LAPACK's threads gain less than they lose by fighting those of NumPy.
 MAX_SIZE_SERIAL_LAPACK = 1000
+BAND = 16
 
 _blas_limit_lock = threading.Lock()
 
@@ -210,7 +212,7 @@ def run_in_lapack(task: int, matrices: Array, rhs: Array, out: Array, failed: Ar
             if task == SOLVE_FACTORED:
                 lower, status = matrix, 0
             else:
-                lower, status = potrf(matrix, lower=True, clean=task != SOLVE)
+                lower, status = potrf(matrix, lower=True, clean=task == FACTOR)
             # OpenBLAS lets NaN and infinity through, but they always reach the diagonal.
             failed[system] = status != 0 or not np.isfinite(lower.diagonal()).all()
             if failed[system]:
@@ -218,14 +220,20 @@ def run_in_lapack(task: int, matrices: Array, rhs: Array, out: Array, failed: Ar
             elif task == FACTOR:
                 out[system] = lower
             elif task == INVERT:
-                triangle = potri(lower, lower=True, overwrite_c=True)[0]
-                out[system] = triangle.T
-                np.fill_diagonal(triangle, 0)
-                out[system] += triangle
+                _mirror(potri(lower, lower=True, overwrite_c=True)[0].T, out[system])
             elif out.size:
                 # Whichever of L and L' is in Fortran order goes in without a copy.
                 is_lower = lower.flags.f_contiguous
                 out[system] = potrs(lower if is_lower else lower.T, rhs[system], lower=is_lower)[0]
+
+
+@jit
+def _mirror(upper: Array, out: Array) -> None:
+    """The symmetric matrix with this `upper` triangle, in bands whose columns stay in cache."""
+    for first in range(0, len(out), BAND):
+        for column in range(first, len(out)):
+            for row in range(uint64(first), uint64(min(first + BAND, column + 1))):
+                out[row, column] = out[column, row] = upper[row, column]
 
 
 @cache
