@@ -13,6 +13,7 @@ import gpuad
 from gpuad.cli.main import app
 from gpuad.core.linkgraph import recover_graph
 from gpuad.datasets.backbone import Backbone
+from gpuad.datasets.kasai import draw_synthetic
 from gpuad.io import read_topology
 from gpuad.methods.auto.faults import record
 from gpuad.methods.auto.faults.detours import Detours
@@ -233,6 +234,13 @@ def test_swapped_links_are_a_notice_and_no_false_flow(seed):
     network.loads = network.loads.rename(columns={"B>C": "G>F", "G>F": "B>C"})
     with pytest.warns(gpuad.Notice, match="B>C moves as G>F should|G>F moves as B>C should"):
         assert network.told() == {("traffic", "A>D", 310, 312)}
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_three_days_of_a_large_network_show_no_swap_by_chance(seed):
+    scenario = draw_synthetic(0.95, np.random.default_rng(seed), nodes=100, flows=8000, steps=72)
+    result = gpuad.detect(scenario.data, routing=scenario.routing, period=24)
+    assert not [notice for notice in result.info["notices"] if "does not fit" in notice]
 
 
 def test_a_stale_routing_is_a_notice_that_names_the_link():

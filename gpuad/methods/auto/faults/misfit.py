@@ -1,5 +1,6 @@
 """Whether the routing fits the loads at all: links that share no flow should not move together."""
 
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ from gpuad_kernels.series.residuals import scale_residual
 CLIP_DEVIATIONS = 3
 # A link belongs in another's place if it fits there this well, and better than chance.
 MIN_FIT = 0.22
-CHANCE_ERRORS = 5.5
+# Of all pairs of a link and a place, at most so many may be expected to do so by chance.
+CHANCE_FITS = 0.1
 # It must fit there this much better than in its own, and the two this much better if exchanged.
 # On the even weeks of Abilene and GEANT, no rightly routed link passes all three.
 MARGIN = 0.25
@@ -78,8 +80,8 @@ def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> lis
     A link's fit to a place is its correlations, projected on those that the place should have.
     """
     routing, steps = observation.routing, min(observation.steps - 1, MAX_LEARNING_STEPS)
-    least = max(MIN_FIT, CHANCE_ERRORS / max(steps, 1) ** 0.5)
-    if least > 1 or not 2 < routing.links <= MAX_TYPICAL_LINKS:
+    chance = sqrt(2 * log(routing.links**2 / CHANCE_FITS) / max(steps, 1))
+    if chance > 1 or not 2 < routing.links <= MAX_TYPICAL_LINKS:
         return []
     seen = _correlate(baseline, observation)
     shared = (routing.matrix @ routing.matrix.T).toarray().astype(seen.dtype)
@@ -95,8 +97,13 @@ def _find_swaps(baseline: Baseline, observation: Observation, ends: Ends) -> lis
     fits, own = product(seen * ~related, foreseen.T), np.sum(seen * foreseen, axis=1)
     fits *= fits + fits.T - own - own[:, None] > EXCHANGE_MARGIN
     # The neighbours of a swapped link move with its stand-in, but still fit their own places.
-    strays = (fits.max(axis=1) > np.maximum(least, own + MARGIN)) & foreseen.any(axis=1)
-    return [(link, int(fits[link].argmax())) for link in np.flatnonzero(strays).tolist()]
+    strays = (fits.max(axis=1) > np.maximum(MIN_FIT, own + MARGIN)) & foreseen.any(axis=1)
+    links = np.flatnonzero(strays)
+    places = fits[links].argmax(axis=1)
+    # Where a place's neighbours move together, so do a stranger's correlations with them.
+    variances = 1 + np.sum(foreseen[places] @ seen * foreseen[places], axis=1)
+    clear = fits[links, places] ** 2 > chance**2 * np.maximum(variances, 1)
+    return list(zip(links[clear].tolist(), places[clear].tolist(), strict=True))
 
 
 def _correlate(baseline: Baseline, observation: Observation) -> np.ndarray:
