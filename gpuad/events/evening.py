@@ -20,7 +20,7 @@ def even_out(scores: np.ndarray) -> np.ndarray:
     Each series' usual peak is scaled to the typical one, and a heavier tail is bent to fit.
     """
     visible = ~np.isnan(scores)
-    evened = np.clip(np.nan_to_num(scores), 0, 1e15)
+    evened = np.minimum(np.fmax(scores, 0), 1e15)
     active = evened.max(axis=0) > DUST
     if len(scores) >= MIN_STEPS:
         heights = tails.fit_tails(evened, visible, (1,)).peaks[0, 0]

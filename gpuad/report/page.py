@@ -98,7 +98,9 @@ def _cards(findings: Findings, atlas: Atlas) -> tuple[list[Card], dict[str, Any]
     """The cards, and what the script needs to filter and to draw them."""
     cards, entries, names = [], [], dict[str, int]()
     charts = Charts(findings)
-    for rank, event in enumerate(findings.events.head(MAX_EVENTS_LISTED).itertuples(), 1):
+    listed = findings.events.head(MAX_EVENTS_LISTED)
+    sizes = np.nan_to_num(np.abs(listed["size"].to_numpy(float)))
+    for rank, (event, size) in enumerate(zip(listed.itertuples(), sizes, strict=True), 1):
         is_drawn = rank <= MAX_EVENTS_DRAWN
         charted, chart = charts.of(event) if is_drawn else (None, None)
         cards.append(
@@ -109,7 +111,7 @@ def _cards(findings: Findings, atlas: Atlas) -> tuple[list[Card], dict[str, Any]
             {
                 "cause": event.cause,
                 "start": findings.steps_of(event).start,
-                "size": float(np.nan_to_num(abs(event.size))),
+                "size": float(size),
                 "names": [names.setdefault(str(name), len(names)) for name in named],
                 "chart": chart,
             }

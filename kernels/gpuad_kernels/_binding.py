@@ -41,16 +41,19 @@ def names_in(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
-def _files_of(function: Any, model: Any = None) -> set[str]:
+def _files_of(function: Any, model: Any = None) -> frozenset[str]:
     """Those of `function`, and of all the functions and classes that it uses."""
     files = {function.__code__.co_filename}
     for name in names_in(function.__code__):
         used = getattr(model, name, function.__globals__.get(name))
         if isinstance(used, FunctionType) and used is not function:
-            files |= _files_of(used)
+            files |= _files_of_helper(used)
         elif isinstance(used, type) and used.__module__.startswith(__package__):
             files.add(inspect.getfile(used))
-    return {path for path in files if path.startswith(FOLDER)}
+    return frozenset(path for path in files if path.startswith(FOLDER))
+
+
+_files_of_helper = cache(_files_of)
 
 
 class Binder:

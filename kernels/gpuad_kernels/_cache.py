@@ -10,9 +10,10 @@ from numba.core.runtime import rtsys
 
 def keep_on_disk(kernel: Any, is_outermost: bool) -> None:
     """Raises RuntimeError if no folder is writable. Should Numba rename a part, it is only slow."""
-    kernel.enable_caching()
-    if hasattr(FunctionCache, "_load_overload"):
+    if hasattr(kernel, "_cache") and hasattr(FunctionCache, "_load_overload"):
         kernel._cache = (_OutermostCache if is_outermost else _Cache)(kernel.py_func)
+    else:
+        kernel.enable_caching()
 
 
 class _Cache(FunctionCache):
