@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from numpy import uint64
+
 from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels._team import first_with, mine, team_max, team_size, wait, worker
 from gpuad_kernels.lasso.step import sweep_step
@@ -85,8 +87,9 @@ def blame_step(
 def _read_flow(flow: int, residual: Array, weights: Array, network: Network) -> tuple[float, float]:
     """r' W r and r' W e, for the flow's route r."""
     curvature = pull = residual.dtype.type(0)
-    for entry in range(network.starts[flow], network.starts[flow + 1]):
-        link, share = network.links[entry], network.shares[entry]
+    # Unsigned, because Numba tests every signed index for counting from the end.
+    for entry in range(uint64(network.starts[flow]), uint64(network.starts[flow + 1])):
+        link, share = uint64(network.links[entry]), network.shares[entry]
         curvature += weights[link] * share * share
         pull += weights[link] * share * residual[link]
     return curvature, pull
