@@ -11,7 +11,7 @@ from gpuad.core import localtime
 from gpuad.core.estimate import Estimate, Method
 from gpuad.core.loop import Run
 from gpuad.core.observation import Observation
-from gpuad_kernels._arrays import on_gpu
+from gpuad_kernels._arrays import by_columns, on_gpu
 
 
 def fit_observation(name: str, method: Method, observation: Observation, run: Run) -> Detection:
@@ -43,7 +43,8 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
 def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Array]:
     """The estimate's arrays, with NaN written wherever there was nothing to judge by."""
     xp = namespace(estimate.scores)
-    visible = observation.routing.visible(observation.observed)
+    order = "F" if by_columns(estimate.scores) else "C"
+    visible = observation.routing.visible(xp.asarray(observation.observed, order=order))
     step_scores = estimate.step_scores
     if step_scores is None:
         step_scores = xp.sum(xp.where(visible, estimate.scores, 0), axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace
 from gpuad.backend.devices import to_host
+from gpuad_kernels.series.distances import squared_norms
 
 State = TypeVar("State")
 
@@ -44,15 +45,10 @@ class Outcome(Generic[State]):
 
 def relative_change(before: Sequence[Array], after: Sequence[Array]) -> Array:
     """The largest of ||after - before|| / max(||before||, ||after||) over the pairs."""
-    squares = namespace(after[0]).empty((len(after), 3), after[0].dtype)
-    for pair, (old, new) in enumerate(zip(before, after, strict=True)):
-        order = "F" if new.flags.f_contiguous else "C"
-        old, new = old.ravel(order), new.ravel(order)
-        for part, cells in enumerate((new - old, old, new)):
-            cells.dot(cells, out=squares[pair, part, ...])
+    squares = [squared_norms(*pair) for pair in zip(before, after, strict=True)]
     # The caller waits for the number anyway, and the rest would be launches on six numbers.
-    gaps, *sizes = np.sqrt(to_host(squares)).T
-    return np.max(divide_or_zero(gaps, np.maximum(*sizes)))
+    gaps, *sizes = np.sqrt(to_host(namespace(after[0]).concatenate(squares))).reshape(-1, 3).T
+    return divide_or_zero(gaps, np.maximum(*sizes)).max()
 
 
 def iterate(

@@ -43,9 +43,9 @@ def _engine(package: str, is_for_gpu: bool) -> ModuleType:
 def as_floats(*arrays: Array) -> list[Array]:
     """Return C-ordered arrays of one type: float32 if all of them are, else float64."""
     # Solvers call this thousands of times, on small arrays that are right already.
-    if (real := getattr(arrays[0], "dtype", None)) is _DOUBLE or real is _SINGLE:
+    if type(arrays[0]) is np.ndarray and ((real := arrays[0].dtype) == _DOUBLE or real == _SINGLE):
         for array in arrays:
-            if not (type(array) is np.ndarray and array.dtype is real and array.flags.c_contiguous):
+            if not (type(array) is np.ndarray and array.dtype == real and array.flags.c_contiguous):
                 break
         else:
             return list(arrays)

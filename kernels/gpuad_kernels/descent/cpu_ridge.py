@@ -25,22 +25,23 @@ def solve_ridge(columns: Array, others: Sequence[Array], ridge: float) -> Array:
         return solve_spd(ridge_gram(others, ridge), columns[None], check=False)[0]
     solution, pair = np.empty_like(columns), 2 * VECTOR_BYTES // size
     width = -(-rank // pair) * pair
-    scratch = np.zeros(
-        max(rank * (width + pair), (MAX_GRAM_ROWS + 4) * width) + pair, columns.dtype
-    )
+    short = [factor for factor in others if len(factor) <= MAX_GRAM_ROWS]
     long = [factor for factor in others if len(factor) > MAX_GRAM_ROWS]
-    gram = gram_of(long) if long else np.ones((rank, rank), columns.dtype)
-    for factor in others:
-        if len(factor) <= MAX_GRAM_ROWS:
-            _multiply_by_gram(gram, np.ascontiguousarray(factor.T), scratch, width)
+    rows = max(map(len, short), default=0)
+    scratch = np.zeros(max(rank * (width + pair), (rows + 4) * width) + pair, columns.dtype)
+    gram = gram_of(long) if long else np.empty((rank, rank), columns.dtype)
+    for done, factor in enumerate(short, len(long)):
+        _multiply_by_gram(gram, done == 0, np.ascontiguousarray(factor.T), scratch, width)
     if not _solve(gram, ridge, TRACE_SHARES[size], columns, solution, scratch):
         solution.fill(np.nan)
     return solution
 
 
 @jit
-def _multiply_by_gram(gram: Array, factor: Array, scratch: Array, width: int) -> None:
-    """Its upper triangle, by that of `factor` (R, rows) times its transpose."""
+def _multiply_by_gram(
+    gram: Array, is_first: bool, factor: Array, scratch: Array, width: int
+) -> None:
+    """Its upper triangle, by that of `factor` (R, rows) times its transpose. `is_first` sets it."""
     (rank, rows), lanes = factor.shape, VECTOR_BYTES // factor.itemsize
     numbers = aligned(scratch)
     for r in range(rank):
@@ -63,7 +64,7 @@ def _multiply_by_gram(gram: Array, factor: Array, scratch: Array, width: int) ->
         for r in range(first, min(first + 4, rank)):
             sums = numbers[(rows + r - first) * width :]
             for s in range(uint64(r), uint64(rank)):
-                gram[r, s] *= sums[s]
+                gram[r, s] = sums[s] if is_first else gram[r, s] * sums[s]
 
 
 @subroutine

@@ -15,6 +15,7 @@ from gpuad_kernels.series import plain_baseline as baseline
 from gpuad_kernels.series import plain_reading as reading
 from gpuad_kernels.series.choice import choose_flows
 from gpuad_kernels.series.covariance import invert_covariance
+from gpuad_kernels.series.distances import squared_norms
 from gpuad_kernels.series.medians import masked_median
 from gpuad_kernels.series.steps import standardise
 from gpuad_kernels.series.weights import weigh_cells
@@ -96,6 +97,9 @@ def baseline_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator
     factors, loadings = (rng.normal(size=(count, 2)).astype(dtype) for count in (steps, series))
     found = _each(partial(baseline.weigh, least=0.02), cells, factors @ loadings.T)
     yield "weigh_cells", weigh_cells, (values, seen, factors, loadings, 0.02), tuple(found)
+    for pair in ((values, fit), (values, fit.copy())):
+        found = np.sum(np.square([fit - values, values, fit], dtype=float), axis=(1, 2))
+        yield "squared_norms", squared_norms, pair, found
     yield "add_product", _less_product, (values, factors, loadings), values - factors @ loadings.T
 
 

@@ -44,7 +44,7 @@ def reduce_sides(partial: Array, left: Array, right: Array, offset: int, out: Ar
 
 def unpack_symmetric(packed: Array, out: Array) -> None:
     """`out[i, r, s] = out[i, s, r] = packed[i, r (r + 1) / 2 + s]`, for `s <= r`."""
-    run_split(_unpack_symmetric, out.shape[0], out.size, packed, out)
+    _unpack_symmetric(parts_for(len(out), 4 * out.size), len(out), packed, out)
 
 
 @in_parts
@@ -129,8 +129,9 @@ def _reduce_sides(
                     total[c] += left[j, c] * rows[k, c] * right[k, c]
 
 
-@jit
-def _unpack_symmetric(start: int, stop: int, packed: Array, out: Array) -> None:
+@in_parts
+@versioned
+def _unpack_symmetric(part: int, start: int, stop: int, packed: Array, out: Array) -> None:
     for i in range(start, stop):
         matrix = out[i]
         for r in range(out.shape[1]):
