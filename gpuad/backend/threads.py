@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from gpuad.backend.arrays import Array
 from gpuad.backend.memory import reuse_freed_memory
+from gpuad_kernels._blas import blas_threads, serial_blas
 from gpuad_kernels._cpu import limit_threads, run_split, thread_count
 
 Item = TypeVar("Item")
@@ -19,11 +18,6 @@ Answer = TypeVar("Answer")
 # Below this many cells, waking BLAS threads costs more than the products that they share.
 MIN_CELLS_FOR_THREADED_BLAS = 2_000_000
 MIN_SPLIT_PRODUCT = 8_000_000  # multiplications
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -35,7 +29,7 @@ def share_cores(cells: int) -> Iterator[None]:
     """
     reuse_freed_memory()
     if cells < MIN_CELLS_FOR_THREADED_BLAS:
-        with _controller().limit(limits=1):
+        with serial_blas():
             yield
     else:
         with limit_threads(1):
@@ -64,7 +58,7 @@ def product(left: Array, right: Array) -> Array:
 
 def cores_allowed() -> int:
     """The threads of whichever pool has the cores now."""
-    return max([thread_count(), *(int(pool["num_threads"]) for pool in _controller().info())])
+    return max([thread_count(), *blas_threads()])
 
 
 def side_by_side(

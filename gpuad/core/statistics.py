@@ -77,12 +77,15 @@ def _at_level(common: Array, median: Array) -> Array:
     return rough
 
 
-def noise_scale(values: Array, observed: Array) -> Array:
+def noise_scale(values: Array, observed: Array, rough: Array | None = None) -> Array:
     """A positive, rough size of each series' noise before any fit: (T, n) -> (n,).
 
-    It is the smaller of two robust errors: that of the step before, and that of `rough_fit`.
+    It is the smaller of two robust errors: that of the step before, and that of the `rough_fit`,
+    which a caller that has it gives as `rough`.
     """
-    error = robust_deviation(_less(values, rough_fit(values, observed)), observed)
+    error = robust_deviation(
+        _less(values, rough_fit(values, observed) if rough is None else rough), observed
+    )
     return _smaller_error(step_noise(values, observed), error, typical_size(values, observed))
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from gpuad.backend.algebra import by_series
+from gpuad.backend.algebra import by_series, flow_errors
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.folding import Folding
 from gpuad.core.observation import Observation
@@ -21,18 +21,23 @@ class Scaled:
     flow_unit: Array  # a scalar
 
 
-def scale_problem(observation: Observation, folding: Folding, balance: bool = True) -> Scaled:
-    """Divide each link by its own noise or, without `balance`, all by the median link's."""
+def scale_problem(
+    observation: Observation, folding: Folding, balance: bool = True, rough: Array | None = None
+) -> Scaled:
+    """Divide each link by its own noise or, without `balance`, all by the median link's.
+
+    `rough` is as in `noise_scale`.
+    """
     values, observed = observation.values, observation.observed
     xp = namespace(values)
-    noise = noise_scale(values, observed)
+    noise = noise_scale(values, observed, rough)
     link_units = noise if balance else xp.broadcast_to(xp.median(noise), noise.shape)
     routing, flow_unit = observation.routing.in_units(link_units)
     weights = by_series(folding.pad(observed.astype(values.dtype)))
     shape = (*folding.shape, routing.links)
     # The unit of the ridge is the value that removes components as weak as the noise.
     noise_norm = sum(sqrt(size) for size in shape)
-    curvature = by_series(routing.squared.to_flows(weights))
+    curvature = flow_errors(weights, weights, routing)[1]
     problem = Problem(
         loads=by_series(folding.pad(values / link_units)),
         routing=routing,

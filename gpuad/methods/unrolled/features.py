@@ -5,6 +5,8 @@ so the affine map of the features is a sum of three vectors and no feature tenso
 feature is held as one vector: the cycles' values, then the phases', then the series'.
 """
 
+from math import prod
+
 from gpuad.backend import algebra
 from gpuad.backend.arrays import Array, namespace
 from gpuad_kernels.slices.plain import slice_sums
@@ -26,6 +28,12 @@ def slice_counts(mask: Array) -> Array:
     """The ones in each slice, and at least one."""
     xp = namespace(mask)
     return xp.clip(slice_sums(mask, xp), 1, None)
+
+
+def slice_sizes(cells: Array) -> Array:
+    """The number of cells in each slice."""
+    xp, edges = namespace(cells), (cells[:, 0, 0], cells[0, :, 0], cells[0, 0])
+    return xp.concatenate([xp.full_like(edge, prod(cells.shape) // len(edge)) for edge in edges])
 
 
 def data_weights(

@@ -52,20 +52,20 @@ def prepare(
 ) -> Inputs:
     """Everything that does not depend on the parameters."""
     folding = Folding(observation.steps, observation.period[:1] if architecture.fold else ())
-    scaled = scale_problem(observation, folding)
-    problem, observed = scaled.problem, scaled.problem.weights > 0
-    rough = rough_fit(problem.loads, observed)
+    rough = rough_fit(observation.values, observation.observed)
+    scaled = scale_problem(observation, folding, rough=rough)
+    problem, rough = scaled.problem, algebra.by_series(folding.pad(rough / scaled.link_units))
     # Left in, one huge value would set every feature that is a maximum or a variance.
     gross = gross_anomalies(problem, rough, GROSS_DEVIATIONS) if robust_start else None
     if gross is not None:
         cleaned = (problem.loads - problem.routing.to_links(gross)) * problem.weights
         problem = replace(problem, loads=algebra.by_series(cleaned))
-        rough = rough_fit(problem.loads, observed)
-    start, normal = steps.start(problem, scaled.shape, architecture.rank, seed), rough.copy("F")
+        rough = rough_fit(problem.loads, problem.weights > 0).copy("F")
+    start = steps.start(problem, scaled.shape, architecture.rank, seed)
     return Inputs(
         problem,
         # The random start would make the first features depend on the order of the links.
-        replace(start, normal=normal),
+        replace(start, normal=rough),
         gross,
         to_device(observation.routing.matrix.sum(axis=1), observation.device),
         scaled.link_units,
@@ -86,7 +86,7 @@ def run_layers(
     constants = _Constants(
         counts,
         algebra.slice_variances(_fold(base.loads, inputs), counts),
-        features.slice_counts(_fold(xp.ones_like(base.curvature), inputs)),
+        features.slice_sizes(_fold(base.curvature, inputs)),
     )
     for layer in range(architecture.layers):
         if architecture.adaptive:

@@ -3,6 +3,8 @@
 Arrays are (n, T). Indices are unsigned, since a test for counting from the end prevents vectors.
 """
 
+from functools import reduce
+
 import numpy as np
 from numba import int64, uint64
 
@@ -21,6 +23,9 @@ __all__ = ["blend", "combine_components", "flow_errors", "move_anomalies", "solv
 # The links' rows of a block stay in cache; much shorter rows would be slow to fetch. Sums are kept
 # by block, so that the number of threads does not change them.
 BLOCK_STEPS = 768
+# A short record is shared out by groups of flows. Each has loads of its own to work through, so it
+# needs more flows than there are links.
+MAX_TASKS, MIN_FLOWS_A_LINK = 8, 1.5
 
 _blend_cell, _flow_error, _weighted, _respond = (
     subroutine(function, forceinline=True)
@@ -76,15 +81,25 @@ def move_anomalies(
     crossings: Sparse,
 ) -> tuple[Array, Array]:
     flows, steps = anomalies.shape
-    blocks = -(-steps // BLOCK_STEPS)
-    moved, sums = np.empty_like(anomalies), np.zeros((blocks, 2))
-    weighted, shift = np.empty((2, *by_link.loads.shape), moved.dtype)
-    operations = 2 * steps * (2 * len(paths[1]) + 4 * flows)
-    cells = anomalies, curvature, thresholds, by_link
-    _search(parts_for(blocks, operations), blocks, *cells, *paths, weighted, moved, shift, sums)
-    length = moved.dtype.type(cell.step_length(*map(sum, sums.T.tolist())))
-    _advance(parts_for(blocks, operations), steps, anomalies, length, *paths, moved, shift)
-    return moved, shift
+    links, blocks = len(by_link.loads), -(-steps // BLOCK_STEPS)
+    groups = max(min(int(flows / (MIN_FLOWS_A_LINK * links)), MAX_TASKS) // blocks, 1)
+    moved, sums = np.empty_like(anomalies), np.zeros((2, blocks, groups))
+    weighted, shifts = np.empty((2, groups, links, steps), moved.dtype)
+    tasks, cells = blocks * groups, (anomalies, curvature, thresholds, by_link)
+    parts = parts_for(tasks, 2 * steps * (2 * len(paths[1]) + 4 * flows))
+    _search(parts, tasks, *cells, *paths, weighted, moved, shifts, sums[0])
+    _bend(min(parts, blocks), blocks, by_link.weights, shifts, sums[1])
+    length = moved.dtype.type(cell.step_length(*map(sum, sums.reshape(2, -1).tolist())))
+    _advance(parts, tasks, blocks, anomalies, length, *paths, moved, shifts)
+    return moved, reduce(np.add, shifts)
+
+
+@subroutine
+def _share(task: int, blocks: int, groups: int, cells: Array) -> tuple[int, int, int, int, int]:
+    """A task's group, its first and last flow, and its first and last step. The last are beyond."""
+    (block, group), (flows, steps) = divmod(task, groups), cells.shape
+    first, last = steps * block // blocks, steps * (block + 1) // blocks
+    return group, flows * group // groups, flows * (group + 1) // groups, first, last
 
 
 @subroutine
@@ -157,21 +172,22 @@ def _search(
     starts: Array,
     links: Array,
     shares: Array,
-    weighted: Array,
+    all_weighted: Array,
     direction: Array,
-    shift: Array,
-    sums: Array,
+    shifts: Array,
+    slopes: Array,
 ) -> None:
-    """Fill `direction` with B - A, `shift` with its loads, and `sums` with the slope and bend."""
-    (flows, steps), zero = anomalies.shape, anomalies.dtype.type(0)
-    for block in range(start, stop):
-        first, last = steps * block // len(sums), steps * (block + 1) // len(sums)
+    """Fill `direction` with B - A, `shifts` with each group's loads, and the tasks' `slopes`."""
+    zero = anomalies.dtype.type(0)
+    for task in range(start, stop):
+        group, low, high, first, last = _share(task, len(slopes), len(shifts), anomalies)
+        weighted, shift, total = all_weighted[group], shifts[group], 0.0
         for link in range(len(shift)):
             for t in range(uint64(first), uint64(last)):
                 weighted[link, t] = _weighted(by_link, link, t)
             for t in range(uint64(first), uint64(last)):
                 shift[link, t] = zero
-        for flow in range(flows):
+        for flow in range(low, high):
             _combine(direction, flow, weighted, starts, links, shares, first, last)
             penalty = zero
             for t in range(uint64(first), uint64(last)):
@@ -179,16 +195,31 @@ def _search(
                     anomalies[flow, t], direction[flow, t], curvature[flow, t], thresholds[flow, t]
                 )
                 penalty += change
-            sums[block, 0] -= penalty
+            total -= penalty
             for entry in range(starts[flow], starts[flow + 1]):
                 _add(shift, links[entry], shares[entry], direction, flow, first, last)
         for link in range(len(shift)):
-            slope = bend = zero
+            slope = zero
             for t in range(uint64(first), uint64(last)):
                 slope += weighted[link, t] * shift[link, t]
-                bend += by_link.weights[link, t] * shift[link, t] * shift[link, t]
-            sums[block, 0] += slope
-            sums[block, 1] += bend
+            total += slope
+        slopes[task // len(shifts), group] = total
+
+
+@in_parts
+@versioned
+def _bend(part: int, start: int, stop: int, weights: Array, shifts: Array, bends: Array) -> None:
+    """Add all `shifts` to the first, and give each block's sum of its weighted squares."""
+    shift, one = shifts[0], weights.dtype.type(1)
+    for block in range(start, stop):
+        first, last = _share(block, len(bends), int64(1), weights)[3:]
+        for link in range(len(shift)):
+            for group in range(1, len(shifts)):
+                _add(shift, link, one, shifts[group], link, first, last)
+            bend = one - one
+            for t in range(uint64(first), uint64(last)):
+                bend += weights[link, t] * shift[link, t] * shift[link, t]
+            bends[block, 0] += bend
 
 
 @in_parts
@@ -197,20 +228,24 @@ def _advance(
     part: int,
     start: int,
     stop: int,
+    blocks: int,
     anomalies: Array,
     length: float,
     starts: Array,
     links: Array,
     shares: Array,
     moved: Array,
-    routed: Array,
+    loads: Array,
 ) -> None:
-    """Turn the direction in `moved` into the new A, and write its loads into `routed`."""
-    for link in range(len(routed)):
-        for t in range(uint64(start), uint64(stop)):
-            routed[link, t] = 0
-    for flow in range(len(moved)):
-        for t in range(uint64(start), uint64(stop)):
-            moved[flow, t] = anomalies[flow, t] + length * moved[flow, t]
-        for entry in range(starts[flow], starts[flow + 1]):
-            _add(routed, links[entry], shares[entry], moved, flow, start, stop)
+    """Turn the direction in `moved` into the new A, and write each group's `loads`."""
+    for task in range(start, stop):
+        group, low, high, first, last = _share(task, blocks, len(loads), anomalies)
+        routed = loads[group]
+        for link in range(len(routed)):
+            for t in range(uint64(first), uint64(last)):
+                routed[link, t] = 0
+        for flow in range(low, high):
+            for t in range(uint64(first), uint64(last)):
+                moved[flow, t] = anomalies[flow, t] + length * moved[flow, t]
+            for entry in range(starts[flow], starts[flow + 1]):
+                _add(routed, links[entry], shares[entry], moved, flow, first, last)

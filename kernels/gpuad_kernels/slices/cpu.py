@@ -7,25 +7,13 @@ from gpuad_kernels._cpu import jit
 from gpuad_kernels._elementary import vector_max
 
 
-def slice_variances(cells: Array, counts: Array, variances: Array) -> None:
-    by_step = np.zeros((2, cells[0].size), cells.dtype)
-    by_slice = np.zeros((2, len(counts)), cells.dtype)
-    _variances(cells.reshape(len(cells), -1), cells.shape[1], counts, by_step, by_slice, variances)
-
-
-def slice_peaks(cells: Array, scales: Array, peaks: Array) -> None:
-    by_step = np.zeros((3, cells[0].size), cells.dtype)
-    peaks.fill(0)
-    _peaks(cells.reshape(len(cells), -1), cells.shape[1], scales, by_step, peaks)
-
-
 @jit
-def _variances(
-    cells: Array, cycles: int, counts: Array, by_step: Array, by_slice: Array, variances: Array
-) -> None:
+def slice_variances(tensor: Array, counts: Array, variances: Array) -> None:
     """`by_step` and `by_slice` collect the sums, and below them the sums of squares."""
-    (series, steps), zero = cells.shape, cells.dtype.type(0)
-    phases = steps // cycles
+    (series, cycles, phases), zero = tensor.shape, tensor.dtype.type(0)
+    steps = cycles * phases
+    cells, by_step = tensor.reshape(series, steps), np.zeros((2, steps), tensor.dtype)
+    by_slice = np.zeros((2, len(counts)), tensor.dtype)
     for i in range(series):
         total = square = zero
         for t in range(steps):
@@ -46,10 +34,12 @@ def _variances(
 
 
 @jit
-def _peaks(cells: Array, cycles: int, scales: Array, by_step: Array, peaks: Array) -> None:
+def slice_peaks(tensor: Array, scales: Array, peaks: Array) -> None:
     """`by_step` collects each step's plain and scaled peak, and below them holds its scale."""
-    (series, steps), zero = cells.shape, cells.dtype.type(0)
-    phases = steps // cycles
+    (series, cycles, phases), zero = tensor.shape, tensor.dtype.type(0)
+    steps = cycles * phases
+    cells, by_step = tensor.reshape(series, steps), np.zeros((3, steps), tensor.dtype)
+    peaks[:] = 0
     for cycle in range(cycles):
         for phase in range(phases):
             by_step[2, cycle * phases + phase] = scales[cycle] * scales[cycles + phase]

@@ -8,15 +8,14 @@ A bad pivot becomes NaN, which reaches every later pivot and all of that lane's 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numba import uint64
 from scipy.linalg import get_lapack_funcs
-from threadpoolctl import ThreadpoolController
 
 from gpuad_kernels._arrays import Array
+from gpuad_kernels._blas import serial_blas
 from gpuad_kernels._cpu import jit, run_split
 from gpuad_kernels._lanes import (
     VECTOR_BYTES,
@@ -236,14 +235,9 @@ def _mirror(upper: Array, out: Array) -> None:
                 out[row, column] = out[column, row] = upper[row, column]
 
 
-@cache
-def _blas_pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
 @contextmanager
 def _serial_blas() -> Iterator[None]:
     """Keep SciPy's BLAS threads asleep: they are not NumPy's, and both kinds spin after a call."""
     # The limit is global, so two overlapping callers would restore each other's.
-    with _blas_limit_lock, _blas_pools().limit(limits=1):
+    with _blas_limit_lock, serial_blas():
         yield
