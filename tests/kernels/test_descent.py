@@ -4,25 +4,27 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from gpuad_kernels import _cpu, descent
+from gpuad_kernels import _cpu, _crew, descent
 from gpuad_kernels._verify import relative_error
-from gpuad_kernels.descent import cpu, cpu_ridge, plain
+from gpuad_kernels.descent import cpu_ridge, plain
 from gpuad_kernels.routes import by_rows
 
 
 @pytest.mark.parametrize("order", "CF")
-def test_blocks_match_the_twin_and_threads_change_no_bit(monkeypatch, order):
-    rng, steps = np.random.default_rng(0), 2 * cpu.BLOCK_STEPS + 5
-    matrix = rng.random((6, 7)) * np.triu(np.ones((6, 7)), 1)  # paths of 0 to 6 links
+@pytest.mark.parametrize(("steps", "flows"), [(1541, 7), (1541, 61), (45, 29)])
+def test_tasks_match_the_twin_and_threads_change_no_bit(monkeypatch, order, steps, flows):
+    """Three blocks of steps, three by two groups of flows, and three groups alone."""
+    rng = np.random.default_rng(0)
+    matrix = rng.random((6, flows)) * np.triu(np.ones((6, flows)), 1)  # paths of 0 to 6 links
     routing = plain.dense_routing(matrix)
     rows = [by_rows(sparse.csr_array(each)) for each in (matrix.T, matrix)]
     (anomalies, thresholds), (loads, normal, weights) = (
-        rng.random((count, steps, width)) for count, width in ((2, 7), (3, 6))
+        rng.random((count, steps, width)) for count, width in ((2, flows), (3, 6))
     )
     routed, curvature = routing.to_links(anomalies), routing.squared.to_flows(weights)
     cells = anomalies, routed, loads, normal, weights, curvature, thresholds
     given = [each.copy(order) for each in cells]
-    monkeypatch.setattr(_cpu, "MIN_OPERATIONS_PER_THREAD", 1)
+    monkeypatch.setattr(_crew, "MIN_OPERATIONS_A_PART", 1)
     answers = []
     for threads in (1, 3):
         with _cpu.limit_threads(threads):

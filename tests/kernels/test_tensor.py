@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tensorly.tenalg import unfolding_dot_khatri_rao
 
 from gpuad.backend.devices import to_device
-from gpuad_kernels import _cpu
+from gpuad_kernels import _cpu, _crew
 from gpuad_kernels import tensor as kernels
 from gpuad_kernels._arrays import engine_for
 from gpuad_kernels._verify import relative_error
@@ -50,6 +50,7 @@ def test_any_order_and_block_size_match_the_twin(contract, shape, rank, block, i
         if not in_tiles:
             patch.setattr(tiles, "suit", lambda _: False)
         patch.setattr(_cpu, "MIN_OPERATIONS_PER_THREAD", 1)
+        patch.setattr(_crew, "MIN_OPERATIONS_A_PART", 1)
         for mode in range(len(shape)):
             expected = twin(tensor, factors, mode)
             assert_allclose(contract(tensor, factors, mode), expected, atol=1e-10)
@@ -64,6 +65,18 @@ def test_several_blocks_on_each_device(contract, shape, device, monkeypatch):
     for mode in range(len(shape)):
         expected = getattr(plain, contract.__name__)(tensor, factors, mode)
         assert relative_error(contract(*moved, mode), expected) < 1e-12
+
+
+@precisions
+@pytest.mark.parametrize("rank", [1, 7, 16, 37])
+def test_khatri_rao_crosses_blocks_batches_and_threads(monkeypatch, dtype, rank):
+    monkeypatch.setattr(cpu, "BLOCK_BYTES", 128)
+    monkeypatch.setattr(_crew, "MIN_OPERATIONS_A_PART", 1)
+    rng = np.random.default_rng(0)
+    a, b = (rng.random((3, rows, rank), dtype) for rows in (cpu.BLOCK_ROWS + 5, 11))
+    with _cpu.limit_threads(2):
+        comp = khatri_rao(a, b)
+    assert_array_equal(comp, (a[:, :, None] * b[:, None]).reshape(3, -1, rank))
 
 
 def test_khatri_rao_matches_scipy():

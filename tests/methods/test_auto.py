@@ -161,6 +161,7 @@ def test_threads_change_nothing(monkeypatch):
     loads, routing = spiked_loads()
     ref = gpuad.detect(loads, routing=routing, period=PERIOD)
     monkeypatch.setattr("gpuad_kernels._cpu.MIN_OPERATIONS_PER_THREAD", 1)
+    monkeypatch.setattr("gpuad_kernels._crew.MIN_OPERATIONS_A_PART", 1)
     monkeypatch.setattr("gpuad_kernels._cpu.thread_count", lambda: 3)
     comp = gpuad.detect(loads, routing=routing, period=PERIOD)
     np.testing.assert_allclose(comp.scores, ref.scores, rtol=1e-7)

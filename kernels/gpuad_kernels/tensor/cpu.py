@@ -16,7 +16,7 @@ BLOCK_ELEMENTS = 1 << 20
 MAX_CACHED_BYTES = 1 << 24
 MAX_STAGED_BYTES = 1 << 18
 # So much of `b` stays in the first-level cache for so many rows of `a`.
-BLOCK_BYTES, BLOCK_ROWS = 1 << 14, 32
+BLOCK_BYTES, BLOCK_ROWS = 1 << 14, 96
 
 
 def khatri_rao(a: Array, b: Array, out: Array) -> None:
@@ -26,10 +26,9 @@ def khatri_rao(a: Array, b: Array, out: Array) -> None:
         run_split(_khatri_rao_streamed, rows, operations, a, b, out)
     elif out.size:
         parts, lanes = parts_for(rows, operations), VECTOR_BYTES // a.itemsize
-        lines = np.empty((parts, BLOCK_ROWS * (a.shape[2] + 2 * lanes) + lanes), a.dtype)
-        _khatri_rao(
-            parts, rows, a, b.reshape(-1), BLOCK_BYTES // a.itemsize, lines, out.reshape(-1)
-        )
+        block = min(BLOCK_BYTES // a.itemsize, -(-b[0].size // lanes) * lanes)
+        scratch = np.empty((parts, block + BLOCK_ROWS * (a.shape[2] + 2 * lanes) + lanes), a.dtype)
+        _khatri_rao(parts, rows, a, b.reshape(-1), block, scratch, out.reshape(-1))
 
 
 def pair_products(factor: Array, first_pair: int, out: Array) -> None:
@@ -50,16 +49,17 @@ def unpack_symmetric(packed: Array, out: Array) -> None:
 @in_parts
 @versioned
 def _khatri_rao(
-    part: int, start: int, stop: int, a: Array, b: Array, block: int, lines: Array, out: Array
+    part: int, start: int, stop: int, a: Array, b: Array, block: int, scratch: Array, out: Array
 ) -> None:
     """`b` and `out` are flat. A row of `a` wraps around in its line, so any rank fills vectors."""
     (batch, height, rank), lanes = a.shape, VECTOR_BYTES // a.itemsize
     size, turn, pitch = len(b) // batch, lanes % rank, (2 + (rank - 1) // lanes) * lanes
-    own = aligned(lines[part])
+    stage = aligned(scratch[part])  # A copy here is read in whole cache lines.
+    lines = stage[block:]
     for top in range(start, stop, BLOCK_ROWS):
         rows = range(top, min(top + BLOCK_ROWS, stop))
         for row in rows:
-            (n, i), line = divmod(row, height), own[(row - top) * pitch :]
+            (n, i), line = divmod(row, height), lines[(row - top) * pitch :]
             for k in range(uint64(rank)):
                 line[k] = a[n, i, k]
             for k in range(uint64(lanes)):
@@ -67,13 +67,16 @@ def _khatri_rao(
         for first in range(0, size, block):
             count = min(block, size - first)
             for row in rows:
-                line, r = own[(row - top) * pitch :], first % rank
+                line, r = lines[(row - top) * pitch :], first % rank
                 source, target = row // height * size + first, row * size + first
+                if row == top or row % height == 0:
+                    for k in range(uint64(count)):
+                        stage[k] = b[uint64(source) + k]
                 for k in range(0, count - lanes + 1, lanes):
-                    put_vector(out, target + k, vector_at(line, r) * vector_at(b, source + k))
+                    put_vector(out, target + k, vector_at(line, r) * vector_at(stage, k))
                     r += turn - rank if r + turn >= rank else turn
                 for k in range(count - count % lanes, count):
-                    out[target + k] = line[r + k % lanes] * b[source + k]
+                    out[target + k] = line[r + k % lanes] * stage[k]
 
 
 @jit
