@@ -180,6 +180,18 @@ def test_bad_khatri_rao_shapes_are_explained(a, b):
         khatri_rao(np.ones(a), np.ones(b))
 
 
+def test_a_long_side_is_copied_a_few_columns_at_a_time():
+    tensor, factors = problem((40_000, 2, 24), 64, np.float64)
+    mttkrp(tensor[:9], [factors[0][:9], *factors[1:]], 1)
+    tracemalloc.start()
+    with _cpu.limit_threads(1):
+        comp = mttkrp(tensor, factors, 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_allclose(comp, np.einsum("ijk,ir,kr->jr", tensor, *factors[::2], optimize=True))
+    assert peak < factors[0].nbytes / 2
+
+
 @pytest.mark.parametrize("widest", [1, 4])
 @pytest.mark.parametrize("rank", [3, 16, 24, 41, 200])
 def test_tiles_of_either_width_equal_einsum(monkeypatch, widest, rank):

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gpuad_kernels._binding import Binder, versioned
+from gpuad_kernels._binding import Binder, Function, versioned
 from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._elementary import vector_log, vector_pick
 from gpuad_kernels._subroutines import subroutine
@@ -12,7 +12,11 @@ from gpuad_kernels.pursuit.step import Arrays, make_scratch, pursue_step
 
 STEPS_A_TURN = 4
 
-_arithmetic = {mine: range, loops.log: vector_log, loops.pick: vector_pick}
+_arithmetic: dict[Function, Function] = {
+    mine: range,
+    loops.log: vector_log,
+    loops.pick: vector_pick,
+}
 compiled_step = subroutine(
     Binder(partial(subroutine, forceinline=True), _arithmetic).bound(pursue_step)
 )

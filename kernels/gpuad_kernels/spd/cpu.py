@@ -27,7 +27,7 @@ from gpuad_kernels._lanes import (
     store_lanes,
     zero_like,
 )
-from gpuad_kernels.spd._tasks import FACTOR, INVERT, SOLVE, SOLVE_FACTORED
+from gpuad_kernels.spd._tasks import FACTOR, INVERT, SOLVE_FACTORED
 
 # The largest n at which the lanes beat LAPACK: when all are filled, and when only one is.
 MAX_SIZE_FULL_LANES = 300

@@ -25,6 +25,8 @@ WIDEST = 4 if get_host_cpu_features().get("avx512f") else 1
 MIN_FIBRE = 24
 # A group has as many vectors of columns as keep its part of the inner factor within this.
 FACTOR_BYTES, MIN_GROUP = 2**15, 4
+# It has fewer, down to one, if a thread's copies of all factors would be larger than this.
+SCRATCH_BYTES = 2**23
 # So many fibres ahead, the cells arrive in time.
 FIBRES_AHEAD = 24
 # Three are used. The rest keep the threads' tables out of each other's cache lines.
@@ -56,7 +58,9 @@ def contract(
     (length, rank), rows, lanes = factor.shape, tensor.shape[mode], VECTOR_BYTES // factor.itemsize
     columns = rank * (rank + 1) // 2 if in_pairs else rank
     vectors = -(-columns // lanes)
-    group = min(vectors, MIN_GROUP * max(FACTOR_BYTES // (MIN_GROUP * VECTOR_BYTES * length), 1))
+    height = length + len(sides) + rows + 2  # With a spare row of sums, and room to align.
+    cached = MIN_GROUP * max(FACTOR_BYTES // (MIN_GROUP * VECTOR_BYTES * length), 1)
+    group = min(vectors, cached, max(SCRATCH_BYTES // (VECTOR_BYTES * height), 1))
     tasks = -(-vectors // group) * rows
     parts = parts_for(tasks, tensor.size * columns // 2)
     out = np.empty((rows, columns), tensor.dtype)
@@ -71,8 +75,7 @@ def contract(
         group,
         WIDEST,
         np.empty((parts, TABLE_ROWS, FIBRES), np.int64),
-        # With a spare row of sums, and room to align.
-        np.empty((parts, (length + len(sides) + rows + 2) * group * lanes), tensor.dtype),
+        np.empty((parts, height * group * lanes), tensor.dtype),
         out,
     )
     return out
