@@ -11,12 +11,12 @@ from tests.traffic import PERIOD, periodic_flows, small_network
 
 # Launches (our kernels', CuPy's and the libraries'), transfers and synchronisations.
 EACH_ITERATION = {
-    "tbsca": (71.6, 0.2, 0.2),
-    "tbsca-aug": (19.6, 0.2, 0.2),
-    "bsca": (28.6, 0.2, 0.2),
-    "bbcd": (33.6, 0.2, 0.2),
-    "tensordet": (40.8, 0.2, 0.2),
-    "drmf": (31.8, 0.2, 0.2),
+    "tbsca": (71.2, 0.2, 0.2),
+    "tbsca-aug": (19.2, 0.2, 0.2),
+    "bsca": (28.2, 0.2, 0.2),
+    "bbcd": (33.2, 0.2, 0.2),
+    "tensordet": (40.6, 0.2, 0.2),
+    "drmf": (31.6, 0.2, 0.2),
     "lr-stss": (131.2, 0.2, 0.2),
     "lr-ts": (116.8, 0.2, 0.2),
     "lr-ss": (102.8, 0.2, 0.2),
@@ -29,9 +29,9 @@ EACH_STEP = {
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
     "auto": (467, 57, 31),
-    "unrolled": (925, 25, 6),
+    "unrolled": (916, 24, 6),
     "wavelet": (136, 12, 2),
-    "pca": (118, 7, 5),
+    "pca": (117, 7, 5),
     "hankel": (124, 18, 4),
     "grouse": (125, 18, 4),
     "grasta": (125, 18, 4),
