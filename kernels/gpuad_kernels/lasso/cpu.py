@@ -1,5 +1,7 @@
 """Time steps are independent, so threads take ranges of them."""
 
+import numpy as np
+
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Binder
 from gpuad_kernels._crew import in_parts, parts_for
@@ -12,9 +14,9 @@ from gpuad_kernels.lasso.step import sweep_step
 def _sweep_range(
     part: int, start: int, stop: int, cells: tuple[Array, ...], paths: tuple[Array, ...]
 ) -> None:
-    residual, weights, anomalies, thresholds = cells
+    residual, weights, anomalies, thresholds, active = cells
     for t in range(start, stop):
-        sweep_step(residual[t], weights[t], anomalies[t], thresholds[t], *paths)
+        sweep_step(residual[t], weights[t], anomalies[t], thresholds[t], active[part], *paths)
 
 
 def sweep(
@@ -29,9 +31,7 @@ def sweep(
     tolerance: float,
 ) -> None:
     """Sweep in place; see `sweep_lasso`."""
-    cells, rest = (
-        (residual, weights, anomalies, thresholds),
-        (starts, links, shares, sweeps, tolerance),
-    )
     parts = parts_for(len(residual), 10 * len(residual) * len(links) * sweeps)
-    _sweep_range(parts, len(residual), cells, rest)
+    active = np.empty((parts, anomalies.shape[1]), np.int32)
+    cells = residual, weights, anomalies, thresholds, active
+    _sweep_range(parts, len(residual), cells, (starts, links, shares, sweeps, tolerance))

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from numba import int64
+from numba import int32, int64
 
-from gpuad_kernels._arrays import Array
+from gpuad_kernels._arrays import Array, namespace
 from gpuad_kernels._cuda import cuda, launch
 from gpuad_kernels._cuda_team import WARP, binder
 from gpuad_kernels.lasso.step import sweep_step
@@ -17,6 +17,7 @@ def _sweep_steps(
     weights: Array,
     sizes: Array,
     thresholds: Array,
+    active: Array,
     starts: Array,
     links: Array,
     shares: Array,
@@ -29,6 +30,7 @@ def _sweep_steps(
             weights[t],
             sizes[t],
             thresholds[t],
+            active[t],
             starts,
             links,
             shares,
@@ -49,10 +51,12 @@ def sweep(
     tolerance: float,
 ) -> None:
     """Sweep in place; see `sweep_lasso`."""
-    cells, paths = (residual, weights, anomalies, thresholds), (starts, links, shares)
+    active = namespace(anomalies).empty(anomalies.shape, "int32")
+    cells, paths = (residual, weights, anomalies, thresholds, active), (starts, links, shares)
     launch(_sweep_steps, len(residual), *cells, *paths, sweeps, tolerance, threads=WARP)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel with its argument types."""
-    return [(_sweep_steps, (*[real[:, ::1]] * 4, int64[::1], int64[::1], real[::1], int64, real))]
+    cells = *[real[:, ::1]] * 4, int32[:, ::1]
+    return [(_sweep_steps, (*cells, int64[::1], int64[::1], real[::1], int64, real))]

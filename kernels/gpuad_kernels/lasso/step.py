@@ -1,5 +1,7 @@
 """The solver for one time step, compiled for both the CPU and the GPU."""
 
+import math
+
 from numpy import uint64
 
 from gpuad_kernels._arrays import Array
@@ -11,6 +13,7 @@ def sweep_step(
     weights: Array,
     anomalies: Array,
     thresholds: Array,
+    active: Array,
     starts: Array,
     links: Array,
     shares: Array,
@@ -21,17 +24,20 @@ def sweep_step(
 
     Each flow depends on those before it, but few of them move. So the workers try the next flows
     together, and the first that moves is taken: the answer is that of one flow at a time.
+    Each sweep lists the flows that are not zero in `active`, a scratch (flows,) of int32.
     """
     zero = weights[0] - weights[0]  # of the arrays' own type, which a literal is not
-    every_flow = True
+    ends, every_flow, listed = starts[1:], True, 0
     for sweep in range(sweeps):
-        moved, settled = False, 0
-        while settled < len(anomalies):
-            flow, size, change, curvature = settled + worker(), zero, zero, zero
-            if flow < len(anomalies) and (every_flow or anomalies[flow] != zero):
+        visits = len(anomalies) if every_flow else listed
+        moved, settled, listed = False, 0, 0
+        while settled < visits:
+            visit, size, change, curvature = settled + worker(), zero, zero, zero
+            flow = uint64(active[uint64(visit)] if visit < visits and not every_flow else visit)
+            if visit < visits and (every_flow or anomalies[flow] != zero):
                 pull = zero
                 # Unsigned, because Numba tests every signed index for counting from the end.
-                for entry in range(uint64(starts[flow]), uint64(starts[flow + 1])):
+                for entry in range(uint64(starts[flow]), uint64(ends[flow])):
                     link = uint64(links[entry])
                     weighted = weights[link] * shares[entry]
                     curvature += weighted * shares[entry]
@@ -39,15 +45,17 @@ def sweep_step(
                 pull += curvature * anomalies[flow]
                 excess = abs(pull) - thresholds[flow]
                 if curvature > zero and excess > zero:
-                    size = excess / curvature if pull > zero else -excess / curvature
+                    size = math.copysign(excess, pull) / curvature
                 change = size - anomalies[flow]
-            mover = first_with(change != zero)
+            mover = first_with(change != zero or size != zero)
             if mover == worker():
-                for entry in range(uint64(starts[flow]), uint64(starts[flow + 1])):
+                active[uint64(listed)] = flow
+                for entry in range(uint64(starts[flow]), uint64(ends[flow])):
                     residual[uint64(links[entry])] -= shares[entry] * change
                 anomalies[flow] = size
                 moved = moved or curvature * change * change > tolerance * tolerance
             wait()
+            listed += mover < team_size()
             settled += min(mover + 1, team_size())
         moved = first_with(moved) < team_size()
         if every_flow and not moved:

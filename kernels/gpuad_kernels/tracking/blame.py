@@ -33,12 +33,14 @@ class Scratch(NamedTuple):
     deviations: Array  # (flows,): of each flow's pull
     thresholds: Array  # (flows,)
     full_sizes: Array  # (flows,)
+    active: Array  # (flows,), int32: see `sweep_step`
 
 
 def make_scratch(like: Array, links: int, flows: int, *teams: int) -> Scratch:
     """For one team or, with an axis in front, for several."""
     xp, lengths = namespace(like), (links, flows, flows, flows)
-    return Scratch(*(xp.empty((*teams, length), like.dtype) for length in lengths))
+    reals = [xp.empty((*teams, length), like.dtype) for length in lengths]
+    return Scratch._make([*reals, xp.empty((*teams, flows), xp.int32)])
 
 
 def blame_step(
@@ -114,6 +116,5 @@ def _descend(
                 left[links[entry]] -= shares[entry] * sizes[flow]
         settled += min(mover + 1, team_size())
     wait()
-    sweep_step(
-        left, weights, sizes, scratch.thresholds, starts, links, shares, sweeps, real(TOLERANCE)
-    )
+    thresholds, active, tolerance = scratch.thresholds, scratch.active, real(TOLERANCE)
+    sweep_step(left, weights, sizes, thresholds, active, starts, links, shares, sweeps, tolerance)

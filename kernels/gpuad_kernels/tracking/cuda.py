@@ -7,7 +7,7 @@ rank are done by one thread. `blame` gives each step a block.
 from types import ModuleType
 from typing import Any
 
-from numba import boolean, int64
+from numba import boolean, int32, int64
 from numba.types import Tuple
 
 from gpuad_kernels._arrays import Array
@@ -78,9 +78,11 @@ def _blame_steps(
     residual: Array, weights: Array, network: Fields, sizes: Array, scores: Array, scratch: Fields
 ) -> None:
     keep_loops_rolled()
-    left, deviations, thresholds, full_sizes = scratch
+    left, deviations, thresholds, full_sizes, active = scratch
     for part in range(cuda.blockIdx.x, len(left), cuda.gridDim.x):
-        own = Scratch(left[part], deviations[part], thresholds[part], full_sizes[part])
+        own = Scratch(
+            left[part], deviations[part], thresholds[part], full_sizes[part], active[part]
+        )
         for t in range(part, len(residual), len(left)):
             _blame_step(residual[t], weights[t], Network(*network), sizes[t], scores[t], own)
 
@@ -99,7 +101,7 @@ def follow(
 def blame(residual: Array, weights: Array, network: Network, sizes: Array, scores: Array) -> None:
     """Fill `sizes`, which start at 0, and `scores`; see `blame_flows`."""
     (steps, links), flows = residual.shape, sizes.shape[1]
-    teams = min(steps, max(1, MAX_SCRATCH_ENTRIES // (links + 3 * flows)))
+    teams = min(steps, max(1, MAX_SCRATCH_ENTRIES // (links + 4 * flows)))
     scratch = make_scratch(residual, links, flows, teams)
     arguments = residual, weights, tuple(network), sizes, scores, tuple(scratch)
     launch(_blame_steps, teams, *arguments, threads=threads_for(max(links, flows)))
@@ -120,7 +122,7 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
         network,
         fields(boolean, real, int64, real, boolean),
         fields(*[row] * len(Step._fields)),
-        fields(*[row] * len(Scratch._fields)),
+        fields(*[row] * 4, int32[::1]),
     )
     of_subspace = (
         fields(table, row, table, stack, table),
@@ -136,5 +138,5 @@ def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
         (_track_ewma, (row, common, fields(row, row), fields(real, real))),
         (_track_subspace, (row, common, *of_subspace)),
         (_track_hankel, (row, common, *of_hankel)),
-        (_blame_steps, (table, table, network, table, table, fields(*[table] * 4))),
+        (_blame_steps, (table, table, network, table, table, fields(*[table] * 4, int32[:, ::1]))),
     ]
