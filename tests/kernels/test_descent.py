@@ -47,3 +47,10 @@ def test_cells_that_do_not_fit_the_routing_are_refused():
     rows, cells = by_rows(sparse.eye_array(3)), np.ones((5, 4))
     with pytest.raises(ValueError, match="fit the routing"):
         descent.move_anomalies(*[cells] * 7, rows, rows)
+    with pytest.raises(ValueError, match="one step"):
+        descent.move_anomalies(*[np.ones((0, 3))] * 7, rows, rows)
+
+
+def test_a_ridge_system_without_factors_is_refused():
+    with pytest.raises(ValueError, match="one other factor"):
+        descent.solve_ridge(np.ones((5, 4)), [], 1.0)

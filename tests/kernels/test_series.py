@@ -8,6 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from gpuad_kernels._verify import relative_error
 from gpuad_kernels.series import gaps, plain, plain_reading
+from gpuad_kernels.series.distances import squared_norms
 from gpuad_kernels.series.medians import masked_median
 
 DRAWS = {
@@ -51,3 +52,10 @@ def test_more_gaps_than_are_kept_together_are_filled():
     step = np.where(np.arange(links) % 4 == 0, rng.normal(size=links), np.nan)
     comp = gaps.fill_gaps(np.nan_to_num(step)[None], ~np.isnan(step)[None], inverse, 60)
     np.testing.assert_allclose(comp[0], plain_reading.fill_gaps(step, inverse), atol=1e-9)
+
+
+def test_a_distance_needs_arrays_of_one_shape_which_may_be_empty():
+    with pytest.raises(ValueError, match="one shape"):
+        squared_norms(np.ones((4, 3)), np.ones((5, 3)))
+    for shape in ((0, 3), (3, 0)):
+        np.testing.assert_array_equal(squared_norms(np.ones(shape), np.ones(shape)), [0, 0, 0])

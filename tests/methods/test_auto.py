@@ -9,6 +9,7 @@ from gpuad.evaluation.protocols import PROTOCOLS
 from gpuad.evaluation.tuning import score_scenario
 from gpuad.methods.auto import covariance
 from gpuad.methods.auto.detector import PARTS
+from gpuad_kernels._cpu import limit_threads
 from tests.traffic import PERIOD, SPIKE, periodic_flows, small_network, spiked_loads
 
 
@@ -162,8 +163,8 @@ def test_threads_change_nothing(monkeypatch):
     ref = gpuad.detect(loads, routing=routing, period=PERIOD)
     monkeypatch.setattr("gpuad_kernels._cpu.MIN_OPERATIONS_PER_THREAD", 1)
     monkeypatch.setattr("gpuad_kernels._crew.MIN_OPERATIONS_A_PART", 1)
-    monkeypatch.setattr("gpuad_kernels._cpu.thread_count", lambda: 3)
-    comp = gpuad.detect(loads, routing=routing, period=PERIOD)
+    with limit_threads(3):
+        comp = gpuad.detect(loads, routing=routing, period=PERIOD)
     np.testing.assert_allclose(comp.scores, ref.scores, rtol=1e-7)
     np.testing.assert_allclose(comp.anomalies, ref.anomalies, atol=1e-6)
 

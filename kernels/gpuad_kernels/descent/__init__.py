@@ -92,6 +92,8 @@ def move_anomalies(
     (links, steps), flows = by_link.loads.shape, len(paths[0]) - 1
     if anomalies.shape != (flows, steps) or links != len(crossings[0]) - 1:
         raise ValueError("The cells do not fit the routing.")
+    if not links or not steps:
+        raise ValueError("Expected at least one link and one step.")
     moved, rerouted = engine_for(anomalies, __name__).move_anomalies(
         anomalies,
         curvature,
@@ -109,6 +111,8 @@ def solve_ridge(rhs: Array, others: Sequence[Array], ridge: float) -> Array:
     All are (rows, R), of one type. See `ridge.add_ridge` for what is added against rounding.
     """
     (columns,) = as_floats(rhs.T)
+    if not others:
+        raise ValueError("Expected at least one other factor.")
     for other in others:
         if other.shape[1:] != rhs.shape[1:] or other.dtype != rhs.dtype:
             raise ValueError("Expected factors of one rank and type.")

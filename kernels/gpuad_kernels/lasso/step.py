@@ -23,8 +23,8 @@ def sweep_step(
     """Update one step's anomalies and residual in place.
 
     Each flow depends on those before it, but few of them move. So the workers try the next flows
-    together, and the first that moves is taken: the answer is that of one flow at a time.
-    Each sweep lists the flows that are not zero in `active`, a scratch (flows,) of int32.
+    together, and the first that was or becomes nonzero is taken: the answer is that of one flow
+    at a time. Each sweep lists the flows so taken in `active`, a scratch (flows,) of int32.
     """
     zero = weights[0] - weights[0]  # of the arrays' own type, which a literal is not
     ends, every_flow, listed = starts[1:], True, 0

@@ -17,6 +17,7 @@ def bounded_exp(
     """exp(bound tanh(x / bound)), (rows, columns).
 
     x is `by_row` + `by_column`, plus the 0-d `slope` times log(`cells` + `offset`), if given.
+    That sum must be positive. The relative error is about `bound` roundings.
     """
     xp, shape = namespace(by_row), (len(by_row), len(by_column))
     if cells is None:

@@ -52,7 +52,8 @@ def _bounded_exp(
             weight = slope[0]
             for j in range(len(line)):
                 cell = cells[i, j]
-                line[j] = own + by_column[j] + pick(cell == cell, weight * log(cell + offset), cell)
+                logged = pick(cell < np.inf, log(cell + offset), cell)
+                line[j] = own + by_column[j] + weight * logged
         else:
             for j in range(len(line)):
                 line[j] = own + by_column[j]

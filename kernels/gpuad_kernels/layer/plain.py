@@ -27,6 +27,7 @@ def bounded_exp(
 def cases(dtype: Any, rng: np.random.Generator) -> Iterator[tuple[str, Any, tuple[Any, ...], Any]]:
     """Small inputs with the twin's answers."""
     cells, terms = rng.normal(size=(2, 7, 19)).astype(dtype)
+    cells[0, :2] = np.inf, np.nan
     for slope in (0.3, -0.3):
         args = terms[:, 0], terms[0], 6.0, np.asarray(slope, dtype), np.exp(15 * cells), 1e-4
         yield f"bounded_exp, slope {slope}", layer.bounded_exp, args, bounded_exp(*args)

@@ -41,6 +41,7 @@ def _pursue_step(
     log_odds, floors = prior.log_odds[t], -prior.levels * prior.relative_load[t]
     chosen, undone = np.zeros(len(flows)), np.zeros(len(flows), bool)
     rivals = np.full(len(flows), -pursuit.MAX_RIVAL_GAP)
+    members: list[int] = []  # as they were chosen: of two impossible flows, the first is undone
     while True:
         pulls, precisions = np.zeros((2, len(flows)))
         for flow in flows:
@@ -60,7 +61,7 @@ def _pursue_step(
         needless = (chosen > 0) & (odds < 0)
         wanted = told & (chosen == 0) & ~undone & (odds > 0)
         if needless.any() and undone.sum() < MAX_UNDONE:
-            worst = np.argmin(np.where(needless, odds, np.inf))
+            worst = members.pop(np.argmin(odds[members]))
             chosen[worst], undone[worst] = 0, True
         elif wanted.any() and np.count_nonzero(chosen) < most:
             best = np.argmax(np.where(wanted, odds, -np.inf))
@@ -69,6 +70,7 @@ def _pursue_step(
             lost = np.minimum(ratios - odds[best], -log_odds)
             rivals = np.where(near, np.maximum(rivals, lost), rivals)
             chosen[best] = max(prior.variances[best], sizes[best] ** 2)
+            members.append(int(best))
         else:
             shrunk = sizes * chosen * precisions / (1 + chosen * precisions)
             return np.array(

@@ -1,5 +1,7 @@
 """How far a solver's step has moved an array, in one pass over the two."""
 
+from math import prod
+
 from gpuad_kernels._arrays import Array, as_cells, by_columns, namespace
 from gpuad_kernels.fused.loops import real
 from gpuad_kernels.series.team import by_series, each_series, mine, put, team_sum
@@ -7,7 +9,10 @@ from gpuad_kernels.series.team import by_series, each_series, mine, put, team_su
 
 def squared_norms(before: Array, after: Array) -> Array:
     """(3,): the sums of squares of `after` - `before`, of `before`, and of `after`."""
-    cells = as_cells(*(part.reshape(len(part), -1) for part in (after, before)))
+    if before.shape != after.shape:
+        raise ValueError(f"Expected arrays of one shape, got {before.shape} and {after.shape}.")
+    shape = len(after), prod(after.shape[1:])
+    cells = as_cells(after.reshape(shape), before.reshape(shape))
     after, before = by_series(*cells) if by_columns(cells[0]) else cells
     sums = namespace(after).empty((3, len(after)), after.dtype)
     each_series(_square, after, (1, 1), before, after, sums)

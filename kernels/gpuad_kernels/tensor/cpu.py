@@ -27,7 +27,8 @@ def khatri_rao(a: Array, b: Array, out: Array) -> None:
     elif out.size:
         parts, lanes = parts_for(rows, operations), VECTOR_BYTES // a.itemsize
         block = min(BLOCK_BYTES // a.itemsize, -(-b[0].size // lanes) * lanes)
-        scratch = np.empty((parts, block + BLOCK_ROWS * (a.shape[2] + 2 * lanes) + lanes), a.dtype)
+        lines = min(BLOCK_ROWS, rows) * (a.shape[2] + 2 * lanes)
+        scratch = np.empty((parts, block + lines + lanes), a.dtype)
         _khatri_rao(parts, rows, a, b.reshape(-1), block, scratch, out.reshape(-1))
 
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 from math import prod
 
 import numpy as np
-from llvmlite.binding import get_host_cpu_features
 from numba import uint64
+from numba.core.codegen import get_host_cpu_features
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import versioned
@@ -20,7 +20,7 @@ from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.tensor.registers import FIBRES, SCALES, START, SUMS, tile_adder
 
 # One vector of sums for each fibre, and their operands, fill the sixteen registers of AVX2.
-WIDEST = 4 if get_host_cpu_features().get("avx512f") else 1
+WIDEST = 4 if "+avx512f" in get_host_cpu_features().split(",") else 1
 # Shorter fibres spend more on storing their sums than on making them.
 MIN_FIBRE = 24
 # A group has as many vectors of columns as keep its part of the inner factor within this.
