@@ -149,7 +149,8 @@ def _kernels(results: Results, devices: list[str]) -> str:
         "The limit is whichever the kernel comes closer to: the matrix-product peak (p), by\n"
         "the operations of its algorithm, or the bandwidth (b), by the bytes of its inputs and\n"
         "outputs. A CPU's bandwidth is measured on as much data as the kernel touches, so the\n"
-        "cache counts. On CUDA, CuPy stands in for NumPy and SciPy.\n\n"
+        "cache counts. The peak is what BLAS reaches, so a kernel can pass it. On CUDA, CuPy\n"
+        "stands in for NumPy and SciPy.\n\n"
     ) + markdown_table(["Kernel", "Size", "Peer", *columns], rows)
 
 
