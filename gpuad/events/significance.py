@@ -28,19 +28,12 @@ MAGNITUDE_DEVIATION = 0.603
 MIN_CROWD_SERIES = 6
 
 
-def rate_rarity(
-    deviations: Array,
-    observed: Array,
-    *,
-    reference: Array | None = None,
-    lengths: tuple[int, ...] = LENGTHS,
-) -> Array:
+def rate_rarity(deviations: Array, observed: Array, *, lengths: tuple[int, ...] = LENGTHS) -> Array:
     """(T, n): the significance of the rarest span around each cell, against its own series.
 
-    `deviations` (T, n) are in standard deviations, and 0 where not `observed`. The tails are
-    those of `reference`, if that is given.
+    `deviations` (T, n) are in standard deviations, and 0 where not `observed`.
     """
-    curves = tails.fit_tails(deviations if reference is None else reference, observed, lengths)
+    curves = tails.fit_tails(deviations, observed, lengths)
     return rate_spans(deviations, curves.stretch, curves.heaviness)
 
 

@@ -4,6 +4,7 @@ The flows and the drift are estimated in turn. A flow that changed at one step i
 have changed near it.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from math import log
 from operator import sub
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.arrays import MAX_PART_CELLS, Array, divide_or_zero, join_parts, namespace
 from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import MAX_DEVIATIONS
 from gpuad.methods.auto.covariance import Covariance, learn_covariance
@@ -57,14 +58,13 @@ def attribute(
     sudden = lasting
     changes = xp.zeros_like(links.residual)
     drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting)
-    most, flows = _most_flows(links, without), None
+    most = _most_flows(links, without)
     for done in range(ROUNDS - 1):
-        flows = _explain(links, drift.fit, changes, sudden, prior, most, rated=False, out=flows)
-        sizes = flows.sizes
+        (sizes,) = _explain(links, drift.fit, changes, sudden, prior, most, rated=False)
         del prior
         changes = routing.to_links(sizes)
         if "smoothing" not in without:
-            undrifted = routing.to_links(beyond_drift(sizes, lasting.precisions, DRIFT_DEVIATIONS))
+            undrifted = _undrifted(links, sizes, lasting)
             fit, coefficients = fit_drift(
                 _calm(links.residual, undrifted, links.noise), observed, cycle
             )
@@ -74,7 +74,8 @@ def attribute(
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
             usual = _prior(links, sudden)
         prior = _learn(usual, sizes, lasting)
-    flows = _explain(links, drift.fit, changes, sudden, prior, most, out=flows)
+        del sizes
+    flows = Explanation(*_explain(links, drift.fit, changes, sudden, prior, most))
     return Attribution(flows, drift, sudden)
 
 
@@ -82,9 +83,9 @@ def attribute_briefly(links: Links, noise: Covariance, without: tuple[str, ...])
     """For a span that is too short to learn from, whose drift counts as `noise`."""
     xp, most = namespace(links.residual), _most_flows(links, without)
     none, prior = xp.zeros_like(links.residual), _prior(links, noise)
-    sizes = _explain(links, none, none, noise, prior, most, rated=False).sizes
+    (sizes,) = _explain(links, none, none, noise, prior, most, rated=False)
     changes = links.routing.to_links(sizes)
-    return _explain(links, none, changes, noise, _learn(prior, sizes, noise), most)
+    return Explanation(*_explain(links, none, changes, noise, _learn(prior, sizes, noise), most))
 
 
 def _most_flows(links: Links, without: tuple[str, ...]) -> int:
@@ -152,18 +153,38 @@ def _explain(
     prior: Prior,
     most: int,
     rated: bool = True,
-    out: Explanation | None = None,
-) -> Explanation:
-    """`changes` (T, links) are those of the round before, which fill a large network's gaps."""
+) -> Sequence[Array]:
+    """The parts of an `Explanation`, in Fortran's order; or, if not `rated`, the sizes alone.
+
+    `changes` (T, links) are those of the round before, which fill a large network's gaps.
+    """
     residual, present = _left(links.residual, links.observed, drift), links.observed
     xp = namespace(residual)
     if noise.form == "typical":
         residual = changes + noise.fill(residual - changes, present)
         present = xp.ones_like(present)
     network = Network(noise.routing.paths, noise.inverse, noise.precisions)
-    pulls, rated = noise.pulls(residual), rated or not most
-    found = pursue_flows(residual, present, pulls, network, prior, most, rated=rated, out=out)
-    if most:
-        return found
-    alone = divide_or_zero(found.readings, xp.sqrt(noise.precisions))
-    return found._replace(sizes=alone * (found.log_ratios + prior.log_odds > 0))
+
+    def explain(steps: slice) -> Sequence[Array]:
+        log_odds = prior.log_odds if len(prior.log_odds) == 1 else prior.log_odds[steps]
+        then = prior._replace(log_odds=log_odds, relative_load=prior.relative_load[steps])
+        rows = residual[steps], present[steps], noise.pulls(residual[steps])
+        found = pursue_flows(*rows, network, then, most, rated=rated or not most)
+        if not most:
+            alone = divide_or_zero(found.readings, xp.sqrt(noise.precisions))
+            found = found._replace(sizes=alone * (found.log_ratios + log_odds > 0))
+        return found if rated else [found.sizes]
+
+    # The parts need enough steps to fill the kernels' threads and vectors.
+    cells = xp.broadcast_to(residual[:, :1], (len(residual), noise.routing.flows))
+    return join_parts(explain, cells, axis=0, most=MAX_PART_CELLS, order="F" if rated else "K")
+
+
+def _undrifted(links: Links, sizes: Array, lasting: Covariance) -> Array:
+    """(T, links): what the flows' `sizes` add to the links, less their chance of being drift."""
+
+    def carry(steps: slice) -> Sequence[Array]:
+        sharp = beyond_drift(sizes[steps], lasting.precisions, DRIFT_DEVIATIONS)
+        return [links.routing.to_links(sharp)]
+
+    return join_parts(carry, sizes, axis=0, most=MAX_PART_CELLS)[0]

@@ -4,8 +4,9 @@ import numpy as np
 
 from gpuad.backend.arrays import Array, divide_or_zero, namespace, parts_of
 from gpuad.backend.fusion import fuse
-from gpuad.events.significance import network_total, raise_large, rate_clear, rate_rarity
+from gpuad.events.significance import network_total, raise_large, rate_clear
 from gpuad.events.spans import EDGE_SIGNIFICANCE
+from gpuad.events.tails import fit_tails
 from gpuad.methods.auto import attribution
 from gpuad.methods.auto.changes import Changes
 from gpuad.methods.auto.covariance import deviations_of
@@ -13,6 +14,7 @@ from gpuad.methods.auto.drift import DRIFT_DEVIATIONS
 from gpuad.methods.auto.faults.survey import Survey
 from gpuad.methods.auto.links import Silence
 from gpuad_kernels.fused.changes import Faint, pass_over
+from gpuad_kernels.series.tails import rate_spans
 
 # A flow that was passed over can carry an incident on, but not start one.
 PASSED_OVER_SIGNIFICANCE = 2.0
@@ -26,9 +28,6 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
     (sizes, readings, log_ratios), drift, sudden = attribution.attribute(
         links, lasting, cycle, without
     )
-    sizes = xp.asfortranarray(sizes)
-    readings = xp.asfortranarray(readings)
-    log_ratios = xp.asfortranarray(log_ratios)
     deviations = _with_drift(
         lasting.read(drift.fit), readings, lasting.precisions, sudden.precisions
     )
@@ -42,14 +41,17 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
     # Another flow's burst may be blamed on this one, so its tails include all that its links show.
     shown = lasting.read(links.residual, links.observed)
     visible = links.routing.visible(xp.asfortranarray(survey.links.observed))
-    significance = rate_rarity(deviations, visible, reference=shown, lengths=lengths)
+    tails, total = fit_tails(shown, visible, lengths), network_total(links.flow_levels)
     sizes *= links.scale
-    if "size" not in without and not survey.baseline.signed:
-        total = network_total(links.flow_levels)
-        for part in parts_of(sizes, axis=1):
+    significance = readings  # Each part takes the place of its readings, to spare an array.
+    for part in parts_of(sizes, axis=1):
+        rated = rate_spans(
+            deviations[:, part], tails.stretch[..., part], tails.heaviness[..., part]
+        )
+        if "size" not in without and not survey.baseline.signed:
             usual = (links.flow_levels[part, None] * links.relative_load.T).T
-            raise_large(significance[:, part], sizes[:, part], readings[:, part], usual, total)
-    del readings
+            raise_large(rated, sizes[:, part], readings[:, part], usual, total)
+        significance[:, part] = rated
 
     noise = deviations_of(lasting.precisions)
     faint = Faint(EDGE_SIGNIFICANCE, PASSED_OVER_SIGNIFICANCE, DRIFT_DEVIATIONS)

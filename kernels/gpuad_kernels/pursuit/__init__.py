@@ -48,7 +48,6 @@ def pursue_flows(
     most: int,
     *,
     rated: bool = True,
-    out: Explanation | None = None,
 ) -> Explanation:
     """Orthogonal least squares with a Bayesian stopping rule, for each step.
 
@@ -67,8 +66,6 @@ def pursue_flows(
         Flows to choose at a step, at most.
     rated : bool
         If not, only the sizes mean anything.
-    out : optional
-        An earlier answer of the same shape, whose memory is used again.
     """
     xp = namespace(residual, pulls)
     starts, links, shares = network.paths
@@ -79,10 +76,7 @@ def pursue_flows(
     odds_fit = prior.log_odds.shape in (shape, (1, shape[1]))
     if present.shape != residual.shape or pulls.shape != shape or not odds_fit:
         raise ValueError("Expected residual and present (T, links), and the others (T, flows).")
-    for part in out or ():
-        if (part.shape, part.dtype) != (shape, pulls.dtype) or not part.flags.c_contiguous:
-            raise ValueError(f"Expected C-ordered arrays {shape} of {pulls.dtype} in `out`.")
-    found = out or Explanation(*(xp.empty_like(pulls) for _ in range(3)))
+    found = Explanation(*(xp.empty_like(pulls) for _ in range(3)))
     capacity = most + (room_for_gaps(residual, lambda: present) if len(inverse) > 1 else 0)
     # Even 1 is passed in, because a literal would turn float32 arithmetic into float64.
     numbers = tuple(map(pulls.dtype.type, (1, MIN_PRECISION_SHARE, MAX_RIVAL_GAP)))

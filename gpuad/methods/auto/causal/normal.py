@@ -5,7 +5,7 @@ It is learned from the errors of the stream's own forecasts.
 
 from typing import NamedTuple
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array, join_parts, namespace
 from gpuad.core.statistics import in_units, robust_deviation
 from gpuad.events.significance import LENGTHS
 from gpuad.events.tails import fit_tails
@@ -62,14 +62,26 @@ class Errors(NamedTuple):
     @classmethod
     def of(cls, memory: Memory, scales: Scales, known: Array) -> "Errors":
         xp, steps = namespace(known), min(len(memory.forecasts), len(memory.loads))
-        values, expected = (
-            in_units(past[-steps:].astype(xp.float64), scales.typical)
-            for past in (memory.loads, memory.forecasts)
-        )
-        observed = known & ~xp.isnan(values)
-        if bool(xp.any(observed & xp.isnan(expected))):
-            expected = xp.where(xp.isnan(expected), _hindsight(memory, scales, values), expected)
-        return cls(xp.where(observed, values, xp.nan), xp.nan_to_num(expected), observed)
+        loads, forecasts = memory.loads[-steps:], memory.forecasts[-steps:]
+
+        def scaled(past: Array, part: slice = slice(None)) -> Array:
+            return in_units(past[:, part].astype(xp.float64), scales.typical[part])
+
+        observed, hindsight = known & ~xp.isnan(loads), None
+        if bool(xp.any(observed & xp.isnan(forecasts))):
+            hindsight = _hindsight(memory, scales, scaled(loads))
+
+        def compare(part: slice) -> tuple[Array, Array]:
+            expected = scaled(forecasts, part)
+            if hindsight is not None:
+                expected = xp.where(xp.isnan(expected), hindsight[:, part], expected)
+            return xp.where(observed[:, part], scaled(loads, part), xp.nan), xp.nan_to_num(expected)
+
+        values, expected = join_parts(compare, loads, axis=1)
+        return cls(values, expected, observed)
+
+    def part(self, series: slice) -> "Errors":
+        return Errors(*(each[:, series] for each in self))
 
     def worst(self, noise: Array) -> Array:
         """(n,): the largest jump of the errors, unless that is a glitch beside the `noise`."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array, join_parts, namespace
 from gpuad.backend.fusion import fuse
 from gpuad.core.statistics import MAX_DEVIATIONS, MIN_RELATIVE_NOISE
 from gpuad.events.significance import (
@@ -21,6 +21,7 @@ from gpuad.methods.auto.causal.forecast import Scales
 from gpuad.methods.auto.causal.normal import (
     SPAN_LENGTHS,
     Errors,
+    Noise,
     learn_drift,
     learn_noise,
     learn_tails,
@@ -54,27 +55,25 @@ class SeriesReader(Reader):
 
     @classmethod
     def learn(cls, errors: Errors, scales: Scales, known: Array, by_size: bool) -> "SeriesReader":
-        xp, noise = namespace(known), learn_noise(errors, scales)
-        levels = masked_median(errors.expected, errors.observed) * scales.typical
+        xp, observed = namespace(known), errors.observed
+        levels = masked_median(errors.expected, observed) * scales.typical
         total = network_total(levels) * by_size
         share = NEGLIGIBLE_SHARE * total / xp.maximum(xp.sum(known), 1)
         negligible = xp.minimum(share / scales.typical, MAX_DEVIATIONS)
-        spread = xp.hypot(noise.at(errors.expected, scales), negligible)
-        usual = xp.maximum(masked_median(spread, errors.observed), MIN_RELATIVE_NOISE)
-        deviations = Standard(errors.expected, spread, scales.amounts).deviations(errors.values)
-        # No drift predicts the noise of counting, nor that which a steady series is taken to have.
-        least = xp.hypot(scales.counting_unit / 2**0.5, xp.hypot(negligible, MIN_RELATIVE_NOISE))
-        busy = xp.abs(errors.expected) >= scales.counting_unit  # An idle count never changes.
-        noise = learn_drift(noise, xp.where(busy, deviations, xp.nan), xp.minimum(least / usual, 1))
-
-        drift, variance = noise.filter(deviations, noise.at_rest())
-        sudden = xp.where(errors.observed, (deviations - drift) / xp.sqrt(variance), 0)
-        means, error, present, _ = _measure_crowd(sudden, errors.observed)
+        sudden, usual, worst, *learned = join_parts(
+            lambda part: _learn_each(errors.part(part), scales.of(part), negligible[part]),
+            observed,
+            axis=1,
+        )
+        noise = Noise(*learned)
+        means, error, present, _ = join_parts(
+            lambda steps: _measure_crowd(sudden[steps], observed[steps]), observed, axis=0
+        )
         usual_crowd = masked_median(means, present)
         columns = xp.concatenate([crowd_excess(means, usual_crowd, error, present), sudden], axis=1)
-        tails = learn_tails(columns, xp.concatenate([present, errors.observed], axis=1))
+        tails = learn_tails(columns, xp.concatenate([present, observed], axis=1))
         medians = xp.zeros((SPAN_LENGTHS[-1] - 1, 1 + len(known)))
-        states = noise.at_rest(), medians, errors.worst(usual) * scales.typical
+        states = noise.at_rest(), medians, worst
         return cls(known, scales, noise, usual, total, *tails, *states, negligible, usual_crowd)
 
     def standard(self, baseline: Array) -> Standard:
@@ -117,6 +116,21 @@ class SeriesReader(Reader):
 
     def spread(self, baseline: Array) -> Array:
         return namespace(baseline).hypot(self.noise.at(baseline, self.scales), self.negligible)
+
+
+def _learn_each(errors: Errors, scales: Scales, negligible: Array) -> tuple[Array, ...]:
+    """The sudden deviations (T, n); and each series' usual noise, worst jump and `Noise`."""
+    xp, noise = namespace(negligible), learn_noise(errors, scales)
+    spread = xp.hypot(noise.at(errors.expected, scales), negligible)
+    usual = xp.maximum(masked_median(spread, errors.observed), MIN_RELATIVE_NOISE)
+    deviations = Standard(errors.expected, spread, scales.amounts).deviations(errors.values)
+    # No drift predicts the noise of counting, nor that which a steady series is taken to have.
+    least = xp.hypot(scales.counting_unit / 2**0.5, xp.hypot(negligible, MIN_RELATIVE_NOISE))
+    busy = xp.abs(errors.expected) >= scales.counting_unit  # An idle count never changes.
+    noise = learn_drift(noise, xp.where(busy, deviations, xp.nan), xp.minimum(least / usual, 1))
+    drift, variance = noise.filter(deviations, noise.at_rest())
+    sudden = xp.where(errors.observed, (deviations - drift) / xp.sqrt(variance), 0)
+    return sudden, usual, errors.worst(usual) * scales.typical, *noise
 
 
 @fuse
