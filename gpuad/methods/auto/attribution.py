@@ -57,8 +57,8 @@ def attribute(
     xp, routing, observed = namespace(links.residual), links.routing, links.observed
     sudden = lasting
     changes = xp.zeros_like(links.residual)
-    drift, prior = Drift(changes, xp.zeros(0)), _prior(links, lasting)
-    most = _most_flows(links, without)
+    drift, most = Drift(changes, xp.zeros(0)), _most_flows(links, without)
+    prior = usual = _prior(links, lasting)
     for done in range(ROUNDS - 1):
         (sizes,) = _explain(links, drift.fit, changes, sudden, prior, most, rated=False)
         del prior
@@ -72,7 +72,8 @@ def attribute(
         if done == 0:
             rest = _left(links.residual, observed, drift.fit, changes)
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
-            usual = _prior(links, sudden)
+            variances, log_odds = expect_changes(sudden.variances)
+            usual = usual._replace(variances=variances, log_odds=log_odds[None])
         prior = _learn(usual, sizes, lasting)
         del sizes
     flows = Explanation(*_explain(links, drift.fit, changes, sudden, prior, most))
