@@ -42,12 +42,15 @@ def count_jobs():
         settings = {"method": "tbsca-aug", "max_iterations": iterations, "tolerance": 0}
         return count(gpuad.detect, loads, **routed, **settings).launches
 
+    miscounted = loads.copy()
+    miscounted[200:220, 3] *= 8
     gpuad.detect(flows, **direct)  # The first call probes the GPU.
     stream, tracker = streamed(loads, routed), streamed(loads, routed | {"method": "hankel"})
     further = iterated(MORE_ITERATIONS) - iterated(FEW_ITERATIONS)
     return {
         "detect": count(gpuad.detect, flows, **direct).launches,
         "detect_routed": count(gpuad.detect, loads, **routed).launches,
+        "detect_fault": count(gpuad.detect, miscounted, **routed).launches,
         "stream": stream.launches,
         "stream_waits": stream.synchronisations,
         "tracker": tracker.launches,
@@ -61,7 +64,8 @@ class Counts(Benchmark):
 
     params = param_names = ()
     units: ClassVar = {
-        **dict.fromkeys(("detect", "detect_routed", "stream", "tracker", "iteration"), "launches"),
+        **dict.fromkeys(("detect", "detect_routed", "detect_fault"), "launches"),
+        **dict.fromkeys(("stream", "tracker", "iteration"), "launches"),
         **dict.fromkeys(("stream_waits", "tracker_waits"), "synchronisations"),
     }
 

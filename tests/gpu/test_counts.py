@@ -28,7 +28,7 @@ EACH_STEP = {
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
 EACH_CALL = {
-    "auto": (467, 57, 31),
+    "auto": (466, 57, 31),
     "unrolled": (916, 24, 6),
     "wavelet": (136, 12, 2),
     "pca": (117, 7, 5),
