@@ -55,6 +55,9 @@ def demo(
         seed=seed,
         progress=sys.stderr.isatty(),
     )
+    result.report(report)
+    folder = folder or report.with_name(DEFAULT_REPORT.stem)
+    _write_inputs(folder, loads, backbone)
     events = result.events()
     events.insert(0, "rank", np.arange(1, len(events) + 1))
     planted["found as rank"] = [_rank_of(incident, events) for _, incident in planted.iterrows()]
@@ -62,9 +65,6 @@ def demo(
     print()
     shown = events.head(EVENTS_SHOWN).drop(columns=["links", "alternatives"])
     print_events(shown, title=f"Found by {result.info['method']} ({len(events)} events)")
-    result.report(report)
-    folder = folder or report.with_name(DEFAULT_REPORT.stem)
-    _write_inputs(folder, loads, backbone)
     print_message(f"\nThe report is in {report}. Open it in a browser. To read the same files:")
     print_message(f"  gpuad detect {folder / 'loads.csv'} --topology {folder / 'links.csv'}")
 

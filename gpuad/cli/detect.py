@@ -106,15 +106,17 @@ def detect(
     with warnings.catch_warnings(action="ignore", category=Notice):  # `detect` has said so.
         events = result.events(**vars(rules))
     shown = top or (EVENTS_IN_A_TABLE if form is options.Format.TABLE else len(events))
-    print_events(events.head(shown), form)
+    try:
+        print_events(events.head(shown), form)
+    finally:  # A reader such as `head` may leave early.
+        if save:
+            result.save(save)
+        if report:
+            result.report(report, **vars(rules))
     if events.empty and (model or not result._judge.shortage):
         print_message(f"No events at {rules.describe(false_alarm_rate)}.")
     elif shown < len(events):
         print_message(f"These are the worst {shown} of {len(events)} events. --top shows more.")
-    if save:
-        result.save(save)
-    if report:
-        result.report(report, **vars(rules))
 
 
 def _require_steps(table: pd.DataFrame) -> None:

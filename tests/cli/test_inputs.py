@@ -92,3 +92,17 @@ def test_a_table_in_a_pipe_is_read_from_its_start():
     os.close(sink)
     with os.fdopen(source):
         assert FileReader().loads(Path(f"/dev/fd/{source}")).to_dict() == {"a": {0: 5}}
+
+
+def test_the_files_are_written_though_the_reader_of_the_events_has_left(tmp_path, monkeypatch):
+    def leave(*_):
+        raise BrokenPipeError
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("gpuad.cli.detect.print_events", leave)
+    loads = pd.DataFrame(periodic_flows(np.random.default_rng(0), steps=72, series=4))
+    loads.add_prefix("s").to_csv("in.csv", index_label="step")
+    flags = ["--period", "24", "--save", "r.npz", "--report", "r.html"]
+    assert CliRunner().invoke(app, ["detect", "in.csv", *flags]).exit_code == 1
+    assert gpuad.load("r.npz").scores.shape == (72, 4)
+    assert "</html>" in (tmp_path / "r.html").read_text()
