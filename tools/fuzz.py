@@ -92,7 +92,8 @@ def main(name: str, folder: Path) -> None:
     began = time.process_time()
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGVTALRM, give_up)
-    atheris.Setup([sys.argv[0], str(corpus), "-max_len=6000", "-timeout=3600"], attempt)
+    flags = ["-max_len=6000", "-timeout=3600", f"-artifact_prefix={folder}/"]
+    atheris.Setup([sys.argv[0], str(corpus), *flags], attempt)
     atheris.Fuzz()
 
 
