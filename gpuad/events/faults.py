@@ -8,8 +8,7 @@ import numpy as np
 from gpuad.core.routing import Routing
 from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
 from gpuad.events.cells import Cells
-from gpuad.events.incidents import LENGTH_POWER, score_peak, usual_flows
-from gpuad.events.significance import network_total
+from gpuad.events.incidents import LENGTH_POWER, score_peak
 from gpuad.events.stretches import Stretches, coinciding, find_all, unusually_long
 from gpuad.events.table import Blame, Incident
 from gpuad.events.usual import flows_at
@@ -24,8 +23,8 @@ MAX_STEPS_READ = 288
 OF_MEASUREMENT = Cause.COUNTER, Cause.NO_DATA
 
 
-def find_faults(cells: Cells, ignored: np.ndarray) -> list[Incident]:
-    """The method's, and the gaps. Nothing counts in the `ignored` steps."""
+def find_faults(cells: Cells, ignored: np.ndarray, total: float) -> list[Incident]:
+    """The method's, and the gaps, outside the `ignored` steps. `total` is as in `score_fault`."""
     gaps = coinciding(_find_gaps(cells, ignored))
     faults = [(Cause.NO_DATA, Cause.NONE, *group) for group in gaps]
     if (codes := cells.faults) is not None and codes.any():
@@ -37,7 +36,6 @@ def find_faults(cells: Cells, ignored: np.ndarray) -> list[Incident]:
                 cell = slice(first, last + 1), links
                 code = int(codes[cell].max(where=marked[cell], initial=0))
                 faults.append((*decode(code), links, first, last))
-    total = float(network_total(usual_flows(cells))) if faults and cells.shares_unit else 0.0
     peaks = [_peak(*fault[2:], cells) for fault in faults]
     levels = flows_at(cells.expected, peaks, cells.routing)
     return [
@@ -75,8 +73,9 @@ def find_affected(
 
 def find_gainers(links: np.ndarray, shift: np.ndarray) -> list[int]:
     """The other links that took over a good part of what these lost, by their `shift`."""
-    gained = np.flatnonzero(shift > GAINED_SHARE * np.abs(shift[links]).max())
-    return sorted(np.setdiff1d(gained, links).tolist(), key=lambda link: -shift[link])
+    gained = shift > GAINED_SHARE * np.abs(shift[links]).max()
+    gained[links] = False
+    return sorted(np.flatnonzero(gained).tolist(), key=lambda link: -shift[link])
 
 
 def score_fault(
@@ -145,6 +144,7 @@ def _describe(
     gained = []
     if cause not in OF_MEASUREMENT and cells.faults is not None:
         took_over = cells.faults[(first + last) // 2] == TOOK_OVER
-        gained = find_gainers(links, shift * (took_over | np.isin(np.arange(len(shift)), links)))
+        took_over[links] = True
+        gained = find_gainers(links, shift * took_over)
     fault = Blame(cause, other, links.tolist(), gained, affected_load, frozen)
     yield Incident(first, flows.tolist(), np.full(length, size), score, fault)

@@ -54,13 +54,14 @@ def rate_scores(cells: Cells) -> Significance:
     return Significance(np.where(visible, significance, np.nan), crowd)
 
 
-def find_incidents(cells: Cells, significance: Significance, budget: float) -> list[Incident]:
-    """With `budget` false alarms a week expected among them, at most."""
+def find_incidents(
+    cells: Cells, significance: Significance, budget: float, total: float
+) -> list[Incident]:
+    """With `budget` false alarms a week expected among them, at most. See `usual_total`."""
     # Reductions that skip NaN, without a copy.
     highest, lowest = np.fmax.reduce(significance.cells), np.fmin.reduce(significance.cells)
     active = max(np.sum((highest > 0) | (lowest < 0)), 1)
     threshold, crowd_threshold = find_thresholds(budget, cells.week, active)
-    total = float(network_total(usual_flows(cells))) if cells.shares_unit else 0.0
     spans = {
         span
         for sign, peaks in ((1, highest), (-1, -lowest))
@@ -105,8 +106,11 @@ def _spans_of(
     rarity, sizes = sign * significance[:, flow], sign * cells.anomalies[:, flow]
     noise = 1.0 if total else cells.noise(flow)
     for first, last in find_spans(rarity, sizes, threshold, cells.pause):
-        part, peak = sizes[first : last + 1], np.fmax.reduce(rarity[first : last + 1])
-        score = score_share(part, total) if total else _score_rarity(part / noise, peak)
+        part = sizes[first : last + 1]
+        if total:
+            score = score_share(part, total)
+        else:
+            score = _score_rarity(part / noise, np.fmax.reduce(rarity[first : last + 1]))
         yield Span(first, last, flow, sign * float(np.fmax.reduce(part)), score)
 
 
@@ -150,6 +154,11 @@ def _score_rarity(deviations: np.ndarray, significance: float) -> float:
     return float(significance * np.fmax(deviations, 0).sum(dtype=float) ** LENGTH_POWER)
 
 
+def usual_total(cells: Cells) -> float:
+    """The network's traffic at a typical step, or 0 if its series share no unit."""
+    return float(network_total(usual_flows(cells))) if cells.shares_unit else 0.0
+
+
 def usual_flows(cells: Cells) -> np.ndarray:
     """(flows,): what each carries at a typical step."""
     known = ~np.isnan(cells.expected)
@@ -174,5 +183,6 @@ def _merge(
         for span in own:
             part = sign * cells.anomalies[span.first : span.last + 1, span.flow]
             rises[span.first - start : span.last + 1 - start] += np.fmax(part, 0)
-        whole = score_share(rises, total) if total else max(span.score for span in own)
+        adds_up = total and len(own) > 1
+        whole = score_share(rises, total) if adds_up else max(span.score for span in own)
         yield Incident(start, list(dict.fromkeys(span.flow for span in own)), sign * rises, whole)

@@ -17,7 +17,7 @@ from gpuad.events.faults import find_faults, without_faults
 from gpuad.events.flagged import merge_flags
 from gpuad.events.flags import Tail, fit_tail
 from gpuad.events.histogram import Histogram
-from gpuad.events.incidents import Significance, find_incidents, rate_scores
+from gpuad.events.incidents import Significance, find_incidents, rate_scores, usual_total
 from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, Rules, require_rate
 from gpuad.events.runs import prolong
 from gpuad.events.table import Incident, describe_incidents
@@ -106,8 +106,9 @@ class Judge:
         cells, crowd = self._significance
         if ignored.any():
             cells, crowd = np.where(ignored[:, None], np.nan, cells), np.where(ignored, 0, crowd)
-        incidents = find_incidents(self._sound_cells, Significance(cells, crowd), budget)
-        return incidents + find_faults(self.cells, ignored)
+        total = usual_total(self.cells)
+        incidents = find_incidents(self._sound_cells, Significance(cells, crowd), budget, total)
+        return incidents + find_faults(self.cells, ignored, total)
 
     @cached_property
     def _sound_cells(self) -> Cells:

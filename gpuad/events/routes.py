@@ -10,9 +10,16 @@ from gpuad.core.routing import Routing
 # Routes whose shares are in proportion to within this look the same.
 SHARE_TOLERANCE = 1e-5
 
+Unseen = frozenset[int]
+
+
+def unseen_links(loads: np.ndarray) -> Unseen:
+    """The links that have no reading in these `loads` (steps, links)."""
+    return frozenset(np.isnan(np.fmax.reduce(loads)).nonzero()[0].tolist())
+
 
 class Routes:
-    """What the links that were `seen` during an event reveal about its flows."""
+    """What the links reveal about an event's flows, but for those that were `unseen` meanwhile."""
 
     def __init__(self, routing: Routing) -> None:
         self._routing, self._by_flow = routing, routing.matrix.tocsc()
@@ -21,17 +28,19 @@ class Routes:
         self._routes: dict[int, dict[int, float]] = {}
         self._crossing: dict[int, set[int]] = {}
 
-    def showing(self, flows: list[int], seen: np.ndarray) -> list[int]:
+    def showing(self, flows: list[int], unseen: Unseen) -> list[int]:
         """The links that the flows cross, the most shared first."""
         if self._routing.direct:
             return []
-        counts = Counter(link for flow in flows for link in self._route(flow, seen))
+        if len(flows) == 1:
+            return sorted(self._route(flows[0], unseen))
+        counts = Counter(link for flow in flows for link in self._route(flow, unseen))
         return sorted(counts, key=lambda link: (-counts[link], link))
 
     def most_carried(self, flows: list[int], loads: np.ndarray) -> float:
         """What the flows' quietest links allow them, each or together."""
-        known = ~np.isnan(loads)
-        routes = [self._route(flow, known) for flow in flows]
+        unseen = unseen_links(loads[None])
+        routes = [self._route(flow, unseen) for flow in flows]
         each = sum(
             min((loads[link] / share for link, share in route.items()), default=inf)
             for route in routes
@@ -41,38 +50,39 @@ class Routes:
         together = min((loads[link] for link in shared), default=inf) / least_share
         return max(float(min(each, together)), 0)
 
-    def tell_apart(self, flows: list[int], seen: np.ndarray) -> tuple[list[int], list[int]]:
+    def tell_apart(self, flows: list[int], unseen: Unseen) -> tuple[list[int], list[int]]:
         """Keep the first of flows that look the same; return those kept, and their look-alikes."""
         if self._routing.direct:
             return flows, []
         kept: list[int] = []
         alike: list[int] = []
-        unseen = len(seen) - np.count_nonzero(seen)
         for flow in flows:
             if flow not in alike:
                 kept.append(flow)
-                route = self._route(flow, seen)
-                most = len(route) + unseen
+                route = self._route(flow, unseen)
+                most = len(route) + len(unseen)
                 others = (k for k in self._crossing_all(route) - {flow} if self._hops[k] <= most)
-                alike += sorted(k for k in others if _look_alike(route, self._route(k, seen)))
+                alike += sorted(k for k in others if _look_alike(route, self._route(k, unseen)))
         return kept, alike
 
-    def sharing(self, flows: list[int], seen: np.ndarray) -> set[int]:
+    def sharing(self, flows: list[int], unseen: Unseen) -> set[int]:
         """The flows that cross the whole route of one of these."""
-        return {other for flow in flows for other in self._crossing_all(self._route(flow, seen))}
+        return {k for flow in flows for k in self._crossing_all(self._route(flow, unseen))}
 
     def _crossing_all(self, route: dict[int, float]) -> set[int]:
         for link in route.keys() - self._crossing.keys():
             self._crossing[link] = set(self._routing.crossing([link])[0].tolist())
         return set.intersection(*(self._crossing[link] for link in route)) if route else set()
 
-    def _route(self, flow: int, seen: np.ndarray) -> dict[int, float]:
-        """Its share on each link that was `seen`."""
+    def _route(self, flow: int, unseen: Unseen) -> dict[int, float]:
+        """Its share on each of the other links."""
         if flow not in self._routes:
             entries = slice(*self._by_flow.indptr[flow : flow + 2])
             links, shares = self._by_flow.indices[entries], self._by_flow.data[entries]
             self._routes[flow] = dict(zip(links.tolist(), shares.tolist(), strict=True))
-        return {link: share for link, share in self._routes[flow].items() if seen[link]}
+        if unseen.isdisjoint(route := self._routes[flow]):
+            return route
+        return {link: share for link, share in route.items() if link not in unseen}
 
 
 def _look_alike(route: dict[int, float], other: dict[int, float]) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
 from gpuad.events.cells import Cells
-from gpuad.events.routes import Routes
+from gpuad.events.routes import Routes, unseen_links
 from gpuad.events.sentences import Facts, write_sentence
 from gpuad.events.usual import flows_at
 
@@ -61,11 +61,11 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
     peaks = [each.peak for each in incidents]
     usual = flows_at(cells.expected, peaks, cells.routing)
     for incident, peak, levels, *span in zip(incidents, peaks, usual, start, end, strict=True):
-        size = float(incident.sizes[peak - incident.first])
+        size = incident.sizes.item(peak - incident.first)
         series, fault = incident.flows, incident.fault
         alternatives: list[int] = []
         if fault is None:
-            series, alternatives, size, fault = _blame_flows(incident, size, levels, routes, cells)
+            series, alternatives, size, fault = _blame_flows(incident, peak, levels, routes, cells)
         names, links, gained = (
             [known[number] for number in numbers]
             for known, numbers in (
@@ -108,29 +108,28 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
 
 
 def _blame_flows(
-    incident: Incident, size: float, levels: np.ndarray, routes: Routes, cells: Cells
+    incident: Incident, peak: int, levels: np.ndarray, routes: Routes, cells: Cells
 ) -> tuple[list[int], list[int], float, Blame]:
     """The flows to name, their look-alikes, the size that they can have had, and the rest."""
     observed = cells.observed[incident.first : incident.last + 1]
-    seen = ~np.isnan(observed).all(axis=0)
-    series, alternatives = routes.tell_apart(incident.flows, seen)
-    flows, usual, other = incident.flows, float(levels[incident.flows].sum()), Cause.NONE
+    size = incident.sizes.item(peak - incident.first)
+    unseen = frozenset[int]() if cells.routing.direct else unseen_links(observed)
+    series, alternatives = routes.tell_apart(incident.flows, unseen)
+    flows, usual, other = incident.flows, float(levels.take(incident.flows).sum()), Cause.NONE
     usual *= abs(usual) > ROUNDING * abs(size)
-    links = routes.showing(series, seen)
-    if cells.faults is not None and links:
-        codes = cells.faults[incident.peak, links]
-        if codes.any():
-            other = decode(int(np.max(codes * (codes != TOOK_OVER) * ~is_fault(codes))))[1]
+    links = routes.showing(series, unseen)
+    if cells.faults is not None and np.count_nonzero(codes := cells.faults[peak].take(links)):
+        other = decode(int(np.max(codes * (codes != TOOK_OVER) * ~is_fault(codes))))[1]
     if size < 0 and cells.routing.direct and not np.nan_to_num(observed[:, flows]).any():
         other = Cause.COUNTER  # Nothing else measures the series, so its zeros may be false.
     if size < 0 and not cells.routing.direct and cells.never_negative:
         if -size > LEVEL_MARGIN * usual:
             # The flows did not carry that much, so it was lost by all that share their routes.
-            others = routes.sharing(series, seen) - {*series, *alternatives}
+            others = routes.sharing(series, unseen) - {*series, *alternatives}
             series = series + sorted(others, key=lambda flow: -levels[flow])
-            flows, links = series + alternatives, routes.showing(series, seen)
+            flows, links = series + alternatives, routes.showing(series, unseen)
             usual = float(levels[flows].sum())
         # A flow carried no more than its quietest link, and no less than it lost.
-        size = max(size, -routes.most_carried(flows, cells.expected[incident.peak]))
+        size = max(size, -routes.most_carried(flows, cells.expected[peak]))
         usual = max(usual, -size)
     return series, alternatives, size, Blame(Cause.TRAFFIC, other, links, [], usual)

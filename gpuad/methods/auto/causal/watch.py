@@ -277,7 +277,7 @@ class Inquiry:
                 fault = diagnosis.explain_outage(replace(fault, first=span[0], last=span[1]))
             else:
                 others = (self.runs[SILENT] > 0) & ~np.isin(np.arange(len(record.noise)), links)
-                fault = diagnosis.explain_dead(links, *span, record.without(others))
+                (fault,) = diagnosis.explain_dead([(links, *span)], record.without(others))
         return Case(replace(fault, first=first, last=self.step), SILENT)
 
     def _explain_strays(self, cases: list[Case], suspect: np.ndarray) -> list[Case]:

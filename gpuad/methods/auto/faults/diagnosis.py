@@ -46,7 +46,7 @@ class Diagnosis:
             zeros[first : last + 1, link] = True
         # Each is judged without the links that another may have silenced meanwhile.
         alive = self.record.without(zeros)
-        faults = [self.explain_dead(*group, alive) for group in coinciding(dead)]
+        faults = self.explain_dead(list(coinciding(dead)), alive)
         faults += map(self.explain_outage, outages)
         taken = np.zeros(self.record.loads.shape, bool)
         for fault in faults:
@@ -70,10 +70,19 @@ class Diagnosis:
         shift = self.record.shift(outage.first, outage.last)
         return self._moving(outage, self.network.loss(outage.links), shift)
 
-    def explain_dead(self, links: np.ndarray, first: int, last: int, alive: Record) -> Fault:
+    def explain_dead(self, lots: list[tuple[np.ndarray, int, int]], alive: Record) -> list[Fault]:
+        """Each lot of links from its first step to its last, beside those that are `alive`."""
+        spans = np.array([lot[1:] for lot in lots], int).reshape(-1, 2).T
+        return [
+            self._explain_lot(*lot, others.with_links(lot[0], own))
+            for lot, others, own in zip(
+                lots, alive.shifts(*spans), self.record.shifts(*spans), strict=True
+            )
+        ]
+
+    def _explain_lot(self, links: np.ndarray, first: int, last: int, shift: Shift) -> Fault:
         """Wrong counters leave other links alone. A loss lowers some, and a detour raises some."""
         network = self.network
-        shift = alive.shift(first, last).with_links(links, self.record.shift(first, last))
         loss, detour = network.loss(links), network.detour(links)
         cut_off = detour is not None and bool(np.isinf(detour.extra).all())
         options = [

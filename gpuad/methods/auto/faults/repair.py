@@ -44,10 +44,10 @@ def find_spoiled(faults: Sequence[Fault], loads: np.ndarray, expected: np.ndarra
             continue
         if fault.cause != Cause.REROUTE and not fault.lost:
             spoiled[fault.during, fault.links] = True
-        residual = loads[:, fault.links] - expected[:, fault.links]
         for step, inner in ((fault.first - 1, fault.first), (fault.last + 1, fault.last)):
             if 0 <= step < len(spoiled):
-                part, whole = np.nansum(residual[[step, inner]], axis=1)
+                cells = [[step], [inner]], fault.links
+                part, whole = np.nansum(loads[cells] - expected[cells], axis=1)
                 if whole and PARTIAL_SHARES[0] < part / whole < PARTIAL_SHARES[1]:
                     spoiled[step, fault.touched] = True
     return spoiled
