@@ -1,10 +1,12 @@
 """Arithmetic for CPU loops. Numba's own can keep a loop from vectorising."""
 
+from functools import cache
 from math import factorial, log
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import from_dtype, types
 from numba.extending import intrinsic, overload
 
 from gpuad_kernels._subroutines import subroutine
@@ -83,6 +85,22 @@ def _extreme(name: str) -> Any:
 
 
 vector_min, vector_max = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
+
+
+@cache
+def vector_cast(real: type[np.floating]) -> Any:
+    """`real(value)`. A boolean chooses 1 or 0, since AVX2 is slow to convert it to a double."""
+    number = from_dtype(real)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if isinstance(signature.args[0], types.Boolean):
+            return builder.select(args[0], *(context.get_constant(number, n) for n in (1, 0)))
+        return context.cast(builder, args[0], signature.args[0], number)
+
+    def cast(_: Any, value: Any) -> Any:
+        return number(value), emit
+
+    return intrinsic(cast)
 
 
 @intrinsic

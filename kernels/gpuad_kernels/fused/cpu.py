@@ -9,7 +9,13 @@ import numpy as np
 from gpuad_kernels._arrays import Array, by_columns
 from gpuad_kernels._binding import Binder, Function
 from gpuad_kernels._crew import in_parts, parts_for
-from gpuad_kernels._elementary import VECTOR_FUNCTIONS, vector_max, vector_min, vector_pick
+from gpuad_kernels._elementary import (
+    VECTOR_FUNCTIONS,
+    vector_cast,
+    vector_max,
+    vector_min,
+    vector_pick,
+)
 from gpuad_kernels._subroutines import subroutine
 from gpuad_kernels.fused import loops
 
@@ -29,7 +35,7 @@ def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
     """What takes the place of the functions of `loops`."""
     exp, log = VECTOR_FUNCTIONS[real]
     choices = {loops.lesser: vector_min, loops.greater: vector_max, loops.pick: vector_pick}
-    return {loops.real: real, loops.exp: exp, loops.log: log, **choices}
+    return {loops.real: vector_cast(real), loops.exp: exp, loops.log: log, **choices}
 
 
 @cache

@@ -5,10 +5,12 @@ import math
 from gpuad_kernels._arrays import Array
 from gpuad_kernels.fused.loops import greater, lesser, pick, real
 from gpuad_kernels.fused.significance import middle
-from gpuad_kernels.series.team import mine, team_tally, wait
+from gpuad_kernels.series.team import mine, team_sum, team_tally, wait
 
 MISSING = math.inf
 MAD_TO_DEVIATION = 1.4826
+# The first probes only count, which takes a third of the time.
+ROUGH_PROBES = 2
 # After so many probes, every other one halves the range, which bounds their number.
 SECANT_PROBES = 8
 MAX_PROBES = 4400
@@ -37,11 +39,18 @@ def _probe(row: Array, pivot: float, low: float, high: float) -> tuple[float, fl
     return team_tally(count, before, after)
 
 
+def _count_below(row: Array, pivot: float) -> float:
+    count = real(0)
+    for t in mine(len(row)):
+        count += real(row[t] < pivot)
+    return team_sum(count)
+
+
 def ranked(row: Array, rank: float, count: float, high: float, low: float) -> tuple[float, float]:
     """The values that sort to `rank` and to the next place, given the row's `extent`.
 
     From three samples, the secant method seeks the pivot with rank + 1 values below it. Counting
-    has no branches and moves nothing, so it suits vectors and GPUs alike. About six counts do.
+    has no branches and moves nothing, so it suits vectors and GPUs alike. About seven counts do.
     """
     if not low < high:
         return low, high
@@ -49,6 +58,11 @@ def ranked(row: Array, rank: float, count: float, high: float, low: float) -> tu
     a, b, c = lesser(row[sixth], high), lesser(row[3 * sixth], high), lesser(row[5 * sixth], high)
     pivot, slope = middle(a, b, c), (greater(greater(a, b), c) - lesser(lesser(a, b), c)) / count
     goal, last, last_below, low_below, high_below = rank + real(1), pivot, count, real(0), count
+    for probe in range(ROUGH_PROBES):
+        below = _count_below(row, pivot)
+        if probe and below != last_below:
+            slope = abs((pivot - last) / (below - last_below))
+        pivot, last, last_below = pivot + (goal - below) * slope, pivot, below
     for probe in range(MAX_PROBES):
         if probe > SECANT_PROBES and probe % 2:
             pivot = low / real(2) + high / real(2)
@@ -64,7 +78,7 @@ def ranked(row: Array, rank: float, count: float, high: float, low: float) -> tu
             high, high_below, here = before, below, before
         if not low < high:
             break
-        if probe:
+        if below != last_below:
             slope = abs((here - last) / (below - last_below))
         pivot, last, last_below = here + (goal - below) * slope, here, below
     return low, high

@@ -112,11 +112,15 @@ class Network:
     def change_of(self, detour: Detour | None) -> sparse.csc_array:
         """(links, flows): what the routing gains."""
         if detour is None:
-            return sparse.csc_array(self.matrix.shape)
+            return self._no_change
         cells = sparse.csc_array(detour.change)  # Its flows are in order.
         counts = np.zeros(self.matrix.shape[1] + 1, int)
         counts[detour.flows + 1] = np.diff(cells.indptr)
         return sparse.csc_array((cells.data, cells.indices, counts.cumsum()), self.matrix.shape)
+
+    @cached_property
+    def _no_change(self) -> sparse.csc_array:
+        return sparse.csc_array(self.matrix.shape)
 
     @cached_property
     def _detours(self) -> Detours:

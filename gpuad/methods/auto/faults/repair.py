@@ -12,6 +12,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_device, to_host
+from gpuad.core.routing import Routing
 from gpuad.events.causes import Cause
 from gpuad.methods.auto.covariance import Covariance
 from gpuad.methods.auto.faults import explanations as explain
@@ -83,23 +84,27 @@ def reroute(
     measured: np.ndarray,
 ) -> Covariance:
     """The noise under this `change` of the routing, and this `shift` of links in these `units`."""
-    routing = noise.routing
+    routing = _changed(noise.routing, change, units) if change.nnz else noise.routing
+    doubt = MOVED_ERROR * shift / units
+    return noise.through(routing, _upload(measured, noise), _upload(doubt**2, noise))
+
+
+def _changed(routing: Routing, change: sparse.csc_array, units: np.ndarray) -> Routing:
     gained = change.tocsr(copy=True)
     gained.data /= np.repeat(units, np.diff(gained.indptr))
     matrix = routing.matrix + gained
     # Rounding leaves crumbs where a flow has gone.
     matrix.data *= matrix.data * np.repeat(units, np.diff(matrix.indptr)) > 1e-4
     matrix.eliminate_zeros()
-    rerouted = replace(routing, matrix=matrix.astype(routing.matrix.dtype, copy=False))
-    doubt = MOVED_ERROR * shift / units
-    return noise.through(rerouted, _upload(measured, noise), _upload(doubt**2, noise))
+    return replace(routing, matrix=matrix.astype(routing.matrix.dtype, copy=False))
 
 
 def displace(
     faults: Sequence[Fault], typical: Shift, network: Network
 ) -> tuple[sparse.csc_array, np.ndarray]:
     """What the routing gains under these faults, and how they shift the loads (links,)."""
-    change = reduce(add, (each.change for each in faults if each.change is not None))
+    changes = [each.change for each in faults if each.change is not None]
+    change = reduce(add, [each for each in changes if each.nnz] or changes[:1])
     return change, _displaced(faults, change, typical, network)
 
 
