@@ -1,6 +1,7 @@
 """The causes of events, and how a method records them in an array."""
 
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Cause(IntEnum):
     COUNTER = 5
     NO_DATA = 6
 
-    @property
+    @cached_property
     def text(self) -> str:
         """As it stands in the table of events."""
         return self.name.lower().replace("_", "-") if self else ""

@@ -174,15 +174,21 @@ def _merge(
     """Spans that start and end together are one incident, if they have a cause in common."""
     if not spans:
         return
+
+    def sizes_of(span: Span) -> np.ndarray:
+        part = cells.anomalies[span.first : span.last + 1, span.flow]
+        return np.asarray((np.fmax if sign > 0 else np.fmin)(part, 0, dtype=float))
+
     first, last, flow, _, score = map(np.array, zip(*spans, strict=True))
     runs = Runs(flow, first, last, score)
     for members in grouper.group(runs, len(cells.scores), cells.pause):
         own = [spans[member] for member in members]
+        if len(own) == 1:
+            yield Incident(own[0].first, [own[0].flow], sizes_of(own[0]), own[0].score)
+            continue
         start = min(span.first for span in own)
-        rises = np.zeros(max(span.last for span in own) + 1 - start)
+        sizes = np.zeros(max(span.last for span in own) + 1 - start)
         for span in own:
-            part = sign * cells.anomalies[span.first : span.last + 1, span.flow]
-            rises[span.first - start : span.last + 1 - start] += np.fmax(part, 0)
-        adds_up = total and len(own) > 1
-        whole = score_share(rises, total) if adds_up else max(span.score for span in own)
-        yield Incident(start, list(dict.fromkeys(span.flow for span in own)), sign * rises, whole)
+            sizes[span.first - start : span.last + 1 - start] += sizes_of(span)
+        whole = score_share(sign * sizes, total) if total else max(span.score for span in own)
+        yield Incident(start, list(dict.fromkeys(span.flow for span in own)), sizes, whole)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from math import isnan
 from statistics import median
 from typing import Any, NamedTuple
@@ -47,16 +48,16 @@ def find_spans(
     stretches = find_stretches(np.flatnonzero(seeds), pause)
     taken = np.zeros(len(sizes), bool)
     # A span ends within a few steps, which Python walks sooner than NumPy starts.
-    extension = partial(_extension, significance.data, sizes.data, pause=pause)
-    for first, last in sorted(
-        stretches, key=lambda ends: -np.fmax.reduce(sizes[ends[0] : ends[1] + 1])
-    ):
+    size_at, is_seed = sizes.data, seeds.data
+    extension = partial(_extension, significance.data, size_at, pause=pause)
+    # A stretch starts with a number, so `max` passes over its NaNs.
+    for first, last in sorted(stretches, key=lambda ends: -max(size_at[ends[0] : ends[1] + 1])):
         during = slice(first, last + 1)
-        edge = EDGE_SHARE * median(sizes[during][seeds[during]].tolist())
+        edge = EDGE_SHARE * median(compress(size_at[during], is_seed[during]))
         # A long window is significant a little beyond the edges of what it holds.
-        held = (sizes[during] > edge / 2).nonzero()[0]
-        first, last = first + int(held[0]), first + int(held[-1])
-        if not taken[during].any():
+        held = [step for step in range(first, last + 1) if size_at[step] > edge / 2]
+        first, last = held[0], held[-1]
+        if not any(taken.data[during]):
             first -= extension(range(first - 1, -1, -1), edge)
             last += extension(range(last + 1, len(sizes)), edge)
         taken[first : last + 1] = True

@@ -1,5 +1,6 @@
 """Stretches of steps in which something holds for a series, and those that coincide."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -34,14 +35,15 @@ class Stretches(NamedTuple):
 def find_all(holds: np.ndarray, unknown: np.ndarray | None = None, pause: int = 1) -> Stretches:
     """The runs of `holds` (T, n), joined across `unknown` steps and if at most `pause` apart."""
     columns = np.flatnonzero(holds.any(axis=0))
-    column, step = np.nonzero(np.ascontiguousarray(holds[:, columns].T))
+    column, step = np.divmod(np.flatnonzero(holds.T[columns]), max(len(holds), 1))
     series = columns[column]
     clock: np.ndarray = step
     if unknown is not None:
-        clock = np.cumsum(~unknown[:, columns], axis=0, dtype=np.int32)[step, column]
-    opens = np.flatnonzero((np.diff(series, prepend=-1) != 0) | (np.diff(clock, prepend=0) > pause))
-    closes = np.append(opens[1:], len(step))[: len(opens)] - 1
-    return Stretches(series[opens], step[opens], step[closes])
+        skipped = np.flatnonzero(unknown.T[columns])
+        clock = step - skipped.searchsorted(column * len(holds) + step, side="right")
+    cuts = np.ones(len(step) + 1, bool)
+    cuts[1:-1] = (column[1:] != column[:-1]) | (clock[1:] - clock[:-1] > pause)
+    return Stretches(series[cuts[:-1]], step[cuts[:-1]], step[cuts[1:]])
 
 
 def unusually_long(stretches: Stretches, weeks: float) -> Stretches:
@@ -68,14 +70,21 @@ def _usual_lengths(stretches: Stretches, weeks: float) -> np.ndarray:
 def coinciding(stretches: Stretches) -> Iterator[tuple[np.ndarray, int, int]]:
     """The series that start and end together, with the first and last step of any of them."""
     series, first, last = stretches.where(np.argsort(stretches.first, kind="stable"))
-    free = np.ones(len(series), bool)
+    free, starts, ends = np.ones(len(series), bool), first.tolist(), last.tolist()
     for seed in np.argsort(first - last, kind="stable").tolist():
-        if free[seed]:
-            length = last[seed] - first[seed] + 1
-            slack = min(max(MIN_SLACK_STEPS, int(SLACK_SHARE * length)), length - 1)
-            near = np.arange(
-                *np.searchsorted(first, [first[seed] - slack, first[seed] + slack + 1])
-            )
-            near = near[free[near] & (np.abs(last[near] - last[seed]) <= slack)]
-            free[near] = False
-            yield np.unique(series[near]), int(first[near].min()), int(last[near].max())
+        if not free[seed]:
+            continue
+        start, end = starts[seed], ends[seed]
+        slack = min(max(MIN_SLACK_STEPS, int(SLACK_SHARE * (end - start + 1))), end - start)
+        window = slice(bisect_left(starts, start - slack), bisect_right(starts, start + slack))
+        if window.stop - window.start == 1:
+            free[seed] = False
+            yield series[window].copy(), start, end
+            continue
+        near = free[window] & (np.abs(last[window] - end) <= slack)
+        free[window] &= ~near
+        yield (
+            np.unique(series[window][near]),
+            int(first[window][near][0]),
+            int(last[window][near].max()),
+        )
