@@ -104,7 +104,8 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
     for place, name in enumerate(COLUMNS[2:]):
         column = (rows[row][place] for row in order.tolist())
         columns[name] = np.fromiter(column, float if name in NUMBERS else object)
-    return pd.DataFrame(columns | {name: pd.Series(columns[name], dtype=str) for name in TEXTS})
+    texts = {name: pd.Series(columns[name], dtype=str).array for name in TEXTS}
+    return pd.DataFrame(columns | texts, copy=False)
 
 
 def _blame_flows(

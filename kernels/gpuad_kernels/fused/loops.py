@@ -63,10 +63,8 @@ def over_cells(cell: Cell, like: Array, *args: Any) -> None:
 
 def typed(args: tuple[Any, ...], dtype: np.dtype) -> tuple[Any, ...]:
     """With floats in the arrays' precision, and a named tuple of constants as a plain one."""
-
-    def convert(arg: Any) -> Any:
-        if isinstance(arg, tuple):
-            return tuple(map(dtype.type, arg))
-        return dtype.type(arg) if isinstance(arg, float) else arg
-
-    return tuple(map(convert, args))
+    number, found = dtype.type, list(args)
+    for place, arg in enumerate(args):
+        if isinstance(arg, (float, tuple)):
+            found[place] = number(arg) if isinstance(arg, float) else tuple(map(number, arg))
+    return tuple(found)
