@@ -88,7 +88,7 @@ vector_min, vector_max = _extreme("llvm.minnum"), _extreme("llvm.maxnum")
 
 
 @cache
-def vector_cast(real: type[np.floating]) -> Any:
+def vector_cast(real: Any) -> Any:
     """`real(value)`. A boolean chooses 1 or 0, since AVX2 is slow to convert it to a double."""
     number = from_dtype(real)
 

@@ -31,7 +31,7 @@ def run(cell: loops.Cell, like: Array, args: tuple[Any, ...]) -> None:
     kernel(parts_for(split, OPERATIONS_A_CELL * like.size), split, whole, args)
 
 
-def arithmetic(real: type[np.floating]) -> dict[Any, Any]:
+def arithmetic(real: Any) -> dict[Any, Any]:
     """What takes the place of the functions of `loops`."""
     exp, log = VECTOR_FUNCTIONS[real]
     choices = {loops.lesser: vector_min, loops.greater: vector_max, loops.pick: vector_pick}

@@ -17,6 +17,8 @@ MAX_CACHED_BYTES = 1 << 24
 MAX_STAGED_BYTES = 1 << 18
 # So much of `b` stays in the first-level cache for so many rows of `a`.
 BLOCK_BYTES, BLOCK_ROWS = 1 << 14, 96
+# Finding the next place in a row of `a` takes longer than one product does.
+VECTORS_A_TURN = 4
 
 
 def khatri_rao(a: Array, b: Array, out: Array) -> None:
@@ -27,7 +29,7 @@ def khatri_rao(a: Array, b: Array, out: Array) -> None:
     elif out.size:
         parts, lanes = parts_for(rows, operations), VECTOR_BYTES // a.itemsize
         block = min(BLOCK_BYTES // a.itemsize, -(-b[0].size // lanes) * lanes)
-        lines = min(BLOCK_ROWS, rows) * (a.shape[2] + 2 * lanes)
+        lines = min(BLOCK_ROWS, rows) * (a.shape[2] + (VECTORS_A_TURN + 1) * lanes)
         scratch = np.empty((parts, block + lines + lanes), a.dtype)
         _khatri_rao(parts, rows, a, b.reshape(-1), block, scratch, out.reshape(-1))
 
@@ -54,7 +56,8 @@ def _khatri_rao(
 ) -> None:
     """`b` and `out` are flat. A row of `a` wraps around in its line, so any rank fills vectors."""
     (batch, height, rank), lanes = a.shape, VECTOR_BYTES // a.itemsize
-    size, turn, pitch = len(b) // batch, lanes % rank, (2 + (rank - 1) // lanes) * lanes
+    size, width = len(b) // batch, VECTORS_A_TURN * lanes
+    turn, pitch = width % rank, width + (1 + (rank - 1) // lanes) * lanes
     stage = aligned(scratch[part])  # A copy here is read in whole cache lines.
     lines = stage[block:]
     for top in range(start, stop, BLOCK_ROWS):
@@ -63,7 +66,7 @@ def _khatri_rao(
             (n, i), line = divmod(row, height), lines[(row - top) * pitch :]
             for k in range(uint64(rank)):
                 line[k] = a[n, i, k]
-            for k in range(uint64(lanes)):
+            for k in range(uint64(width)):
                 line[uint64(rank) + k] = line[k]
         for first in range(0, size, block):
             count = min(block, size - first)
@@ -73,11 +76,15 @@ def _khatri_rao(
                 if row == top or row % height == 0:
                     for k in range(uint64(count)):
                         stage[k] = b[uint64(source) + k]
-                for k in range(0, count - lanes + 1, lanes):
-                    put_vector(out, target + k, vector_at(line, r) * vector_at(stage, k))
+                for k in range(0, count - width + 1, width):
+                    for vector in range(VECTORS_A_TURN):
+                        at = vector * lanes
+                        product = vector_at(line, r + at) * vector_at(stage, k + at)
+                        put_vector(out, target + k + at, product)
                     r += turn - rank if r + turn >= rank else turn
-                for k in range(count - count % lanes, count):
-                    out[target + k] = line[r + k % lanes] * stage[k]
+                rest = count - count % width
+                for k in range(uint64(count - rest)):
+                    out[uint64(target + rest) + k] = line[uint64(r) + k] * stage[uint64(rest) + k]
 
 
 @jit
