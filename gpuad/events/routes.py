@@ -13,11 +13,6 @@ SHARE_TOLERANCE = 1e-5
 Unseen = frozenset[int]
 
 
-def unseen_links(loads: np.ndarray) -> Unseen:
-    """The links that have no reading in these `loads` (steps, links)."""
-    return frozenset(np.isnan(np.fmax.reduce(loads)).nonzero()[0].tolist())
-
-
 class Routes:
     """What the links reveal about an event's flows, but for those that were `unseen` meanwhile."""
 
@@ -27,6 +22,12 @@ class Routes:
         # Events come back to the same few flows and links.
         self._routes: dict[int, dict[int, float]] = {}
         self._crossing: dict[int, set[int]] = {}
+
+    def unseen(self, loads: np.ndarray) -> Unseen:
+        """The links that have no reading in these `loads` (steps, links). Series need none."""
+        if self._routing.direct:
+            return frozenset()
+        return frozenset(np.isnan(np.fmax.reduce(loads)).nonzero()[0].tolist())
 
     def showing(self, flows: list[int], unseen: Unseen) -> list[int]:
         """The links that the flows cross, the most shared first."""
@@ -39,7 +40,7 @@ class Routes:
 
     def most_carried(self, flows: list[int], loads: np.ndarray) -> float:
         """What the flows' quietest links allow them, each or together."""
-        unseen = unseen_links(loads[None])
+        unseen = self.unseen(loads[None])
         routes = [self._route(flow, unseen) for flow in flows]
         each = sum(
             min((loads[link] / share for link, share in route.items()), default=inf)

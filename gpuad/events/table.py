@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
 from gpuad.events.cells import Cells
-from gpuad.events.routes import Routes, unseen_links
+from gpuad.events.routes import Routes
 from gpuad.events.sentences import Facts, write_sentence
 from gpuad.events.usual import flows_at
 
@@ -65,7 +65,9 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
         series, fault = incident.flows, incident.fault
         alternatives: list[int] = []
         if fault is None:
-            series, alternatives, size, fault = _blame_flows(incident, peak, levels, routes, cells)
+            series, alternatives, size, fault = _blame_flows(
+                incident, peak, size, levels, routes, cells
+            )
         names, links, gained = (
             [known[number] for number in numbers]
             for known, numbers in (
@@ -109,12 +111,11 @@ def describe_incidents(incidents: list[Incident], cells: Cells) -> pd.DataFrame:
 
 
 def _blame_flows(
-    incident: Incident, peak: int, levels: np.ndarray, routes: Routes, cells: Cells
+    incident: Incident, peak: int, size: float, levels: np.ndarray, routes: Routes, cells: Cells
 ) -> tuple[list[int], list[int], float, Blame]:
     """The flows to name, their look-alikes, the size that they can have had, and the rest."""
     observed = cells.observed[incident.first : incident.last + 1]
-    size = incident.sizes.item(peak - incident.first)
-    unseen = frozenset[int]() if cells.routing.direct else unseen_links(observed)
+    unseen = routes.unseen(observed)
     series, alternatives = routes.tell_apart(incident.flows, unseen)
     flows, usual, other = incident.flows, float(levels.take(incident.flows).sum()), Cause.NONE
     usual *= abs(usual) > ROUNDING * abs(size)

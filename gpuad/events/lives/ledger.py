@@ -15,7 +15,7 @@ from gpuad.events.faults import find_affected, score_fault
 from gpuad.events.grouping import Grouper
 from gpuad.events.incidents import LENGTH_POWER, score_peak
 from gpuad.events.lives.life import CLOSED, Broken, Evidence, Life
-from gpuad.events.routes import Routes, unseen_links
+from gpuad.events.routes import Routes
 from gpuad.events.runs import Runs
 from gpuad.events.spans import EDGE_SHARE, EDGE_SIGNIFICANCE
 from gpuad.events.usual import flows_at
@@ -209,7 +209,7 @@ class Ledger:
     def _describe_flows(self, life: Life, size: float, evidence: Evidence, row: int) -> None:
         flows = sorted(life.members, key=lambda flow: -life.members[flow][1])
         if life.flows[:1] != flows[:1] or len(life.flows) + len(life.alternatives) < len(flows):
-            unseen = unseen_links(evidence.loads[row, None])
+            unseen = self.routes.unseen(evidence.loads[row, None])
             life.flows, life.alternatives = self.routes.tell_apart(flows, unseen)
             life.links = self.routes.showing(life.flows, unseen)
         if abs(size) > abs(life.size):
