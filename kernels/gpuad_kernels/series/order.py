@@ -9,7 +9,7 @@ from gpuad_kernels.series.team import mine, team_sum, team_tally, wait
 
 MISSING = math.inf
 MAD_TO_DEVIATION = 1.4826
-# The first probes only count, which takes a third of the time.
+# The first probes only count, which is cheaper than finding the neighbours too.
 ROUGH_PROBES = 2
 # After so many probes, every other one halves the range, which bounds their number.
 SECANT_PROBES = 8
@@ -50,7 +50,7 @@ def ranked(row: Array, rank: float, count: float, high: float, low: float) -> tu
     """The values that sort to `rank` and to the next place, given the row's `extent`.
 
     From three samples, the secant method seeks the pivot with rank + 1 values below it. Counting
-    has no branches and moves nothing, so it suits vectors and GPUs alike. About seven counts do.
+    has no branches and moves nothing, so it suits vectors and GPUs alike. A few counts do.
     """
     if not low < high:
         return low, high
