@@ -1,6 +1,5 @@
-"""Normal traffic: level + habits + common components, fitted in turn, on a logarithmic scale."""
+"""Normal traffic and its noise, on a logarithmic scale or a straight one."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,33 +7,16 @@ import numpy as np
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_host
 from gpuad.backend.fusion import fuse
-from gpuad.core.statistics import (
-    fill_zeros,
-    in_units,
-    step_noise,
-    typical_size,
-)
-from gpuad.methods.auto.common import fit_common
-from gpuad.methods.auto.habits import Calendar, no_habit, refit_habit
-from gpuad.methods.auto.level import is_filling, refit_level
+from gpuad.core.statistics import fill_zeros, in_units, typical_size
+from gpuad.methods.auto.backfit import Parts, Structure, refit_parts, start_parts
+from gpuad.methods.auto.level import is_filling
 from gpuad.methods.auto.logscale import LogScale, noise_levels
 from gpuad.methods.auto.noise import counting_unit, fit_noise
-from gpuad_kernels.median import masked_median
 
 ROUNDS = 3
 # The logarithm is for amounts, whose noise grows with their level.
 MAX_NEGATIVE_SHARE = 0.1
 MIN_EXPONENT = 0.3
-
-
-@dataclass(frozen=True)
-class Structure:
-    """What the baseline may consist of."""
-
-    calendar: Calendar
-    cycle: int  # steps, or 0
-    rank: int | None  # of the common part, at most; None for one shared level
-    seed: int
 
 
 class Baseline(NamedTuple):
@@ -50,34 +32,62 @@ class Baseline(NamedTuple):
     rank: int
 
 
-def fit_baseline(values: Array, observed: Array, structure: Structure) -> Baseline:
-    """Every part is a median or a robust regression, so that incidents do not move it."""
-    xp = namespace(values)
-    loads, observed = xp.asfortranarray(values), xp.asfortranarray(observed)
-    typical = fill_zeros(typical_size(loads, observed))
-    values = in_units(loads, typical)
-    unit = counting_unit(values, observed)
-    negative = _negative_share(values, observed)
-    signed = bool(np.median(to_host(negative)) > MAX_NEGATIVE_SHARE)
-    amounts = _are_amounts(negative, is_filling(values, observed, structure.cycle))
-    del values  # They cost less to make again than to hold through the fit.
+class BaselineFitter:
+    """Of one record. Every part is a median or a robust regression, which incidents do not move.
 
-    def fit(amounts: Array) -> tuple[Baseline, Array]:
-        scale = LogScale.of(amounts, unit, negative)
-        logs, rank = _backfit(scale.forward(in_units(loads, typical)), observed, scale, structure)
-        values, expected = in_units(loads, typical), scale.back(logs)
-        residual, levels = xp.subtract(values, expected, out=logs), noise_levels(expected, unit)
+    If it `refits`, it keeps the parts from before the last round, at twice the record's memory.
+    A later fit runs that round alone: one round more would move every series a little, and with
+    it events that are far from the cells that it leaves out.
+    """
+
+    def __init__(self, values: Array, observed: Array, structure: Structure, refits: bool) -> None:
+        xp = namespace(values)
+        self._loads, observed = xp.asfortranarray(values), xp.asfortranarray(observed)
+        self._structure, self._refits = structure, refits
+        self._typical = fill_zeros(typical_size(self._loads, observed))
+        values = self._scaled()
+        self._unit = counting_unit(values, observed)
+        self._negative = _negative_share(values, observed)
+        self._signed = bool(np.median(to_host(self._negative)) > MAX_NEGATIVE_SHARE)
+        self._amounts = _are_amounts(self._negative, is_filling(values, observed, structure.cycle))
+        self._kept: dict[bool, Parts] = {}  # by whether the scale is straight
+
+    def fit(self, observed: Array) -> Baseline:
+        """To these cells (T, n), on the scale that their noise suits."""
+        observed = namespace(observed).asfortranarray(observed)
+        baseline, exponents = self._fit_on_scale(observed, straight=False)
+        varied = to_host(_vary(baseline.expected, self._amounts))
+        if varied.any() and np.median(to_host(exponents)[varied]) < MIN_EXPONENT:
+            del baseline
+            baseline, _ = self._fit_on_scale(observed, straight=True)
+        return baseline
+
+    def _fit_on_scale(self, observed: Array, straight: bool) -> tuple[Baseline, Array]:
+        """And the power (n,) of the level that the noise follows."""
+        amounts = namespace(observed).zeros_like(self._amounts) if straight else self._amounts
+        scale, unit = LogScale.of(amounts, self._unit, self._negative), self._unit
+        logs, rank = self._backfit(observed, scale, straight)
+        values, expected = self._scaled(), scale.back(logs)
+        residual = namespace(values).subtract(values, expected, out=logs)
+        levels = noise_levels(expected, unit)
         noise = fit_noise(residual, observed, levels)
-        deviations = noise.deviations(levels, unit)
-        found = Baseline(typical, values, expected, deviations, unit, amounts, signed, rank)
-        return found, noise.exponents
+        cells = values, expected, noise.deviations(levels, unit)
+        return Baseline(self._typical, *cells, unit, amounts, self._signed, rank), noise.exponents
 
-    baseline, exponents = fit(amounts)
-    varied = to_host(_vary(baseline.expected, amounts))
-    if varied.any() and np.median(to_host(exponents)[varied]) < MIN_EXPONENT:
-        del baseline
-        baseline, _ = fit(xp.zeros_like(amounts))
-    return baseline
+    def _backfit(self, observed: Array, scale: LogScale, straight: bool) -> tuple[Array, int]:
+        logs, structure = scale.forward(self._scaled()), self._structure
+        if (parts := self._kept.pop(straight, None)) is None:
+            parts = start_parts(logs, observed, scale, structure)
+            for _ in range(ROUNDS - 1):
+                parts = refit_parts(logs, observed, parts, scale, structure)
+            if self._refits:
+                self._kept[straight] = parts.copy()
+        parts = refit_parts(logs, observed, parts, scale, structure)
+        return parts.fit, 0 if parts.common is None else parts.common.rank
+
+    def _scaled(self) -> Array:
+        """The values cost less to make again than to hold through a fit."""
+        return in_units(self._loads, self._typical)
 
 
 @fuse
@@ -93,33 +103,3 @@ def _are_amounts(negative_share: Array, filling: Array) -> Array:
 @fuse
 def _vary(expected: Array, among: Array) -> Array:
     return among & (expected.max(axis=0) > expected.min(axis=0))
-
-
-def _backfit(
-    values: Array, observed: Array, scale: LogScale, structure: Structure
-) -> tuple[Array, int]:
-    xp, calendar, floor = namespace(values), structure.calendar, scale.least_noise
-    noise, jitter = floor.copy(), step_noise(values, observed)
-    level = xp.empty_like(values)
-    level[:] = masked_median(values, observed)
-    fit, common = level.copy("F"), None
-    habits = [(each, no_habit(each, values)) for each in calendar.recurrences]
-
-    def refit_habits(chosen: slice) -> None:
-        for recurrence, habit in habits[chosen]:
-            sharp = xp.clip(jitter, floor, noise)
-            refit_habit(values, observed, recurrence, noise, sharp, fit=fit, habit=habit)
-
-    for _ in range(ROUNDS):
-        refit_habits(slice(1))
-        if structure.rank != 0:
-            if common is not None:
-                common.add_to(fit, -1)
-            common = fit_common(
-                values, fit, observed, scale, calendar, structure.rank, structure.seed
-            )
-            if common is not None:
-                common.add_to(fit, 1)
-        refit_level(values, observed, structure.cycle, floor, fit=fit, level=level, noise=noise)
-        refit_habits(slice(1, None))
-    return fit, 0 if common is None else common.rank

@@ -17,7 +17,8 @@ from gpuad.core.statistics import MIN_SPREAD
 from gpuad.events.rules import DEFAULT_FALSE_ALARMS_PER_WEEK
 from gpuad.events.significance import LENGTHS, rate_crowd
 from gpuad.methods.auto import attribution, drift, routed
-from gpuad.methods.auto.baseline import Baseline, Structure
+from gpuad.methods.auto.backfit import Structure
+from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.causal.engine import Engine, Site
 from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, score_cells
 from gpuad.methods.auto.common import MAX_RANK

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from gpuad.core.errors import listing
 from gpuad.core.observation import Observation
 from gpuad.events.causes import Cause
-from gpuad.methods.auto.baseline import Baseline, Structure, fit_baseline
+from gpuad.methods.auto.backfit import Structure
+from gpuad.methods.auto.baseline import Baseline, BaselineFitter
 from gpuad.methods.auto.faults.fault import Fault, mark
 from gpuad.methods.auto.faults.misfit import find_misfit
 from gpuad.methods.auto.faults.readings import find_dead, find_frozen
@@ -25,19 +26,19 @@ class Normal(NamedTuple):
 
 
 def find_normal(observation: Observation, structure: Structure, without: tuple[str, ...]) -> Normal:
-    """A fault can move many links at once, so the baseline is fitted again without them."""
+    """A fault can move many links at once, so the baseline is refitted without them."""
     causes, silence = "causes" not in without, "silence" not in without
     if frozen := find_frozen(observation) if causes else []:
         observed = observation.observed & ~mark(frozen, observation)
         observation = replace(observation, values=observation.values * observed, observed=observed)
-    values, observed = observation.values, observation.observed
-    baseline = fit_baseline(values, observed, structure)
+    observed, routed = observation.observed, not observation.routing.direct
+    fitter = BaselineFitter(observation.values, observed, structure, refits=routed and causes)
+    baseline = fitter.fit(observed)
     if not causes:
-        routed = not observation.routing.direct
         return Normal(
             baseline, observation, [], Survey(baseline, observation, silence) if routed else None
         )
-    if observation.routing.direct:
+    if not routed:
         outages = find_dead(baseline, observed)[0]
         return Normal(baseline, observation, outages + frozen, None)
 
@@ -51,7 +52,7 @@ def find_normal(observation: Observation, structure: Structure, without: tuple[s
     if any(fault.cause != Cause.TRAFFIC for fault in faults):
         notices += _what_a_topology_adds(faults, survey)
         untouched = observed & ~mark(faults, observation, shifted=True)
-        baseline = fit_baseline(values, untouched, structure)
+        baseline = fitter.fit(untouched)
         survey = Survey(baseline, observation, silence, faults)
     return Normal(baseline, observation, faults + frozen, survey, notices, not misfit.hopeless)
 
