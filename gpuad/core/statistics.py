@@ -25,6 +25,12 @@ def masked_mean(values: Array, observed: Array) -> Array:
     return divide_or_zero(np.where(observed, values, 0).sum(axis=0), counts)
 
 
+def short_median(cells: np.ndarray) -> np.ndarray:
+    """`np.median` over the first axis, with no NaN. A few steps are sorted before that starts."""
+    ordered = np.sort(cells, axis=0)
+    return np.asarray(ordered[(len(cells) - 1) // 2] / 2 + ordered[len(cells) // 2] / 2)
+
+
 def robust_deviation(residual: Array, observed: Array, least: float = 0.0) -> Array:
     """Each series' standard deviation about 0, from its median magnitude: (T, n) -> (n,)."""
     return masked_median(residual, observed, magnitudes=True, factor=MAD_TO_DEVIATION, least=least)

@@ -20,7 +20,7 @@ from gpuad.events.histogram import Histogram
 from gpuad.events.incidents import Significance, find_incidents, rate_scores, usual_total
 from gpuad.events.rules import DEFAULT_FALSE_ALARM_RATE, Rules, require_rate
 from gpuad.events.runs import prolong
-from gpuad.events.table import Incident, describe_incidents
+from gpuad.events.table import LISTS, Incident, describe_incidents
 
 # With fewer scored steps, the noise of a series is known to no better than a fifth.
 MIN_STEPS = 32
@@ -96,7 +96,7 @@ class Judge:
             self._found.clear()
             self._found[key] = table
         # The lists too, since the caller may change what it gets.
-        lists = {name: table[name].map(list) for name in ("series", "links", "alternatives")}
+        lists = {name: np.fromiter(map(list, table[name].to_numpy()), object) for name in LISTS}
         return rules.keep(table.assign(**lists))
 
     def _search(self, rate: float | None, budget: float, ignored: np.ndarray) -> list[Incident]:

@@ -14,6 +14,7 @@ from gpuad.events.usual import flows_at
 COLUMNS = ["start", "end", "series", "size", "score", "links", "alternatives", "cause", "usual"]
 COLUMNS += ["other_cause", "summary"]
 NUMBERS, TEXTS = ("size", "score", "usual"), ("cause", "other_cause", "summary")
+LISTS = "series", "links", "alternatives"
 # An idle series is expected to carry 0, to within this share of a change.
 ROUNDING = 1e-12
 # A hidden flow's level is an estimate, so it may have carried this many times as much.

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.arrays import Array
+from gpuad.backend.fusion import fuse
 from gpuad.core.routing import Routing
+from gpuad_kernels.routes import spread_loads
 
 ROUNDS = 30
 CELLS_AT_A_TIME = 2**20
@@ -17,13 +19,12 @@ def estimate_flows(loads: Array, known: Array, routing: Routing) -> Array:
     This is the EM iteration for Poisson flows (Vardi 1996), from equal ones. The total is close,
     and a single flow may be off several times over.
     """
-    xp = namespace(loads)
-    loads, weights = xp.where(known, xp.maximum(loads, 0), 0), known.astype(loads.dtype)
-    gains = divide_or_zero(1, routing.to_flows(weights))
-    flows = xp.ones_like(gains)
-    for _ in range(ROUNDS):
-        flows = flows * gains * routing.to_flows(divide_or_zero(loads, routing.to_links(flows)))
-    return flows
+    return spread_loads(*_if_known(loads, known), routing.paths, routing.crossings, ROUNDS)
+
+
+@fuse
+def _if_known(loads: Array, known: Array) -> tuple[Array, Array]:
+    return np.where(known, np.maximum(loads, 0), 0), known.astype(loads.dtype)
 
 
 def flows_at(loads: np.ndarray, steps: Sequence[int], routing: Routing) -> Iterator[np.ndarray]:

@@ -168,6 +168,17 @@ def root_or_nan(typing_context: Any, pivot: Any) -> Any:
     return pivot(pivot), generate
 
 
+@intrinsic
+def over_or_zero(typing_context: Any, numerator: Any, denominator: Any) -> Any:
+    """The quotient in lanes whose `denominator` is positive, 0 in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = _filled(args[1].type, 0.0)
+        return builder.select(builder.fcmp_ordered(">", args[1], zero), builder.fdiv(*args), zero)
+
+    return numerator(numerator, denominator), generate
+
+
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     """Transpose a square tile in registers: log2(lanes) perfect shuffles of its two halves."""
     count, half = len(rows), len(rows) // 2

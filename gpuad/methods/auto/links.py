@@ -13,7 +13,7 @@ from gpuad.core.observation import Observation
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import shares_of
 from gpuad.events import tails
-from gpuad.events.usual import flows_at
+from gpuad.events.usual import estimate_flows
 from gpuad.methods.auto.baseline import Baseline
 from gpuad_kernels.median import masked_median
 
@@ -75,21 +75,18 @@ def prepare_links(
     cells = observation.values, observed, baseline.expected, baseline.noise
     residual, expected, noise = _in_noise(*cells, baseline.typical, link_noise)
     link_levels = masked_median(expected, least=0)
-    # On the host, since a GPU would need hundreds of launches for one step.
-    usual = to_host(_if_measured(link_levels, observed))[None]
-    (flow_levels,) = map(xp.asarray, flows_at(usual, [0], routing.on_host))
+    flow_levels = estimate_flows(link_levels[None], xp.any(observed, axis=0)[None], routing)[0]
     shares, busy = shares_of(expected, xp.ones_like(observed), link_levels)
     relative_load = masked_median(shares.T, busy.T, least=MIN_RELATIVE_LOAD)[:, None]
 
     silence, depths = None, silent_depths(baseline, observed)
     if depths is not None:
         depths *= find_silence
-        steps = xp.flatnonzero(xp.any(depths > 0, axis=1))
-        observed, depths = observed & (depths == 0), depths[steps]
-        crossings = routing.pattern.to_flows((depths > 0).astype(depths.dtype))
-        losses = (crossings > 0) * relative_load[steps] * flow_levels
+        observed, silent = _without_silent(depths, observed)
+        depths = depths[steps := xp.flatnonzero(silent)]
+        crossings, depths = map(routing.pattern.to_flows, (xp.sign(depths), depths))
+        depths, losses = _lose(crossings, depths, relative_load[steps], flow_levels)
         residual[steps] = (residual[steps] + routing.to_links(losses)) * observed[steps]
-        depths = divide_or_zero(routing.pattern.to_flows(depths), crossings)
         silence = Silence(steps, depths, losses)
 
     residual, noise, scale = _by_step(residual, noise, masked_median(noise.T)[:, None])
@@ -119,8 +116,15 @@ def _in_noise(
 
 
 @fuse
-def _if_measured(levels: Array, observed: Array) -> Array:
-    return np.where(observed.any(axis=0), levels, np.nan)
+def _without_silent(depths: Array, observed: Array) -> tuple[Array, Array]:
+    """The other `observed` cells, and the steps that have a silent one."""
+    return observed & (depths == 0), (depths > 0).any(axis=1)
+
+
+@fuse
+def _lose(crossings: Array, depths: Array, load: Array, levels: Array) -> tuple[Array, Array]:
+    """The mean of a flow's `depths` over its `crossings` of silent links, and what it loses."""
+    return divide_or_zero(depths, crossings), (crossings > 0) * load * levels
 
 
 @fuse

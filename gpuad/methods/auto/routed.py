@@ -75,13 +75,18 @@ def _with_drift(drift: Array, readings: Array, lasting: Array, sudden: Array) ->
 
 def _add_silence(changes: Changes, silence: Silence) -> None:
     """Give the flows of a silent link that link's own evidence, and their loss."""
-    xp, (steps, depths, losses) = namespace(silence.depths), silence
+    steps, depths, losses = silence
+    wholes = changes.sizes, changes.significance, changes.sudden, changes.lasting
+    found = _if_silent(depths, losses, rate_clear(-depths), *(each[steps] for each in wholes))
+    for whole, rows in zip(wholes, found, strict=True):
+        whole[steps] = rows
 
-    def overwrite(cells: Array, values: Array) -> None:
-        cells[steps] = xp.where(depths > 0, values, cells[steps])
 
-    overwrite(changes.significance, rate_clear(-depths))
-    most = attribution.FALL_MARGIN * losses
-    overwrite(changes.sizes, xp.clip(changes.sizes[steps] - losses, -most, -losses / 2))
-    overwrite(changes.sudden, depths**2 / 2)
-    overwrite(changes.lasting, -depths)
+@fuse
+def _if_silent(depths: Array, losses: Array, rated: Array, *cells: Array) -> tuple[Array, ...]:
+    """The `cells` are the sizes, the significance, and the sudden and lasting evidence."""
+    sizes = np.minimum(
+        np.maximum(cells[0] - losses, -attribution.FALL_MARGIN * losses), -losses / 2
+    )
+    pairs = zip((sizes, rated, depths**2 / 2, -depths), cells, strict=True)
+    return tuple(np.where(depths > 0, *pair) for pair in pairs)

@@ -22,3 +22,20 @@ def multiply_steps(matrix: Sparse, steps: Array) -> Array:
     product = namespace(steps).empty((len(steps), len(matrix[0]) - 1), dtype=steps.dtype)
     engine_for(steps, __name__).multiply((*matrix[:2], entries), steps, product)
     return product
+
+
+def spread_loads(
+    loads: Array, weights: Array, paths: Sparse, crossings: Sparse, rounds: int
+) -> Array:
+    """(T, flows): from x = 1, so many `rounds` of x <- x R' (y / R x) / R' w, at each step.
+
+    The `loads` y (T, links) are not negative, and 0 where their `weights` w are. `paths` is R' by
+    rows, and `crossings` is R. Anything over 0 counts as 0.
+    """
+    loads, weights, by_flow, by_link = as_floats(loads, weights, paths[2], crossings[2])
+    if loads.shape != weights.shape or loads.shape[1] != len(crossings[0]) - 1:
+        raise ValueError("The loads and their weights do not fit the routing.")
+    flows = namespace(loads).empty((len(loads), len(paths[0]) - 1), loads.dtype)
+    matrices = (*paths[:2], by_flow), (*crossings[:2], by_link)
+    engine_for(loads, __name__).spread_loads(loads, weights, *matrices, rounds, flows)
+    return flows

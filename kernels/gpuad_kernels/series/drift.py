@@ -40,21 +40,32 @@ def _add_up(
     i: int, rows: Array, deviations: Array, observed: Array, cycle: int, stride: int, out: Array
 ) -> None:
     _fill_means(deviations[i], observed[i], cycle, rows)
-    values, weights = rows[VALUES, FAR:-FAR], rows[WEIGHTS, FAR:]
-    means, count, trust = out.shape[1], (len(values) + stride - 1) // stride, rows[SUMS]
-    for place in mine(count):
-        t = place * stride
+    values, weights, trust = rows[VALUES, FAR:-FAR], rows[WEIGHTS, FAR:], rows[SUMS]
+    means, count = out.shape[1], (len(values) + stride - 1) // stride
+    for row in range(means + 2 if stride > 1 else 0):
+        cells = rows[row] if row < means else values if row == means else weights
+        _thin(cells, stride, rows[SPARE, :count])
+    for t in mine(count):
         gap = (values[t] - rows[0, t]) / real(HALF_WEIGHT_DEVIATIONS)
-        trust[place] = weights[t] / (real(1) + gap * gap)
+        trust[t] = weights[t] / (real(1) + gap * gap)
     for row in range(means):
         for column in range(row, means + 1):
             first, second, total = rows[row], values if column == means else rows[column], real(0)
-            for place in mine(count):
-                total += trust[place] * first[place * stride] * second[place * stride]
+            for t in mine(count):
+                total += trust[t] * first[t] * second[t]
             total = team_sum(total)
             put(out, (i, row, column), total)
             if column < means:
                 put(out, (i, column, row), total)
+
+
+def _thin(row: Array, stride: int, spare: Array) -> None:
+    """Move each `stride`th value to the front, where sums can read them in vectors."""
+    for place in mine(len(spare)):
+        spare[place] = row[place * stride]
+    wait()
+    for place in mine(len(spare)):
+        row[place] = spare[place]
 
 
 def _predict(

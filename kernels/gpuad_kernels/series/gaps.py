@@ -15,17 +15,25 @@ def fill_gaps(residual: Array, observed: Array, inverse: Array, rounds: int) -> 
     Only the rows and columns of the gaps are read, so a few gaps cost little in a large network.
     """
     xp, (residual, inverse) = namespace(residual), as_floats(residual, inverse)
-    filled = residual * xp.ascontiguousarray(observed)
-    args = xp.ascontiguousarray(observed), inverse, rounds, filled
-    each_series(
-        _fill, filled, (OWN_ROWS + min(residual.shape[1], KEPT_GAPS), residual.shape[1]), *args
-    )
+    filled, links = xp.empty_like(residual), residual.shape[1]
+    args = residual, xp.ascontiguousarray(observed), inverse, rounds, filled
+    each_series(_fill, filled, (OWN_ROWS + min(links, KEPT_GAPS), links), *args)
     return filled
 
 
-def _fill(t: int, rows: Array, observed: Array, inverse: Array, rounds: int, filled: Array) -> None:
+def _fill(
+    t: int,
+    rows: Array,
+    residual: Array,
+    observed: Array,
+    inverse: Array,
+    rounds: int,
+    filled: Array,
+) -> None:
     places, slope, gains, direction, image = rows[0], rows[1], rows[2], rows[3], rows[4]
     own, gaps, seen = filled[t], 0, 0
+    for link in mine(len(own)):
+        own[link] = residual[t, link] * real(observed[t, link])
     for _ in mine(1):
         for link in range(len(own)):
             if observed[t, link]:
