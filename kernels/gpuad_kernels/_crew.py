@@ -1,13 +1,13 @@
 """Sharing a kernel among threads without Python, which pays from tens of microseconds.
 
 Handing work to a pool and back takes 0.1 ms, mostly in waiting for the GIL. Here the caller posts
-its compiled function on a board. Helpers watch the board from compiled code, and sleep once nothing
-has come for about a millisecond. The caller does any part that no helper has begun.
+its compiled function on a board. Helpers watch the board from compiled code, and sleep there once
+nothing has come for about a millisecond, so they never ask for the GIL. The caller does any part
+that no helper has begun.
 """
 
 import atexit
 import os
-import sys
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -24,17 +24,30 @@ from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import Function, versioned
 from gpuad_kernels._cpu import jit, thread_count
 from gpuad_kernels._subroutines import lower, subroutine
+from gpuad_kernels._synchronising import (
+    WAIT,
+    WORD,
+    acquire,
+    add,
+    address_of,
+    new_lock,
+    pause,
+    read,
+    release,
+    replace,
+    swap,
+)
 
 # A part of fewer operations would not repay moving its data to another core.
 MIN_OPERATIONS_A_PART = 150_000
 IDLE_LOOKS = 2000
 DISMISSAL_SECONDS = 1
+MAX_HELPERS = 255
 # The places of a board. Parts are taken from the last, and part 0 is always the caller's.
-UNTAKEN, UNFINISHED, FAILED, ENTRY, ARGUMENTS, COUNT, PARTS, PLACES = range(8)
+UNTAKEN, UNFINISHED, FAILED, ENTRY, ARGUMENTS, COUNT, PARTS, DISMISSED, BELLS = range(9)
 
-_WORD = ir.IntType(64)
 # (part, start, stop, the address of the arguments) -> whether it raised
-_ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD] * 4)
+_ENTRY_TYPE = ir.FunctionType(WORD, [WORD] * 4)
 
 
 def parts_for(count: int, operations: int) -> int:
@@ -56,12 +69,13 @@ def in_parts(function: Function) -> Callable[..., None]:
         # Another thread's kernel may have the crew, and so the cores.
         if parts > 1 and (crew := _crew(os.getpid())).lock.acquire(blocking=False):
             try:
-                crew.wake(parts - 1)
+                if len(crew.helpers) < parts - 1:
+                    crew.hire(parts - 1)
                 failed = kernel(crew.board, parts, count, args)
             finally:
                 crew.lock.release()
         else:
-            failed = kernel(np.empty(PLACES, np.int64), 1, count, args)
+            failed = kernel(np.empty(BELLS, np.int64), 1, count, args)
         if failed:
             raise RuntimeError(f"The kernel {outer.__qualname__} failed.")
 
@@ -72,32 +86,24 @@ class _Crew:
     """The helpers of one process."""
 
     def __init__(self) -> None:
-        self.board, self.lock = np.zeros(PLACES, np.int64), threading.Lock()
-        self._helpers: list[tuple[threading.Thread, threading.Lock]] = []
-        self._is_dismissed = False
-        _help(self.board, 0)  # Compiled here, and not by a helper in the middle of a job.
+        self.board, self.lock = np.zeros(BELLS + MAX_HELPERS, np.int64), threading.Lock()
+        self.helpers: list[threading.Thread] = []
+        # Compiled here, and not by a helper in the middle of a job, or at exit.
+        _dismiss(spare := self.board.copy())
+        _help(spare, 0)
         atexit.register(self._dismiss)
 
-    def wake(self, count: int) -> None:
-        """A helper that is awake only looks for longer."""
-        while len(self._helpers) < count and not self._is_dismissed:
-            bell = threading.Lock()
-            helper = threading.Thread(target=self._serve, args=(bell,), name="gpuad", daemon=True)
-            helper.start()
-            self._helpers.append((helper, bell))
-        for _, bell in self._helpers[:count]:
-            if bell.locked():
-                bell.release()
-
-    def _serve(self, bell: threading.Lock) -> None:
-        while bell.acquire() and not self._is_dismissed:
-            _help(self.board, IDLE_LOOKS)
+    def hire(self, count: int) -> None:
+        for number in range(len(self.helpers), min(count, MAX_HELPERS)):
+            if not self.board[DISMISSED]:
+                helper = threading.Thread(None, _help, "gpuad", (self.board, number), daemon=True)
+                helper.start()
+                self.helpers.append(helper)
 
     def _dismiss(self) -> None:
         """Before the interpreter frees the code that a helper may be running."""
-        self._is_dismissed = True
-        self.wake(len(self._helpers))
-        for helper, _ in self._helpers:
+        _dismiss(self.board)
+        for helper in self.helpers:
             helper.join(DISMISSAL_SECONDS)
 
 
@@ -114,28 +120,52 @@ def _post(board: Array, args: tuple[Any, ...]) -> None:
 def _lead(board: Array, parts: int, count: int, args: tuple[Any, ...]) -> int:
     _post(board, args)
     board[COUNT], board[PARTS], board[UNFINISHED], board[FAILED] = count, parts, parts, 0
-    _swap(board, UNTAKEN, parts - 1)
+    swap(board, UNTAKEN, parts - 1)
+    _wake(board, parts - 1)
     _run_part(board, 0)
-    while _read(board, UNFINISHED):
+    while read(board, UNFINISHED):
         if not _run_next(board):
-            _pause()
+            pause()
     return int(board[FAILED])
 
 
 @jit
 @versioned
-def _help(board: Array, looks: int) -> None:
-    idle = 0
-    while idle < looks:
+def _help(board: Array, number: int) -> None:
+    """Until it is dismissed. A sleeper has left the address of its locked bell on the board."""
+    bell, idle = new_lock(), 0
+    acquire(bell, WAIT)
+    while not read(board, DISMISSED):
         idle = 0 if _run_next(board) else idle + 1
-        _pause()
+        pause()
+        if idle == IDLE_LOOKS:
+            swap(board, BELLS + number, bell)
+            if not read(board, DISMISSED):
+                acquire(bell, WAIT)
+            idle = 0
+
+
+@jit
+@versioned
+def _dismiss(board: Array) -> None:
+    swap(board, DISMISSED, 1)
+    _wake(board, MAX_HELPERS)
+
+
+@subroutine
+def _wake(board: Array, count: int) -> None:
+    """One that is just falling asleep misses this job, which the others do."""
+    for place in range(BELLS, BELLS + min(count, MAX_HELPERS)):
+        bell = swap(board, place, 0) if read(board, place) else 0
+        if bell:
+            release(bell)
 
 
 @subroutine
 def _run_next(board: Array) -> bool:
     """Take a part if one is left. The job cannot change while that part is unfinished."""
-    part = _read(board, UNTAKEN)
-    if part == 0 or not _replace(board, UNTAKEN, part, part - 1):
+    part = read(board, UNTAKEN)
+    if part == 0 or not replace(board, UNTAKEN, part, part - 1):
         return False
     _run_part(board, part)
     return True
@@ -146,8 +176,8 @@ def _run_part(board: Array, part: int) -> None:
     count, parts = board[COUNT], board[PARTS]
     start, stop = count * part // parts, count * (part + 1) // parts
     if _call(board[ENTRY], part, start, stop, board[ARGUMENTS]):
-        _swap(board, FAILED, 1)
-    _add(board, UNFINISHED, -1)
+        swap(board, FAILED, 1)
+    add(board, UNFINISHED, -1)
 
 
 def _poster(function: Function) -> Any:
@@ -162,8 +192,8 @@ def _poster(function: Function) -> Any:
             stored = cgutils.alloca_once_value(builder, values[1])
             entry = _define_entry(context, builder.module, found, stored.type)
             for place, pointer in ((ENTRY, entry), (ARGUMENTS, stored)):
-                target = _place(context, builder, values[0], _WORD(place))
-                builder.store(builder.ptrtoint(pointer, _WORD), target)
+                target = address_of(context, builder, values[0], WORD(place))
+                builder.store(builder.ptrtoint(pointer, WORD), target)
             return context.get_dummy_value()
 
         return types.void(board, args), emit
@@ -179,36 +209,8 @@ def _define_entry(context: Any, module: Any, found: Any, arguments: Any) -> Any:
     status, _ = context.call_internal_no_propagate(
         builder, found.fndesc, found.signature, [*bounds, *values]
     )
-    builder.ret(builder.zext(status.is_error, _WORD))
+    builder.ret(builder.zext(status.is_error, WORD))
     return entry
-
-
-def _place(context: Any, builder: Any, board: Any, place: Any) -> Any:
-    array = context.make_array(types.int64[::1])(context, builder, board)
-    return builder.gep(array.data, [place])
-
-
-def _atomic(instruction: Callable[..., Any]) -> Any:
-    """`(board, place, *words)`, as `instruction(builder, address, *words)`."""
-
-    def operation(typing_context: Any, board: Any, *words: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            place, *rest = cgutils.unpack_tuple(builder, args[1])
-            return instruction(builder, _place(context, builder, args[0], place), *rest)
-
-        return types.int64(board, types.StarArgTuple([types.int64] * len(words))), emit
-
-    return intrinsic(operation)
-
-
-_read = _atomic(lambda builder, at: builder.load_atomic(at, "acquire", 8))
-_add = _atomic(lambda builder, at, word: builder.atomic_rmw("add", at, word, "seq_cst"))
-_swap = _atomic(lambda builder, at, word: builder.atomic_rmw("xchg", at, word, "seq_cst"))
-_replace = _atomic(
-    lambda builder, *args: builder.zext(
-        builder.extract_value(builder.cmpxchg(*args, "seq_cst"), 1), _WORD
-    )
-)
 
 
 @intrinsic
@@ -217,16 +219,3 @@ def _call(typing_context: Any, entry: Any, part: Any, start: Any, stop: Any, add
         return builder.call(builder.inttoptr(args[0], _ENTRY_TYPE.as_pointer()), args[1:])
 
     return types.int64(*[types.int64] * 5), emit
-
-
-@intrinsic
-def _pause(typing_context: Any) -> Any:
-    """Offer the core to any other thread that wants it."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
-        form = ir.FunctionType(cgutils.int32_t, [])
-        builder.call(cgutils.get_or_insert_function(builder.module, form, name), [])
-        return context.get_dummy_value()
-
-    return types.void(), emit

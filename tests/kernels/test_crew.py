@@ -10,6 +10,7 @@ import pytest
 
 from gpuad_kernels._cpu import limit_threads
 from gpuad_kernels._crew import MIN_OPERATIONS_A_PART, in_parts, parts_for
+from gpuad_kernels._synchronising import add, pause, read
 from gpuad_kernels.series.medians import masked_median
 
 
@@ -20,6 +21,17 @@ def visit(part, start, stop, visits, parts, failing):
     for item in range(start, stop):
         visits[item] += 1
         parts[item] = part
+
+
+@in_parts
+def meet(part, start, stop, arrived, met):
+    """Each part waits some seconds for the others, so one thread cannot do them in turn."""
+    add(arrived, 0, 1)
+    for _ in range(10**7):
+        if read(arrived, 0) == len(met):
+            met[part] = True
+            return
+        pause()
 
 
 def run(parts, count, failing=-1):
@@ -68,6 +80,14 @@ def test_idle_helpers_go_to_sleep():
         return time.process_time() - before < 0.02
 
     assert any(is_idle() for _ in range(100))
+
+
+def test_sleeping_helpers_wake_for_the_next_job():
+    run(3, 10)
+    for _ in range(3):
+        time.sleep(0.2)
+        meet(3, 3, np.zeros(1, np.int64), met := np.zeros(3, bool))
+        assert met.all()
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
