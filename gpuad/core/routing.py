@@ -20,6 +20,8 @@ from gpuad_kernels.series.flows import any_on_route
 # A dense product is this much faster per entry than a sparse one.
 DENSE_ADVANTAGE = 14
 ALWAYS_DENSE_ENTRIES = 4096
+# On a CPU, so many steps repay the sparse kernel's start, and the advantage is less.
+LONG_STEPS, LONG_DENSE_ADVANTAGE = 256, 8
 # So few entries are sorted in less time than SciPy's transpose takes to check them.
 MAX_SORTED_ENTRIES = 2048
 
@@ -62,7 +64,7 @@ class Routing:
         """R x for each step: (T, flows) -> (T, links)."""
         if self.direct:
             return flows * self._diagonal
-        if self.is_dense:
+        if self._multiplies_densely(flows):
             return product(flows, self.dense.T)
         return multiply_steps(self.crossings, flows)
 
@@ -70,7 +72,7 @@ class Routing:
         """R' y for each step: (T, links) -> (T, flows)."""
         if self.direct:
             return loads * self._diagonal
-        if self.is_dense:
+        if self._multiplies_densely(loads):
             return product(loads, self.dense)
         return multiply_steps(self.paths, loads)
 
@@ -139,6 +141,12 @@ class Routing:
     def is_dense(self) -> bool:
         entries = self.links * self.flows
         return entries <= max(ALWAYS_DENSE_ENTRIES, DENSE_ADVANTAGE * int(self.matrix.nnz))
+
+    def _multiplies_densely(self, steps: Array) -> bool:
+        is_long = type(steps) is np.ndarray and len(steps) >= LONG_STEPS and not by_columns(steps)
+        if is_long and self.links * self.flows > LONG_DENSE_ADVANTAGE * self.matrix.nnz:
+            return False
+        return self.is_dense
 
     @cached_property
     def _diagonal(self) -> Array:

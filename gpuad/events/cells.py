@@ -63,7 +63,9 @@ class Cells:
     @cached_property
     def residual(self) -> np.ndarray:
         """(T, links), 0 where unknown."""
-        return np.nan_to_num(self.observed - self.expected, copy=False)
+        residual = self.observed - self.expected
+        np.copyto(residual, 0, where=np.isnan(residual))
+        return residual
 
     @cached_property
     def deviations(self) -> np.ndarray:

@@ -31,6 +31,18 @@ def test_a_median_is_exact(kind, dtype, order):
     np.testing.assert_array_equal(masked_median(values, seen), ref)
 
 
+@pytest.mark.parametrize("steps", [1, 2, 7, 30, 64])
+@pytest.mark.parametrize("kind", DRAWS)
+def test_the_medians_of_many_short_series_are_exact(kind, steps):
+    rng = np.random.default_rng(0)
+    values = np.asarray(DRAWS[kind](rng, (steps, 300)), float)
+    seen = rng.random(values.shape) < np.linspace(0, 1, 300)
+    pairs = zip(values.T, seen.T, strict=True)
+    ref = [np.median(own[kept]) if kept.any() else 0 for own, kept in pairs]
+    np.testing.assert_array_equal(masked_median(values, seen), ref)
+    np.testing.assert_array_equal(masked_median(values), np.median(values, axis=0))
+
+
 @given(arrays(np.float32, st.integers(1, 40), elements=st.floats(-(2.0**126), 2.0**126, width=32)))
 def test_the_median_of_any_finite_numbers_is_numpys(values):
     comp = masked_median(values, np.ones(len(values), bool))

@@ -64,10 +64,8 @@ class Links:
         return replace(self, residual=residual, observed=observed)
 
 
-def prepare_links(
-    baseline: Baseline, observation: Observation, find_silence: Array | bool
-) -> Links:
-    """From the baseline of routed loads. `find_silence` says where a link can silence flows."""
+def prepare_links(baseline: Baseline, observation: Observation, depths: Array | None) -> Links:
+    """From the baseline of routed loads, and the `silent_depths` of links that silence flows."""
     xp, observed = namespace(baseline.values), observation.observed
     link_noise = masked_median(baseline.noise)
     units = link_noise * baseline.typical
@@ -79,9 +77,8 @@ def prepare_links(
     shares, busy = shares_of(expected, xp.ones_like(observed), link_levels)
     relative_load = masked_median(shares.T, busy.T, least=MIN_RELATIVE_LOAD)[:, None]
 
-    silence, depths = None, silent_depths(baseline, observed)
+    silence = None
     if depths is not None:
-        depths *= find_silence
         observed, silent = _without_silent(depths, observed)
         depths = depths[steps := xp.flatnonzero(silent)]
         crossings, depths = map(routing.pattern.to_flows, (xp.sign(depths), depths))

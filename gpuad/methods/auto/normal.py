@@ -12,6 +12,7 @@ from gpuad.methods.auto.faults.fault import Fault, mark
 from gpuad.methods.auto.faults.misfit import find_misfit
 from gpuad.methods.auto.faults.readings import find_dead, find_frozen
 from gpuad.methods.auto.faults.survey import Survey
+from gpuad.methods.auto.links import silent_depths
 
 
 class Normal(NamedTuple):
@@ -39,7 +40,7 @@ def find_normal(observation: Observation, structure: Structure, without: tuple[s
             baseline, observation, [], Survey(baseline, observation, silence) if routed else None
         )
     if not routed:
-        outages = find_dead(baseline, observed)[0]
+        outages = find_dead(baseline, observed, silent_depths(baseline, observed))[0]
         return Normal(baseline, observation, outages + frozen, None)
 
     misfit = find_misfit(baseline, observation)

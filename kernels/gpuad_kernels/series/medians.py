@@ -4,8 +4,11 @@ from math import inf
 
 from gpuad_kernels._arrays import Array, as_cells, namespace
 from gpuad_kernels.fused.loops import greater, pick, real
-from gpuad_kernels.series.order import MISSING, median
+from gpuad_kernels.series.order import MISSING, column_middles, median
 from gpuad_kernels.series.team import each_series, mine, put
+
+# Series this short are sorted, a lot of them side by side.
+MAX_SORTED, LOT = 64, 128
 
 
 def masked_median(
@@ -32,8 +35,12 @@ def masked_median(
     cells = [(part.T if together else part).ravel() for part in (values, *mask)]
     seen = cells[1] if mask else xp.empty(0, bool)
     medians = xp.empty(values.shape[1], dtype=values.dtype)
-    args = cells[0], seen, together, magnitudes, float(factor), float(least), medians
-    each_series(_median, values.T, (1, shape[0]), *args)
+    args = magnitudes, float(factor), float(least), medians
+    if not together and shape[0] <= MAX_SORTED and len(medians) >= LOT:
+        lots = xp.broadcast_to(medians[:1], (-(-len(medians) // LOT), LOT * shape[0]))
+        each_series(_medians_of_lot, lots, (shape[0] + 3, LOT), cells[0], seen, *args)
+    else:
+        each_series(_median, values.T, (1, shape[0]), cells[0], seen, together, *args)
     return medians.reshape(shape[1:])
 
 
@@ -62,6 +69,33 @@ def _median(
         for t in mine(len(row)):
             row[t] = _kept(own[t], True, magnitudes)
     put(out, i, greater(factor * median(row), least))
+
+
+def _medians_of_lot(
+    i: int,
+    rows: Array,
+    cells: Array,
+    seen: Array,
+    magnitudes: bool,
+    factor: float,
+    least: float,
+    out: Array,
+) -> None:
+    medians, grid = out[i * LOT :][:LOT], rows[:-3]
+    for step in range(len(grid)):
+        first = step * len(out) + i * LOT
+        row, own, present = grid[step], cells[first:], seen[first:]
+        if len(seen):
+            for t in mine(len(medians)):
+                row[t] = _kept(own[t], present[t], magnitudes)
+        else:
+            for t in mine(len(medians)):
+                row[t] = _kept(own[t], True, magnitudes)
+    lower, upper, counts = rows[-3], rows[-2], rows[-1, : len(medians)]
+    column_middles(grid, lower, upper, counts)
+    for t in mine(len(medians)):
+        middle = pick(counts[t] > real(0), lower[t] / real(2) + upper[t] / real(2), real(0))
+        medians[t] = greater(factor * middle, least)
 
 
 def _kept(value: float, seen: bool, magnitude: bool) -> float:

@@ -64,6 +64,8 @@ def baseline_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator
 
     found = np.maximum(2 * np.median(np.abs(values), axis=0), 0.5)
     yield "masked_median", _twice_the_median, (values,), found
+    found = np.maximum(2 * np.median(np.abs(values), axis=1), 0.5)
+    yield "masked_median", _twice_the_median, (values.T,), found
 
     fit, floors = values[::-1].copy("F"), np.linspace(9, 0.5, series, dtype=dtype)
     for least in (floors, 0.5):

@@ -10,7 +10,6 @@ from gpuad.events.causes import Cause
 from gpuad.events.stretches import Stretches, coinciding, find_all, unusually_long
 from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.faults.fault import Fault
-from gpuad.methods.auto.links import silent_depths
 
 # A series must change at this share of its other steps, or holding a value is what it does.
 MIN_CHANGING_SHARE = 0.9
@@ -68,23 +67,27 @@ def _are_dead(depths: Array, values: Array, expected: Array) -> Array:
     return (depths > 0) & (np.abs(values) < DEAD_SHARE * expected)
 
 
-def find_dead(baseline: Baseline, observed: Array) -> tuple[list[Fault], Stretches]:
-    """The outages, in which most series read zero; and where else a series clearly does."""
-    depths = silent_depths(baseline, observed)
+def find_dead(
+    baseline: Baseline, observed: Array, depths: Array | None
+) -> tuple[list[Fault], Stretches]:
+    """The outages, in which most series read zero; and where else a series clearly does.
+
+    `depths` are the `silent_depths` of those `observed`.
+    """
     if depths is None or not (dead := _are_dead(depths, baseline.values, baseline.expected)).any():
         return [], find_all(np.zeros((0, 0), bool))
     busy = observed & (baseline.expected > baseline.noise)
     depths, dead, observed, busy = map(to_host, (depths, dead, observed, busy))
     counts = np.sum(dead & busy, axis=1)
     dark = (2 * counts > busy.sum(axis=1)) & (counts >= MIN_OUTAGE_SERIES)
-    outages = []
+    outages, silent = [], depths > 0
     for _, first, last in find_all(dark[:, None], ~busy.any(axis=1, keepdims=True)).each():
         links = np.flatnonzero(dead[first : last + 1].any(axis=0))
         # A poller that saves zeros when it fails looks the same.
         outages.append(Fault(Cause.OUTAGE, links, first, last, Cause.COUNTER, lost=True))
-        depths[first : last + 1] = 0
+        silent[first : last + 1] = False
     # A trickle of keep-alives does not bring a dead link back, so it is dead while it is silent.
-    runs = find_all(depths > 0, ~observed)
+    runs = find_all(silent, ~observed)
     runs = runs.where(np.array([dead[a : b + 1, link].any() for link, a, b in runs.each()], bool))
     steps = np.minimum(runs.lengths, MAX_INDEPENDENT_STEPS)
     return outages, runs.where(depths[runs.first, runs.series] * steps**0.5 > MIN_DEAD_DEVIATIONS)

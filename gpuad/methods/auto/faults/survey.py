@@ -19,7 +19,7 @@ from gpuad.methods.auto.faults.network import Network
 from gpuad.methods.auto.faults.readings import find_dead
 from gpuad.methods.auto.faults.record import Record
 from gpuad.methods.auto.faults.repair import Segment, find_segments, find_spoiled
-from gpuad.methods.auto.links import Links, prepare_links
+from gpuad.methods.auto.links import Links, prepare_links, silent_depths
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,11 @@ class Survey:
     @cached_property
     def links(self) -> Links:
         """Without the readings that say nothing of any flow."""
-        observation = self.observation
-        if not self.faults:
-            return prepare_links(self.baseline, observation, self.find_silence)
-        spoiled = to_device(find_spoiled(self.faults, *self._loads), observation.device)
-        sound = replace(observation, observed=observation.observed & ~spoiled)
-        # A link that its traffic has left silences no flow.
-        left = mark([f for f in self.faults if not f.lost], observation, shifted=True)
-        return prepare_links(self.baseline, sound, ~left * self.find_silence)
+        depths = self._depths if self.find_silence else None
+        if depths is not None and (kept := [fault for fault in self.faults if not fault.lost]):
+            # A link that its traffic has left silences no flow.
+            depths = depths * ~mark(kept, self.observation, shifted=True)
+        return prepare_links(self.baseline, self._sound, depths)
 
     @cached_property
     def as_routed(self) -> Links:
@@ -64,7 +61,7 @@ class Survey:
         """None in loads that can be negative, which are no link's."""
         if not self.links.never_negative:
             return []
-        dead = find_dead(self.baseline, self.observation.observed)
+        dead = find_dead(self.baseline, self.observation.observed, self._depths)
         return Diagnosis(self._record, self._network).find(*dead)
 
     def segments(self) -> Iterator[Segment]:
@@ -77,6 +74,18 @@ class Survey:
     @cached_property
     def has_graph(self) -> bool:
         return self._network.graph is not None
+
+    @cached_property
+    def _sound(self) -> Observation:
+        observation = self.observation
+        if not self.faults:
+            return observation
+        spoiled = to_device(find_spoiled(self.faults, *self._loads), observation.device)
+        return replace(observation, observed=observation.observed & ~spoiled)
+
+    @cached_property
+    def _depths(self) -> Array | None:
+        return silent_depths(self.baseline, self._sound.observed)
 
     @cached_property
     def _loads(self) -> tuple[np.ndarray, np.ndarray]:
