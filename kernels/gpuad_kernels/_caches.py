@@ -20,6 +20,18 @@ def emit_prefetch(builder: Any, pointer: Any) -> None:
 
 
 @intrinsic
+def prefetch(typing_context: Any, array: Any, at: Any) -> Any:
+    """`emit_prefetch` for a place of a flat `array`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        emit_prefetch(builder, builder.gep(data, [args[1]]))
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
 def stream_line(typing_context: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """Copy a cache line from flat `source[start:]` to `target[at:]`, where one must begin.
 

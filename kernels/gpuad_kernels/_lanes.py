@@ -7,6 +7,8 @@ Numba's disk cache watches only `cpu.py`: delete `__pycache__` after editing thi
 """
 
 import operator
+from ctypes import addressof, c_char
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -37,11 +39,16 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
+def empty_aligned(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """Return an uninitialised array that begins where a vector can."""
+    raw = np.empty(prod(shape) * dtype.itemsize + VECTOR_BYTES, np.uint8)
+    # `raw.ctypes.data` takes several times as long.
+    return np.ndarray(shape, dtype, raw, -addressof(c_char.from_buffer(raw.data)) % VECTOR_BYTES)
+
+
 def empty_vectors(count: int, dtype: np.dtype) -> Array:
     """Return an uninitialised (count, lanes) array whose rows are aligned for `as_vectors`."""
-    raw = np.empty((count + 1) * VECTOR_BYTES, np.uint8)
-    start = -raw.ctypes.data % VECTOR_BYTES
-    return raw[start : start + count * VECTOR_BYTES].view(dtype).reshape(count, -1)
+    return empty_aligned((count, VECTOR_BYTES // dtype.itemsize), dtype)
 
 
 @inline

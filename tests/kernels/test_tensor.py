@@ -69,7 +69,7 @@ def test_several_blocks_on_each_device(contract, shape, device, monkeypatch):
 
 @precisions
 @pytest.mark.parametrize("rank", [1, 7, 16, 37])
-@pytest.mark.parametrize("vectors", [2, 2 * cpu.VECTORS_A_TURN + 1], ids=["no turn", "two turns"])
+@pytest.mark.parametrize("vectors", [1, 5])
 def test_khatri_rao_crosses_blocks_batches_and_threads(monkeypatch, dtype, rank, vectors):
     monkeypatch.setattr(cpu, "BLOCK_BYTES", vectors * cpu.VECTOR_BYTES)
     monkeypatch.setattr(_crew, "MIN_OPERATIONS_A_PART", 1)

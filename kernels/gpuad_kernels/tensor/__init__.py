@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuad_kernels._arrays import Array, as_floats, engine_for, namespace, on_gpu
-from gpuad_kernels._lanes import VECTOR_BYTES, empty_vectors
+from gpuad_kernels._lanes import empty_aligned
 from gpuad_kernels.tensor import tiles
 
 __all__ = ["khatri_rao", "mttkrp", "weighted_grams"]
@@ -51,7 +51,7 @@ def khatri_rao(a: Array, b: Array) -> Array:
         raise ValueError(
             f"The leading axes of a and b must broadcast, got shapes {a.shape} and {b.shape}."
         ) from None
-    a, b = _as_stack(a, batch), _as_stack(b, batch)
+    a, b = (_as_stack(a, batch), _as_stack(b, batch)) if batch else (a[None], b[None])
     count, a_rows, rank = a.shape
     b_rows = b.shape[1]
     out = _empty((count, a_rows, b_rows, rank), like=a)
@@ -123,11 +123,9 @@ def weighted_grams(weights: Array, factors: Sequence[Array], mode: int) -> Array
 
 
 def _empty(shape: tuple[int, ...], like: Array) -> Array:
-    size = math.prod(shape)
-    if size < MIN_ALIGNED_CELLS or on_gpu(like):
+    if math.prod(shape) < MIN_ALIGNED_CELLS or on_gpu(like):
         return namespace(like).empty(shape, dtype=like.dtype)
-    vectors = empty_vectors(-(-size * like.itemsize // VECTOR_BYTES), like.dtype)
-    return vectors.reshape(-1)[:size].reshape(shape)
+    return empty_aligned(shape, like.dtype)
 
 
 def _as_stack(matrices: Array, batch: tuple[int, ...]) -> Array:

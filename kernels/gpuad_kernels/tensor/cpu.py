@@ -5,10 +5,11 @@ from numba import uint64
 
 from gpuad_kernels._arrays import Array
 from gpuad_kernels._binding import versioned
-from gpuad_kernels._caches import LINE_BYTES, finish_streams, stream_line
+from gpuad_kernels._caches import LINE_BYTES, finish_streams, prefetch, stream_line
 from gpuad_kernels._cpu import jit, run_split
 from gpuad_kernels._crew import in_parts, parts_for
 from gpuad_kernels._lanes import VECTOR_BYTES, aligned, put_vector, vector_at
+from gpuad_kernels._subroutines import subroutine
 
 # Elements in each temporary of a blocked contraction: a few megabytes, to stay in cache.
 BLOCK_ELEMENTS = 1 << 20
@@ -17,21 +18,22 @@ MAX_CACHED_BYTES = 1 << 24
 MAX_STAGED_BYTES = 1 << 18
 # So much of `b` stays in the first-level cache for so many rows of `a`.
 BLOCK_BYTES, BLOCK_ROWS = 1 << 14, 96
-# Finding the next place in a row of `a` takes longer than one product does.
-VECTORS_A_TURN = 4
+# A cache line is loaded before it is written. That is soonest in several rows, and begun early.
+ROWS_A_TURN, BYTES_AHEAD = 4, 256
 
 
 def khatri_rao(a: Array, b: Array, out: Array) -> None:
     """`out[n, i, j, r] = a[n, i, r] * b[n, j, r]`."""
-    rows, operations = a.shape[0] * a.shape[1], out.nbytes // 2
-    if out.nbytes > MAX_CACHED_BYTES and b[0].nbytes <= MAX_STAGED_BYTES:
+    (batch, height, length, rank), width, operations = out.shape, out.itemsize, out.nbytes // 2
+    rows, size = batch * height, length * rank
+    if out.nbytes > MAX_CACHED_BYTES and size * width <= MAX_STAGED_BYTES:
         run_split(_khatri_rao_streamed, rows, operations, a, b, out)
     elif out.size:
-        parts, lanes = parts_for(rows, operations), VECTOR_BYTES // a.itemsize
-        block = min(BLOCK_BYTES // a.itemsize, -(-b[0].size // lanes) * lanes)
-        lines = min(BLOCK_ROWS, rows) * (a.shape[2] + (VECTORS_A_TURN + 1) * lanes)
+        parts, lanes = parts_for(rows, operations), VECTOR_BYTES // width
+        block = min(BLOCK_BYTES // width, -(-size // lanes) * lanes)
+        lines = min(BLOCK_ROWS, height) * (rank + 2 * lanes)
         scratch = np.empty((parts, block + lines + lanes), a.dtype)
-        _khatri_rao(parts, rows, a, b.reshape(-1), block, scratch, out.reshape(-1))
+        _khatri_rao(parts, rows, a, b.ravel(), block, scratch, out.ravel())
 
 
 def pair_products(factor: Array, first_pair: int, out: Array) -> None:
@@ -56,35 +58,48 @@ def _khatri_rao(
 ) -> None:
     """`b` and `out` are flat. A row of `a` wraps around in its line, so any rank fills vectors."""
     (batch, height, rank), lanes = a.shape, VECTOR_BYTES // a.itemsize
-    size, width = len(b) // batch, VECTORS_A_TURN * lanes
-    turn, pitch = width % rank, width + (1 + (rank - 1) // lanes) * lanes
+    size, pitch = len(b) // batch, (2 + (rank - 1) // lanes) * lanes
     stage = aligned(scratch[part])  # A copy here is read in whole cache lines.
-    lines = stage[block:]
-    for top in range(start, stop, BLOCK_ROWS):
-        rows = range(top, min(top + BLOCK_ROWS, stop))
-        for row in rows:
-            (n, i), line = divmod(row, height), lines[(row - top) * pitch :]
+    lines, top = stage[block:], start
+    while top < stop:
+        n, i = divmod(top, height)
+        rows = min(BLOCK_ROWS, stop - top, height - i)
+        for row in range(rows):
+            line = lines[row * pitch :]
             for k in range(uint64(rank)):
-                line[k] = a[n, i, k]
-            for k in range(uint64(width)):
+                line[k] = a[n, i + row, k]
+            for k in range(uint64(lanes)):
                 line[uint64(rank) + k] = line[k]
         for first in range(0, size, block):
             count = min(block, size - first)
-            for row in rows:
-                line, r = lines[(row - top) * pitch :], first % rank
-                source, target = row // height * size + first, row * size + first
-                if row == top or row % height == 0:
-                    for k in range(uint64(count)):
-                        stage[k] = b[uint64(source) + k]
-                for k in range(0, count - width + 1, width):
-                    for vector in range(VECTORS_A_TURN):
-                        at = vector * lanes
-                        product = vector_at(line, r + at) * vector_at(stage, k + at)
-                        put_vector(out, target + k + at, product)
-                    r += turn - rank if r + turn >= rank else turn
-                rest = count - count % width
-                for k in range(uint64(count - rest)):
-                    out[uint64(target + rest) + k] = line[uint64(r) + k] * stage[uint64(rest) + k]
+            for k in range(uint64(count)):
+                stage[k] = b[uint64(n * size + first) + k]
+            target = out[top * size + first :]
+            _scale_block(stage[:count], lines, (rows, pitch), first % rank, rank, size, target)
+        top += rows
+
+
+@subroutine
+def _scale_block(
+    block: Array, lines: Array, shape: tuple[int, int], phase: int, rank: int, size: int, out: Array
+) -> None:
+    """Write the `block` times each of the `lines`, from that `phase` on, into rows of that `size`."""
+    (rows, pitch), count, lanes = shape, len(block), VECTOR_BYTES // out.itemsize
+    whole, turn, ahead = count - count % lanes, lanes % rank, BYTES_AHEAD // out.itemsize
+    for top in range(0, rows, ROWS_A_TURN):
+        r = phase
+        for k in range(0, whole, lanes):
+            vector = vector_at(block, k)
+            soon = ahead + (ROWS_A_TURN * size - count) * (k + ahead >= count)
+            for below in range(ROWS_A_TURN):
+                row = min(top + below, rows - 1)  # Spare turns repeat the last row.
+                prefetch(out, row * size + k + soon)
+                put_vector(out, row * size + k, vector_at(lines, row * pitch + r) * vector)
+            r += turn - rank if r + turn >= rank else turn
+        for row in range(top, min(top + ROWS_A_TURN, rows)):
+            line, target, rest = lines[row * pitch + r :], out[row * size + whole :], block[whole:]
+            for k in range(uint64(len(rest))):
+                target[k] = line[k] * rest[k]
 
 
 @jit
