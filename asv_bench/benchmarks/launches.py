@@ -44,6 +44,8 @@ def count_jobs():
 
     miscounted = loads.copy()
     miscounted[200:220, 3] *= 8
+    cut, routing = loads.copy(), backbone.routing.to_numpy()
+    cut[200:220] = flows[200:220] @ (routing * (routing[3] == 0)).T
     gpuad.detect(flows, **direct)  # The first call probes the GPU.
     stream, tracker = streamed(loads, routed), streamed(loads, routed | {"method": "hankel"})
     further = iterated(MORE_ITERATIONS) - iterated(FEW_ITERATIONS)
@@ -51,6 +53,7 @@ def count_jobs():
         "detect": count(gpuad.detect, flows, **direct).launches,
         "detect_routed": count(gpuad.detect, loads, **routed).launches,
         "detect_fault": count(gpuad.detect, miscounted, **routed).launches,
+        "detect_link_down": count(gpuad.detect, cut, **routed).launches,
         "stream": stream.launches,
         "stream_waits": stream.synchronisations,
         "tracker": tracker.launches,
@@ -65,7 +68,7 @@ class Counts(Benchmark):
     params = param_names = ()
     units: ClassVar = {
         **dict.fromkeys(("detect", "detect_routed", "detect_fault"), "launches"),
-        **dict.fromkeys(("stream", "tracker", "iteration"), "launches"),
+        **dict.fromkeys(("detect_link_down", "stream", "tracker", "iteration"), "launches"),
         **dict.fromkeys(("stream_waits", "tracker_waits"), "synchronisations"),
     }
 

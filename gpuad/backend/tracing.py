@@ -220,6 +220,8 @@ class Trace:
         return Term(self, _cast(template.format(*codes), dtype), shape, dtype, terms[0].reduction)
 
     def reduce(self, cells: Term, ufunc: Any, start: Any, axis: int | None, keep: bool) -> Term:
+        if keep and axis is not None and cells.shape[axis] == 1:
+            return cells.astype(cells.dtype)
         if cells.reduction:
             self.store(cells)
         name, none = f"total{next(self._numbers)}", self._constant(start, cells.dtype)

@@ -47,6 +47,12 @@ def products(values, seen, units):
     return values @ units[:, None] ** 2, np.einsum("tn,tn", values, values), np.count_nonzero(seen)
 
 
+@fuse
+def one_column(values, seen, units):
+    first = values[:, :1]
+    return first / np.abs(first).max(axis=1, keepdims=True) + seen[:, :1].sum(axis=1, keepdims=True)
+
+
 def draw(dtype, order):
     rng = np.random.default_rng(0)
     values, seen = rng.normal(size=(37, 5)), rng.random((37, 5)) < 0.8
@@ -65,6 +71,7 @@ def draw(dtype, order):
         (relative, 2),
         (lagged, 1),
         (products, 2),
+        (one_column, 1),
     ],
 )
 def test_a_gpu_gives_what_numpy_gives(emulated, function, launches, dtype, order):

@@ -5,6 +5,7 @@ import pytest
 
 import gpuad
 from gpuad.api.registry import METHODS
+from gpuad.datasets.backbone import STEPS_PER_DAY, Backbone
 from gpuad.methods.auto import covariance
 from gpuad_emulator import counts, reset_counts, unchecked
 from tests.traffic import PERIOD, periodic_flows, small_network
@@ -100,6 +101,16 @@ def test_series_with_common_components_ask_little(emulated):
         found = gpuad.detect(values, period=PERIOD, device="cuda")
     assert found.info["common_components"] == 2
     assert counts().launches <= 500
+
+
+def test_a_wrong_counter_asks_little(emulated):
+    backbone = Backbone.draw(np.random.default_rng(0), days=3)
+    loads, routing = backbone.loads.to_numpy(copy=True), backbone.routing.to_numpy()
+    loads[200:220, 3] *= 8
+    with unchecked():
+        found = gpuad.detect(loads, routing=routing, period=STEPS_PER_DAY, device="cuda")
+    assert counts().launches <= 500
+    assert found.events()["cause"].tolist() == ["counter"]
 
 
 def test_a_large_network_waits_only_to_count_its_gaps_more_than_a_small_one(emulated, monkeypatch):

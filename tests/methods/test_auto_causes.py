@@ -127,6 +127,20 @@ def test_a_wrong_counter_is_missing_for_a_surge_meanwhile(seed, factor):
 
 
 @every_seed
+@pytest.mark.parametrize(("scale", "tolerance"), [("logarithmic", 0.012), ("straight", 0.025)])
+def test_two_days_on_other_routes_do_not_move_the_baseline(seed, scale, tolerance):
+    network, during = Network(seed), slice(250, 450)
+    if scale == "straight":  # The noise does not grow with the level.
+        daily = network.flows.groupby(network.flows.index.time).transform("mean")
+        network.flows = daily + np.random.default_rng(seed).normal(0, 10, daily.shape)
+        network.loads = network.flows @ network.routing.T
+    ref = network.detect().expected
+    network.route_by(graph_with(BC=0), during)
+    errors = (network.detect().expected / ref - 1).abs()
+    assert errors.iloc[during].mean().max() < tolerance
+
+
+@every_seed
 @pytest.mark.parametrize("raggedness", [0, 0.03, 0.2])
 def test_a_one_hop_flow_is_no_counter_even_at_seven_times_its_link(seed, raggedness):
     network = Network(seed)

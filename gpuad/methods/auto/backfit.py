@@ -34,8 +34,7 @@ class Parts(NamedTuple):
 
     def copy(self) -> "Parts":
         """Of all that `refit_parts` overwrites."""
-        habits = [habit.copy("F") for habit in self.habits]
-        fit, level = self.fit.copy("F"), self.level.copy("F")
+        fit, level, *habits = map(_copy, (self.fit, self.level, *self.habits))
         return self._replace(fit=fit, level=level, habits=habits, noise=self.noise.copy())
 
 
@@ -44,7 +43,7 @@ def start_parts(values: Array, observed: Array, scale: LogScale, structure: Stru
     jitter, level = step_noise(values, observed), namespace(values).empty_like(values)
     level[:] = masked_median(values, observed)
     habits = [no_habit(each, values) for each in structure.calendar.recurrences]
-    return Parts(level.copy("F"), level, habits, None, scale.least_noise.copy(), jitter)
+    return Parts(_copy(level), level, habits, None, scale.least_noise.copy(), jitter)
 
 
 def refit_parts(
@@ -69,3 +68,8 @@ def refit_parts(
     refit_level(values, observed, structure.cycle, floor, fit=fit, level=level, noise=noise)
     refit_habits(slice(1, None))
     return parts._replace(common=common)
+
+
+def _copy(cells: Array) -> Array:
+    """In Fortran's order. CuPy would launch a kernel for any order but C's."""
+    return cells.T.copy().T

@@ -142,8 +142,8 @@ def learn_covariance(
     xp = namespace(residual)
     spread = robust_deviation(residual, observed, MIN_SPREAD)
     measured = xp.any(observed, axis=0)
-    totals, *parts = _describe_links(spread, measured)
-    parts.append(levels / masked_median(levels / spread, least=1))
+    totals, heights, *parts = _describe_links(spread, measured, levels)
+    parts.append(levels / masked_median(heights, least=1))
     most = min(max(MAX_LEARNING_CELLS // routing.flows, MIN_LEARNING_STEPS), MAX_LEARNING_STEPS)
     rows = slice(None, None, (len(residual) - 1) // most + 1)
     residual, observed = residual[rows], observed[rows]
@@ -160,11 +160,11 @@ def learn_covariance(
 
 
 @fuse
-def _describe_links(spread: Array, measured: Array) -> tuple[Array, Array, Array]:
-    """Each link's whole variance, whether it counts, and the variance of its own."""
+def _describe_links(spread: Array, measured: Array, levels: Array) -> tuple[Array, ...]:
+    """Each link's variance, its level in deviations, whether it counts, and its own variance."""
     # A link that was never measured says nothing about how quiet its flows are.
     totals = np.where(measured, spread, 1e3) ** 2
-    return totals, measured.astype(spread.dtype), OWN_SHARE * spread**2
+    return totals, levels / spread, measured.astype(spread.dtype), OWN_SHARE * spread**2
 
 
 @fuse

@@ -127,7 +127,7 @@ class Auto(Method):
             expected, moved = baseline.expected * baseline.typical, moved.any(axis=1, keepdims=True)
         run.on_progress(2, 3)
 
-        if not isfinite(float(xp.max(changes.sudden) + xp.max(changes.lasting))):
+        if not isfinite(float(_add_highest(changes.sudden, changes.lasting))):
             raise FloatingPointError("A covariance could not be factored. Use float64 input.")
         visible = routing.visible(observation.observed)
         scores, lasting_odds = score_cells(changes, visible, len(lengths) > 1)
@@ -228,6 +228,11 @@ def _compare(
     cells = baseline.values, baseline.expected, baseline.noise
     moved, deviations = _deviate(*cells, observed, sound)
     return moved, rate_crowd(deviations, sound, lengths)
+
+
+@fuse
+def _add_highest(first: Array, second: Array) -> Array:
+    return first.max() + second.max()
 
 
 @fuse

@@ -83,7 +83,7 @@ def _khatri_rao(
 def _scale_block(
     block: Array, lines: Array, shape: tuple[int, int], phase: int, rank: int, size: int, out: Array
 ) -> None:
-    """Write the `block` times each of the `lines`, from that `phase` on, into rows of that `size`."""
+    """The `block` times each of the `lines` from that `phase` on, into rows of that `size`."""
     (rows, pitch), count, lanes = shape, len(block), VECTOR_BYTES // out.itemsize
     whole, turn, ahead = count - count % lanes, lanes % rank, BYTES_AHEAD // out.itemsize
     for top in range(0, rows, ROWS_A_TURN):
