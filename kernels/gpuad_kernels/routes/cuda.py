@@ -5,8 +5,10 @@ from typing import Any
 from numba import int64, types
 
 from gpuad_kernels._arrays import Array, namespace
-from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels._cuda import THREADS_PER_BLOCK, blocks_for, cuda, launch
 from gpuad_kernels.routes import Sparse
+
+MAX_THREADS_A_STEP = 512
 
 
 @cuda.jit(device=True)
@@ -14,7 +16,7 @@ def _row_times(matrix: Sparse, row: int, step: Array) -> float:
     (starts, columns, entries), total = matrix, step.dtype.type(0)
     for k in range(starts[row], starts[row + 1]):
         total += entries[k] * step[columns[k]]
-    return total  # type: ignore[no-any-return]
+    return total
 
 
 @cuda.jit
@@ -59,7 +61,9 @@ def spread_loads(
     loads: Array, weights: Array, paths: Sparse, crossings: Sparse, rounds: int, flows: Array
 ) -> None:
     ratios = namespace(loads).empty_like(loads)
-    launch(_spread, len(loads), loads, weights, paths, crossings, rounds, ratios, flows)
+    threads = min(blocks_for(flows.shape[1]) * THREADS_PER_BLOCK, MAX_THREADS_A_STEP)
+    args = loads, weights, paths, crossings, rounds, ratios, flows
+    launch(_spread, len(loads), *args, threads=threads)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
