@@ -52,9 +52,8 @@ def khatri_rao(a: Array, b: Array) -> Array:
             f"The leading axes of a and b must broadcast, got shapes {a.shape} and {b.shape}."
         ) from None
     a, b = (_as_stack(a, batch), _as_stack(b, batch)) if batch else (a[None], b[None])
-    count, a_rows, rank = a.shape
-    b_rows = b.shape[1]
-    out = _empty((count, a_rows, b_rows, rank), like=a)
+    (count, a_rows, rank), b_rows = a.shape, b.shape[1]
+    out = np.empty_like(a, shape=(count, a_rows, b_rows, rank), order="C")
     engine_for(a, __name__).khatri_rao(a, b, out)
     return out.reshape(*batch, a_rows * b_rows, rank)
 

@@ -16,8 +16,8 @@ BLOCK_ELEMENTS = 1 << 20
 # A larger product is written around the caches, through a stage that is within them.
 MAX_CACHED_BYTES = 1 << 24
 MAX_STAGED_BYTES = 1 << 18
-# So much of `b` stays in the first-level cache for so many rows of `a`.
-BLOCK_BYTES, BLOCK_ROWS = 1 << 14, 96
+# So much of `b` stays in cache for so many rows of `a`.
+BLOCK_BYTES, BLOCK_ROWS = 1 << 16, 96
 # A cache line is loaded before it is written. That is soonest in several rows, and begun early.
 ROWS_A_TURN, BYTES_AHEAD = 4, 256
 
@@ -70,8 +70,11 @@ def _khatri_rao(
                 line[k] = a[n, i + row, k]
             for k in range(uint64(lanes)):
                 line[uint64(rank) + k] = line[k]
-        for first in range(0, size, block):
-            count = min(block, size - first)
+        # A short first block brings the others to the start of a cache line.
+        head = len(out) - top * size - len(aligned(out[top * size :]))
+        for edge in range(head - block if head else 0, size, block):
+            first = max(edge, 0)
+            count = min(edge + block, size) - first
             for k in range(uint64(count)):
                 stage[k] = b[uint64(n * size + first) + k]
             target = out[top * size + first :]
