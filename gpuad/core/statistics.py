@@ -25,10 +25,20 @@ def masked_mean(values: Array, observed: Array) -> Array:
     return divide_or_zero(np.where(observed, values, 0).sum(axis=0), counts)
 
 
-def short_median(cells: np.ndarray) -> np.ndarray:
-    """`np.median` over the first axis, with no NaN. A few steps are sorted before that starts."""
-    ordered = np.sort(cells, axis=0)
-    return np.asarray(ordered[(len(cells) - 1) // 2] / 2 + ordered[len(cells) // 2] / 2)
+def short_medians(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' median of host `cells` (T, n) that are not NaN, or 0; and whether it has any.
+
+    The `cells` are sorted in place, which for a few steps is sooner than `masked_median` is set up.
+    """
+    steps, series = cells.shape
+    if steps == 0:
+        return np.zeros(series), np.zeros(series, bool)
+    cells.sort(axis=0)
+    if (whole := ~np.isnan(cells[-1])).all():
+        return cells[(steps - 1) // 2] / 2 + cells[steps // 2] / 2, whole
+    counts, each = steps - np.isnan(cells).sum(axis=0), np.arange(series)
+    medians = cells[(counts - 1) // 2, each] / 2 + cells[counts // 2, each] / 2
+    return np.where(counts > 0, medians, 0), counts > 0
 
 
 def robust_deviation(residual: Array, observed: Array, least: float = 0.0) -> Array:

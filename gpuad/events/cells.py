@@ -63,9 +63,7 @@ class Cells:
     @cached_property
     def residual(self) -> np.ndarray:
         """(T, links), 0 where unknown."""
-        residual = self.observed - self.expected
-        np.copyto(residual, 0, where=np.isnan(residual))
-        return residual
+        return np.nan_to_num(self.observed - self.expected, copy=False)
 
     @cached_property
     def deviations(self) -> np.ndarray:

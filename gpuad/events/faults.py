@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import short_median
+from gpuad.core.statistics import short_medians
 from gpuad.events.causes import TOOK_OVER, Cause, decode, is_fault
 from gpuad.events.cells import Cells
 from gpuad.events.incidents import LENGTH_POWER, score_peak
@@ -129,10 +129,9 @@ def _describe(
     total: float,
     cells: Cells,
 ) -> Iterator[Incident]:
-    steps, usual = _steps_read(first, last), cells.expected[peak].astype(float)
-    usual[np.isnan(usual)] = 0
+    steps, usual = _steps_read(first, last), np.nan_to_num(cells.expected[peak]).astype(float)
     residual = _residual(steps, slice(None), cells)
-    shift, at_peak = short_median(residual), residual[(peak - first) // steps.step]
+    shift, at_peak = short_medians(residual.copy())[0], residual[(peak - first) // steps.step]
     links = links[np.lexsort((-np.abs(usual[links]), -np.abs(shift[links])))]
     flows, affected_load = find_affected(links, usual, levels, cells.routing)
     if len(flows) == 0:

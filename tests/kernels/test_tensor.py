@@ -69,7 +69,7 @@ def test_several_blocks_on_each_device(contract, shape, device, monkeypatch):
 
 @precisions
 @pytest.mark.parametrize("rank", [1, 7, 16, 37])
-@pytest.mark.parametrize("vectors", [1, 5])
+@pytest.mark.parametrize("vectors", [1, 2, 9])
 def test_khatri_rao_crosses_blocks_batches_and_threads(monkeypatch, dtype, rank, vectors):
     monkeypatch.setattr(cpu, "BLOCK_BYTES", vectors * cpu.VECTOR_BYTES)
     monkeypatch.setattr(_crew, "MIN_OPERATIONS_A_PART", 1)
@@ -78,6 +78,20 @@ def test_khatri_rao_crosses_blocks_batches_and_threads(monkeypatch, dtype, rank,
     with _cpu.limit_threads(2):
         comp = khatri_rao(a, b)
     assert_array_equal(comp, (a[:, :, None] * b[:, None]).reshape(3, -1, rank))
+
+
+@precisions
+@pytest.mark.parametrize(("rows", "rank"), [(1, 3), (11, 7), (8, 16)])
+def test_khatri_rao_stays_within_a_result_at_any_address(dtype, rows, rank):
+    rng = np.random.default_rng(0)
+    a, b = rng.random((2, 5, rank), dtype), rng.random((2, rows, rank), dtype)
+    ref = a[:, :, None] * b[:, None]
+    memory = np.empty(ref.size + 20, dtype)
+    for offset in range(1, 17):
+        memory.fill(-1)
+        cpu.khatri_rao(a, b, memory[offset:][: ref.size].reshape(ref.shape))
+        margins = offset, 20 - offset
+        assert_array_equal(memory, np.pad(ref.ravel(), margins, constant_values=-1))
 
 
 def test_khatri_rao_matches_scipy():

@@ -83,10 +83,21 @@ def _add_silence(changes: Changes, silence: Silence) -> None:
 
 
 @fuse
-def _if_silent(depths: Array, losses: Array, rated: Array, *cells: Array) -> tuple[Array, ...]:
-    """The `cells` are the sizes, the significance, and the sudden and lasting evidence."""
-    sizes = np.minimum(
-        np.maximum(cells[0] - losses, -attribution.FALL_MARGIN * losses), -losses / 2
+def _if_silent(
+    depths: Array,
+    losses: Array,
+    rated: Array,
+    sizes: Array,
+    significance: Array,
+    sudden: Array,
+    lasting: Array,
+) -> tuple[Array, Array, Array, Array]:
+    """The last four, with the silence's own in their place wherever there is a depth."""
+    silent = depths > 0
+    lost = np.clip(sizes - losses, -attribution.FALL_MARGIN * losses, -losses / 2)
+    return (
+        np.where(silent, lost, sizes),
+        np.where(silent, rated, significance),
+        np.where(silent, depths**2 / 2, sudden),
+        np.where(silent, -depths, lasting),
     )
-    pairs = zip((sizes, rated, depths**2 / 2, -depths), cells, strict=True)
-    return tuple(np.where(depths > 0, *pair) for pair in pairs)

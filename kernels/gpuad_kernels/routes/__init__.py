@@ -30,7 +30,7 @@ def spread_loads(
     """(T, flows): from x = 1, so many `rounds` of x <- x R' (y / R x) / R' w, at each step.
 
     The `loads` y (T, links) are not negative, and 0 where their `weights` w are. `paths` is R' by
-    rows, and `crossings` is R. Anything over 0 counts as 0.
+    rows, and `crossings` is R. A division by 0 gives 0.
     """
     loads, weights, by_flow, by_link = as_floats(loads, weights, paths[2], crossings[2])
     if loads.shape != weights.shape or loads.shape[1] != len(crossings[0]) - 1:

@@ -54,7 +54,7 @@ def _spread(
 
 
 def multiply(matrix: Sparse, steps: Array, product: Array) -> None:
-    launch(_multiply, blocks_for(product.size), steps, tuple(matrix), product)
+    launch(_multiply, blocks_for(product.size), steps, matrix, product)
 
 
 def spread_loads(

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from gpuad.core.statistics import short_medians
+
 # A shift is read from this many steps on each side of each edge.
 EDGE_STEPS = 12
 # A span ends where this many more steps lack its shift than show it.
@@ -105,14 +107,16 @@ class Record:
             yield from map(Shift, (loads - outside) * known, known, outside, scales.tolist(), noise)
 
     def _medians_at(self, steps: np.ndarray, kept: np.ndarray) -> list[np.ndarray]:
-        """`_medians` (spans, links) of the residual at the `kept` `steps` (any, spans)."""
+        """`short_medians` (spans, links) of the residual at the `kept` `steps` (any, spans)."""
         cells = self.residual.take(steps, axis=0, mode="clip")
         cells[~kept] = np.nan
-        return [part.reshape(cells.shape[1:]) for part in _medians(cells.reshape(len(steps), -1))]
+        return [
+            part.reshape(cells.shape[1:]) for part in short_medians(cells.reshape(len(steps), -1))
+        ]
 
     def typical(self, steps: np.ndarray, profile: np.ndarray | float = 1.0) -> Shift:
         """The median residual of these steps, in multiples of the `profile` (steps, 1)."""
-        loads, known = _medians(self.residual[steps] / profile)
+        loads, known = short_medians(self.residual[steps] / profile)
         scale = float(self.scale[steps].sum() / max(len(steps), 1))
         return Shift(loads, known, np.zeros_like(loads), scale, scale * self.noise)
 
@@ -130,19 +134,3 @@ class Record:
             return int(totals[: lapses[0] if len(lapses) else None].argmax())
 
         return middle - reach(votes[:middle][::-1]), middle + reach(votes[middle + 1 :])
-
-
-def _medians(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each link's `cells`, which are overwritten, or 0; and whether it has any.
-
-    A few steps are sorted sooner than `masked_median` is set up.
-    """
-    steps, links = cells.shape
-    if steps == 0:
-        return np.zeros(links), np.zeros(links, bool)
-    cells.sort(axis=0)
-    if (whole := ~np.isnan(cells[-1])).all():
-        return cells[(steps - 1) // 2] / 2 + cells[steps // 2] / 2, whole
-    counts, each = steps - np.isnan(cells).sum(axis=0), np.arange(links)
-    medians = cells[(counts - 1) // 2, each] / 2 + cells[counts // 2, each] / 2
-    return np.where(counts > 0, medians, 0), counts > 0

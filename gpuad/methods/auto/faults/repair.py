@@ -13,7 +13,7 @@ from scipy import sparse
 from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_device, to_host
 from gpuad.core.routing import Routing
-from gpuad.core.statistics import short_median
+from gpuad.core.statistics import short_medians
 from gpuad.events.causes import Cause
 from gpuad.methods.auto.covariance import Covariance
 from gpuad.methods.auto.faults import explanations as explain
@@ -67,7 +67,7 @@ def find_segments(
             continue
         during, at_fault = slice(first, stop), np.concatenate([fault.links for fault in held])
         profile = np.maximum(record.expected[during, at_fault].sum(axis=1, keepdims=True), 1e-30)
-        profile /= short_median(profile)
+        profile /= short_medians(profile.copy())[0]
         change, shift = displace(held, record.typical(np.arange(first, stop), profile), network)
         residual = record.loads[during] - record.expected[during] - shift * profile
         observed = to_host(links.observed[during])

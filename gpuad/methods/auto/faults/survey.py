@@ -61,7 +61,7 @@ class Survey:
         """None in loads that can be negative, which are no link's."""
         if not self.links.never_negative:
             return []
-        dead = find_dead(self.baseline, self.observation.observed, self._depths)
+        dead = find_dead(self.baseline, self._sound.observed, self._depths)
         return Diagnosis(self._record, self._network).find(*dead)
 
     def segments(self) -> Iterator[Segment]:
