@@ -1,5 +1,6 @@
 """The threads of the BLAS libraries, of which NumPy and SciPy each bring one."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -7,6 +8,9 @@ from typing import Any
 
 import scipy.linalg  # noqa: F401  Its library must be loaded to be found.
 from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_found: dict[tuple[Any, int | None], list[int]] = {}  # the threads that each pool's callers met
 
 
 @cache
@@ -21,12 +25,33 @@ def blas_threads() -> list[int]:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """threadpoolctl's own limit first describes every library, which a small job would notice."""
-    before = blas_threads()
-    for library in _libraries():
-        library.set_num_threads(1)
+    """threadpoolctl's own limit first describes every library, which a small job would notice.
+
+    Of callers that overlap and share a pool, the last to leave puts back what the first found.
+    """
+    pools = [(library, _owner(library)) for library in _libraries()]
+    with _lock:
+        for pool in pools:
+            _found.setdefault(pool, []).append(pool[0].num_threads)
+            _set_threads(pool[0], 1)
     try:
         yield
     finally:
-        for library, threads in zip(_libraries(), before, strict=True):
-            library.set_num_threads(threads)
+        with _lock:
+            for pool in pools:
+                threads = _found[pool].pop()
+                if not _found[pool]:
+                    del _found[pool]
+                    _set_threads(pool[0], threads)
+
+
+def _owner(library: Any) -> int | None:
+    """The thread that a limit is for, or None if it is for the whole process."""
+    return None if getattr(library, "threading_layer", "") == "pthreads" else threading.get_ident()
+
+
+def _set_threads(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    # Or else threadpoolctl 3.8 would ignore every other thread's limits from now on.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()

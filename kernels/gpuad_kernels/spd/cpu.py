@@ -5,9 +5,7 @@ scalar algorithm runs on all of them at once. The right-hand sides follow the ma
 A bad pivot becomes NaN, which reaches every later pivot and all of that lane's answer.
 """
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -39,8 +37,6 @@ MAX_SCRATCH_BYTES = 2**23
 # Up to this n, LAPACK's threads gain less than they lose by fighting those of NumPy.
 MAX_SIZE_SERIAL_LAPACK = 1000
 BAND = 16
-
-_blas_limit_lock = threading.Lock()
 
 
 def run(task: int, matrices: Array, rhs: Array, out: Array, failed: Array) -> None:
@@ -206,7 +202,8 @@ def run_in_lapack(task: int, matrices: Array, rhs: Array, out: Array, failed: Ar
     """`run` for large systems, one at a time."""
     n = matrices.shape[1]
     potrf, potrs, potri = get_lapack_funcs(("potrf", "potrs", "potri"), dtype=matrices.dtype)
-    with _serial_blas() if n <= MAX_SIZE_SERIAL_LAPACK else nullcontext():
+    # SciPy's BLAS threads are not NumPy's, and both kinds spin after a call.
+    with serial_blas() if n <= MAX_SIZE_SERIAL_LAPACK else nullcontext():
         for system, matrix in enumerate(matrices):
             if task == SOLVE_FACTORED:
                 lower, status = matrix, 0
@@ -233,11 +230,3 @@ def _mirror(upper: Array, out: Array) -> None:
         for column in range(first, len(out)):
             for row in range(uint64(first), uint64(min(first + BAND, column + 1))):
                 out[row, column] = out[column, row] = upper[row, column]
-
-
-@contextmanager
-def _serial_blas() -> Iterator[None]:
-    """Keep SciPy's BLAS threads asleep: they are not NumPy's, and both kinds spin after a call."""
-    # The limit is global, so two overlapping callers would restore each other's.
-    with _blas_limit_lock, serial_blas():
-        yield
