@@ -210,28 +210,30 @@ class Trace:
     def apply(self, template: str, args: Any, dtypes: list[np.dtype], dtype: np.dtype) -> Term:
         """The `template`, of the `args` in these `dtypes`."""
         terms = [arg for arg in args if isinstance(arg, Term)]
-        if len({term.reduction for term in terms}) > 1:
+        shape = np.broadcast_shapes(*(term.shape for term in terms))
+        if not self._fit_one_launch(terms, shape):
             self.store(*(term for term in terms if term.reduction))
+        reduction = next((term.reduction for term in terms if term.reduction), None)
         codes = (
-            _cast(arg.code, own) if isinstance(arg, Term) else self._constant(arg, own)
+            _cast(self._code(arg, reduction), own)
+            if isinstance(arg, Term)
+            else self._constant(arg, own)
             for arg, own in zip(args, dtypes, strict=True)
         )
-        shape = np.broadcast_shapes(*(term.shape for term in terms))
-        return Term(self, _cast(template.format(*codes), dtype), shape, dtype, terms[0].reduction)
+        return Term(self, _cast(template.format(*codes), dtype), shape, dtype, reduction)
 
     def reduce(self, cells: Term, ufunc: Any, start: Any, axis: int | None, keep: bool) -> Term:
         if keep and axis is not None and cells.shape[axis] == 1:
             return cells.astype(cells.dtype)
         if cells.reduction:
             self.store(cells)
-        name, none = f"total{next(self._numbers)}", self._constant(start, cells.dtype)
-        self._totals[name] = Total(C_TYPES[cells.dtype.name], cells.code, TEMPLATES[ufunc], none)
         sizes = [
             None if axis is None or place == axis % len(cells.shape) else size
             for place, size in enumerate(cells.shape)
         ]
         shape = tuple(1 if size is None else size for size in sizes if keep or size is not None)
-        return Term(self, f"a.{name}", shape, cells.dtype, Reduction(cells.shape, axis, keep))
+        total = self._total(cells, ufunc, start)
+        return Term(self, total, shape, cells.dtype, Reduction(cells.shape, axis, keep))
 
     def view(self, term: Term, take: Callable[[Any], Any]) -> Term:
         """If all its arrays have its own shape, a `term` stays pending, on views of those."""
@@ -259,6 +261,38 @@ class Trace:
         for alike in kinds.values():
             self._launch(alike)
         return [_slots_in(term.code)[0] for term in terms]
+
+    def _fit_one_launch(self, terms: list[Term], shape: tuple[int, ...]) -> bool:
+        """Whether they have one reduction at most, which has this `shape` and can `_carry` all."""
+        reduced = {(term.reduction, term.shape) for term in terms if term.reduction}
+        others = " ".join(term.code for term in terms if not term.reduction)
+        carried = (self._slots[slot] for slot in _slots_in(others) if slot not in self.constants)
+        return all(
+            len(reduced) == 1 and own == shape and all(reduction.shape)
+            for reduction, own in reduced
+        ) and all(kind.dtype.kind in "fb" for kind in carried)
+
+    def _code(self, term: Term, reduction: Reduction | None) -> str:
+        if reduction is None or term.reduction:
+            return term.code
+        return SLOT.sub(lambda name: self._carry(int(name[1]), reduction), term.code)
+
+    def _carry(self, slot: int, reduction: Reduction) -> str:
+        """What follows a reduction sees only totals, so an array is the maximum of its copies."""
+        if slot in self.constants:
+            return f"x{slot}"
+        copies = Term(self, f"x{slot}", *self._slots[slot])
+        if reduction.axis is not None and not reduction.keepdims:
+            after = len(reduction.shape) - 1 - reduction.axis % len(reduction.shape)
+            if after < len(copies.shape):
+                copies = copies[..., None, *[slice(None)] * after]
+        ufunc, start = (np.bitwise_or, False) if copies.dtype == bool else (np.maximum, -np.inf)
+        return self._total(copies, ufunc, start)
+
+    def _total(self, cells: Term, ufunc: Any, start: Any) -> str:
+        name, none = f"total{next(self._numbers)}", self._constant(start, cells.dtype)
+        self._totals[name] = Total(C_TYPES[cells.dtype.name], cells.code, TEMPLATES[ufunc], none)
+        return f"a.{name}"
 
     def _launch(self, terms: list[Term]) -> None:
         shape, reduction, codes = terms[0].shape, terms[0].reduction, [term.code for term in terms]

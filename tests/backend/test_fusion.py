@@ -53,6 +53,21 @@ def one_column(values, seen, units):
     return first / np.abs(first).max(axis=1, keepdims=True) + seen[:, :1].sum(axis=1, keepdims=True)
 
 
+@fuse
+def weighed_columns(values, seen, units):
+    return np.where(seen[0] & (units > 1.5), values.sum(axis=0) / units, values[3])
+
+
+@fuse
+def weighed_rows(values, seen, units):
+    return np.where(seen[:, 0], -values[:, 1], seen.sum(axis=1)) * units[:1]
+
+
+@fuse
+def weighed_by_counts(values, seen, units):
+    return values.max(axis=0) * seen.T.sum(axis=1)
+
+
 def draw(dtype, order):
     rng = np.random.default_rng(0)
     values, seen = rng.normal(size=(37, 5)), rng.random((37, 5)) < 0.8
@@ -72,6 +87,9 @@ def draw(dtype, order):
         (lagged, 1),
         (products, 2),
         (one_column, 1),
+        (weighed_columns, 1),
+        (weighed_rows, 1),
+        (weighed_by_counts, 3),
     ],
 )
 def test_a_gpu_gives_what_numpy_gives(emulated, function, launches, dtype, order):
@@ -84,6 +102,14 @@ def test_a_gpu_gives_what_numpy_gives(emulated, function, launches, dtype, order
         ref, comp = np.asarray(ref), comp.get(order="A")
         np.testing.assert_allclose(comp, ref, rtol=1e-5, strict=True)
         assert comp.flags.f_contiguous == ref.flags.f_contiguous
+
+
+def test_a_sum_of_no_rows_leaves_what_is_added_to_it(gpu):
+    @fuse
+    def add(rows, units):
+        return rows.sum(axis=0) + units
+
+    assert add(gpu.xp.zeros((0, 3)), gpu.xp.arange(3.0)).tolist() == [0, 1, 2]
 
 
 def test_every_operation_equals_numpys(gpu):
