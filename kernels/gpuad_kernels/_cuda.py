@@ -42,7 +42,9 @@ def blocks_for(items: int) -> int:
     return -(-items // THREADS_PER_BLOCK)
 
 
-def launch(kernel: Any, blocks: int, *args: Any, threads: int = THREADS_PER_BLOCK) -> None:
+def launch(
+    kernel: Any, blocks: int, *args: Any, threads: int = THREADS_PER_BLOCK, shared_bytes: int = 0
+) -> None:
     """Run `kernel(*args)` on the device of its first argument, on CuPy's current stream."""
     if blocks == 0:
         return
@@ -51,7 +53,7 @@ def launch(kernel: Any, blocks: int, *args: Any, threads: int = THREADS_PER_BLOC
         pointer = cupy.cuda.get_current_stream().ptr
         stream = cuda.external_stream(pointer) if pointer else 0
         ready = _compiled_for(kernel, _kind(args, cupy.ndarray))
-        ready[min(blocks, MAX_BLOCKS), threads, stream](*args)
+        ready[min(blocks, MAX_BLOCKS), threads, stream, shared_bytes](*args)
 
 
 def _kind(value: Any, array_class: type[Any]) -> tuple[Any, ...]:

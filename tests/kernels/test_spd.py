@@ -1,4 +1,4 @@
-"""The positive definite solves on the CPU, against their plain twins, NumPy and SciPy."""
+"""The positive definite solves, against their plain twins, NumPy and SciPy."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -73,6 +73,25 @@ def test_matches_numpy_and_scipy_at_working_sizes(dtype, batch, n, k):
     assert_close(reused[-1], scipy.linalg.cho_solve((factor[-1], True), rhs[-1]), dtype)
     assert_close(inverse, np.linalg.inv(gram), dtype)
     np.testing.assert_array_equal(inverse, inverse.mT)
+
+
+@pytest.mark.parametrize(("batch", "n", "k"), [(1, 110, 2), (1, 111, 1), (1, 111, 3), (3, 112, 0)])
+@pytest.mark.parametrize("fault", [None, -50.0, np.nan, np.inf])
+def test_a_gpu_equals_the_cpu_at_the_edge_of_a_block(gpu, dtype, batch, n, k, fault):
+    gram, rhs = systems(batch, n, dtype, (k,))
+    gram[:, *np.triu_indices(n, 1)] = np.nan
+    if fault is not None:
+        gram[-1, 70, 70] = fault
+    moved = gpu.xp.asarray(gram), gpu.xp.asarray(rhs)
+    answers = [answer.get() for answer in all_answers(*moved, check=fault is None)]
+    for comp, ref in zip(answers, all_answers(gram, rhs, check=False), strict=True):
+        assert_close(comp, ref, dtype)
+    np.testing.assert_array_equal(answers[-1], answers[-1].mT)
+    np.testing.assert_array_equal(moved[0].get(), gram)
+    np.testing.assert_array_equal(moved[1].get(), rhs)
+    if fault is not None:
+        with pytest.raises(np.linalg.LinAlgError, match=f"1 of {batch} .* system {batch - 1}:"):
+            solve_spd(*moved)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)

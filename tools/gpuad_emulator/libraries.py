@@ -100,13 +100,18 @@ def _geam(dtype: str, _handle: int, flip_a: int, flip_b: int, m: int, n: int, *a
     _matrix(c, dtype, m, n, ldc)[...] = total
 
 
-def _trsm_batched(dtype: str, _handle: int, *args: int) -> None:
+def _addresses(first: int, count: int | None) -> Iterable[int]:
+    """Those of a batch's matrices, which `first` lists; or, with no `count`, `first` itself."""
+    return [first] if count is None else _view(first, "u8", (count,))
+
+
+def _trsm(dtype: str, _handle: int, *args: int, count: int | None = None) -> None:
     from scipy.linalg.blas import get_blas_funcs
 
     counting.add("library_calls")
-    side, upper, flip, unit, m, n, alpha, a, lda, b, ldb, count = args
+    side, upper, flip, unit, m, n, alpha, a, lda, b, ldb = args
     trsm, order = get_blas_funcs("trsm", dtype=dtype), n if side else m
-    for left, right in zip(_view(a, "u8", (count,)), _view(b, "u8", (count,)), strict=True):
+    for left, right in zip(_addresses(a, count), _addresses(b, count), strict=True):
         factor, target = _matrix(left, dtype, order, order, lda), _matrix(right, dtype, m, n, ldb)
         target[...] = trsm(
             _view(alpha, dtype, ()),
@@ -119,17 +124,19 @@ def _trsm_batched(dtype: str, _handle: int, *args: int) -> None:
         )
 
 
-def _potrf_batched(
-    dtype: str, _handle: int, upper: int, n: int, a: int, lda: int, *rest: int
-) -> None:
+def _potrf(dtype: str, _handle: int, *args: int, count: int | None = None) -> None:
     from scipy.linalg.lapack import get_lapack_funcs
 
     counting.add("library_calls")
-    info, count = rest
-    potrf, status = get_lapack_funcs("potrf", dtype=dtype), _view(info, "i4", (count,))
-    for index, address in enumerate(_view(a, "u8", (count,))):
+    upper, n, a, lda, *_workspace, info = args
+    potrf, status = get_lapack_funcs("potrf", dtype=dtype), _view(info, "i4", (count or 1,))
+    for index, address in enumerate(_addresses(a, count)):
         matrix = _matrix(address, dtype, n, n, lda)
         matrix[...], status[index] = potrf(matrix, lower=not upper, clean=0)
+
+
+def _batched(routine: Callable[..., None], *args: Any) -> None:
+    routine(*args[:-1], count=args[-1])
 
 
 def _stand_in(name: str, members: dict[str, Any]) -> ModuleType:
@@ -153,12 +160,15 @@ def replace_low_level(libs: ModuleType) -> None:
     }
     cublas: dict[str, Any] = {f"CUBLAS_{name}": value for name, value in _CUBLAS_CONSTANTS.items()}
     cublas |= {"gemmEx": _gemm, "gemmStridedBatchedEx": _gemm_strided}
-    cusolver = {}
+    cusolver: dict[str, Any] = {}
     for prefix, dtype in (("s", "f"), ("d", "d")):
         cublas[f"{prefix}gemmBatched"] = partial(_gemm_batched, dtype)
         cublas[f"{prefix}geam"] = partial(_geam, dtype)
-        cublas[f"{prefix}trsmBatched"] = partial(_trsm_batched, dtype)
-        cusolver[f"{prefix}potrfBatched"] = partial(_potrf_batched, dtype)
+        cublas[f"{prefix}trsm"] = partial(_trsm, dtype)
+        cublas[f"{prefix}trsmBatched"] = partial(_batched, _trsm, dtype)
+        cusolver[f"{prefix}potrf"] = partial(_potrf, dtype)
+        cusolver[f"{prefix}potrfBatched"] = partial(_batched, _potrf, dtype)
+        cusolver[f"{prefix}potrf_bufferSize"] = lambda *_: 1
     for name, members in (("cublas", cublas), ("cusolver", cusolver)):
         setattr(libs, name, _stand_in(f"{libs.__name__}.{name}", handles | members))
 

@@ -9,15 +9,15 @@ import math
 from typing import Any
 
 import numba
-import numpy as np
 
-from gpuad_kernels._arrays import Array, namespace
+from gpuad_kernels._arrays import Array
 from gpuad_kernels._cuda import blocks_for, cuda, launch
+from gpuad_kernels.spd import _cuda_libraries as libraries
 from gpuad_kernels.spd._tasks import FACTOR, INVERT, SOLVE_FACTORED
 
 MAX_SIZE_THREAD = 8
-MAX_SIZE_BLOCK = 64  # 33 kB of float64, of the 48 kB that a block may declare.
-SHARED_ROW = MAX_SIZE_BLOCK + 1  # Odd, so that a column is spread over the memory banks.
+MAX_ENTRIES_THREAD = MAX_SIZE_THREAD * (MAX_SIZE_THREAD + 1) // 2
+MAX_SIZE_BLOCK = 110  # Its triangle of float64 fills the 48 kB that any GPU lets a block share.
 
 
 def run(task: int, matrices: Array, rhs: Array, out: Array, failed: Array) -> None:
@@ -26,16 +26,24 @@ def run(task: int, matrices: Array, rhs: Array, out: Array, failed: Array) -> No
     if n <= MAX_SIZE_THREAD:
         launch(_thread_per_system, blocks_for(batch), matrices, rhs, out, failed, task)
     elif n <= MAX_SIZE_BLOCK:
-        launch(_block_per_system, batch, matrices, rhs, out, failed, task)
+        triangle = n * (n + 1) // 2 * matrices.itemsize
+        launch(_block_per_system, batch, matrices, rhs, out, failed, task, shared_bytes=triangle)
     else:
-        _run_in_cusolver(task, matrices, rhs, out, failed)
+        libraries.run(task, matrices, rhs, out, failed)
 
 
 def signatures(real: Any) -> list[tuple[Any, tuple[Any, ...]]]:
     """Every kernel with its argument types, for `real` = `numba.float32` or `numba.float64`."""
     stack = real[:, :, ::1]
     arguments = (stack, stack, stack, numba.boolean[::1], numba.int64)
-    return [(_thread_per_system, arguments), (_block_per_system, arguments)]
+    own = [(_thread_per_system, arguments), (_block_per_system, arguments)]
+    return own + libraries.signatures(real)
+
+
+@cuda.jit(device=True, inline="always")
+def _at(row: int, column: int) -> int:
+    """The place in a lower triangle whose rows follow each other."""
+    return (row * (row + 1) >> 1) + column
 
 
 @cuda.jit(device=True, inline="always")
@@ -49,18 +57,18 @@ def _factor(lower: Array, n: int, worker: int, team: int) -> None:
     """Overwrite the lower triangle with its Cholesky factor, a column at a time."""
     for j in range(n):
         for i in range(j + worker, n, team):
-            total = lower[i, j]
+            total = lower[_at(i, j)]
             for term in range(j):
-                total -= lower[i, term] * lower[j, term]
-            lower[i, j] = total
+                total -= lower[_at(i, term)] * lower[_at(j, term)]
+            lower[_at(i, j)] = total
             if i == j:
                 if math.isfinite(total) and total > numba.float32(0):
-                    lower[j, j] = math.sqrt(total)
+                    lower[_at(j, j)] = math.sqrt(total)
                 else:
-                    lower[j, j] = math.nan
+                    lower[_at(j, j)] = math.nan
         _wait(team)
         for i in range(j + 1 + worker, n, team):
-            lower[i, j] /= lower[j, j]
+            lower[_at(i, j)] /= lower[_at(j, j)]
         _wait(team)
 
 
@@ -76,12 +84,12 @@ def _substitute(lower: Array, x: Array, worker: int, team: int) -> None:
         forward = step < n
         j = step if forward else 2 * n - 1 - step
         for column in range(worker, k, team):
-            x[j, column] /= lower[j, j]
+            x[j, column] /= lower[_at(j, j)]
         _wait(team)
         start = j + 1 if forward else 0
         stop = n if forward else j
         for i in range(start + first_row, stop, down):
-            weight = lower[i, j] if forward else lower[j, i]
+            weight = lower[_at(i, j)] if forward else lower[_at(j, i)]
             for column in range(worker % across, k, across):
                 x[i, column] -= weight * x[j, column]
         _wait(team)
@@ -95,17 +103,17 @@ def _run_system(
     n, k = out.shape
     for i in range(n):
         for j in range(worker, i + 1, team):
-            lower[i, j] = matrix[i, j]
+            lower[_at(i, j)] = matrix[i, j]
     _wait(team)
     if task != SOLVE_FACTORED:
         _factor(lower, n, worker, team)
-    failed = math.isnan(lower[n - 1, n - 1])
+    failed = math.isnan(lower[_at(n - 1, n - 1)])
     for i in range(n):
         for j in range(worker, k, team):
             if failed:
                 out[i, j] = math.nan
             elif task == FACTOR:
-                out[i, j] = lower[i, j] if j <= i else numba.float32(0)
+                out[i, j] = lower[_at(i, j)] if j <= i else numba.float32(0)
             elif task == INVERT:
                 out[i, j] = numba.float32(1) if j == i else numba.float32(0)
             else:
@@ -123,51 +131,16 @@ def _run_system(
 
 @cuda.jit
 def _thread_per_system(matrices: Array, rhs: Array, out: Array, failed: Array, task: int) -> None:
-    lower = cuda.local.array((MAX_SIZE_THREAD, MAX_SIZE_THREAD), matrices.dtype)
+    lower = cuda.local.array(MAX_ENTRIES_THREAD, matrices.dtype)
     for system in range(cuda.grid(1), matrices.shape[0], cuda.gridsize(1)):
         failed[system] = _run_system(task, matrices[system], rhs[system], out[system], lower, 0, 1)
 
 
 @cuda.jit
 def _block_per_system(matrices: Array, rhs: Array, out: Array, failed: Array, task: int) -> None:
-    lower = cuda.shared.array((MAX_SIZE_BLOCK, SHARED_ROW), matrices.dtype)
+    lower = cuda.shared.array(0, matrices.dtype)
     worker, team = cuda.threadIdx.x, cuda.blockDim.x
     for system in range(cuda.blockIdx.x, matrices.shape[0], cuda.gridDim.x):
         outcome = _run_system(task, matrices[system], rhs[system], out[system], lower, worker, team)
         if worker == 0:
             failed[system] = outcome
-
-
-def _run_in_cusolver(task: int, matrices: Array, rhs: Array, out: Array, failed: Array) -> None:
-    xp = namespace(matrices)
-    identity = xp.eye(matrices.shape[1], dtype=matrices.dtype)
-    lower = matrices
-    if task != SOLVE_FACTORED:
-        lower = xp.linalg.cholesky(matrices)
-        failed[...] = ~_is_factor(lower, matrices)
-    else:
-        failed[...] = xp.isnan(lower[:, -1, -1])
-    answer = xp.where(failed[:, None, None], identity, lower)
-    if task == INVERT:
-        inverse = _solve_triangles(answer, xp.tile(identity, (len(matrices), 1, 1)))
-        answer = (inverse + inverse.transpose(0, 2, 1)) / 2
-    elif task != FACTOR:
-        answer = _solve_triangles(answer, rhs) if out.size else rhs
-    out[...] = xp.where(failed[:, None, None], xp.full_like(answer[:1], np.nan), answer)
-
-
-def _is_factor(lower: Array, gram: Array) -> Array:
-    """Which factorisations worked. CuPy tells only by synchronising, so test diag(L L')."""
-    xp = namespace(lower)
-    wanted = gram.diagonal(0, 1, 2)
-    tolerance = 4 * gram.shape[1] * float(np.finfo(gram.dtype).eps)
-    matches = xp.abs((lower * lower).sum(axis=2) - wanted) <= tolerance * wanted
-    return (matches & xp.isfinite(wanted) & (lower.diagonal(0, 1, 2) > 0)).all(axis=1)
-
-
-def _solve_triangles(lower: Array, rhs: Array) -> Array:
-    # Importing this loads cuBLAS, which the small sizes do without.
-    from cupyx.scipy.linalg import solve_triangular
-
-    halfway = solve_triangular(lower, rhs, lower=True, check_finite=False)
-    return solve_triangular(lower, halfway, trans="T", lower=True, check_finite=False)

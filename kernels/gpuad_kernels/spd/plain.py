@@ -67,7 +67,7 @@ def cases(
 ) -> Iterator[tuple[str, Callable[..., Array], tuple[Array, ...], Array]]:
     """Yield (label, function, arguments, the twin's answer), reaching every branch on a GPU."""
     # A thread a system, a block a system, and cuSOLVER (LAPACK on the CPU).
-    for batch, n in ((5, 3), (2, 9), (2, 65)):
+    for batch, n in ((5, 3), (2, 9), (2, 111)):
         gram = random_gram(batch, n, dtype, rng)
         vectors = rng.standard_normal((batch, n)).astype(dtype)
         columns = rng.standard_normal((batch, n, 3)).astype(dtype)
