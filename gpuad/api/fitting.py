@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from gpuad.api.detection import Detection
 from gpuad.api.registry import describe_settings
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import using
+from gpuad.backend.fusion import fuse
 from gpuad.backend.threads import share_cores
 from gpuad.core import localtime
 from gpuad.core.estimate import Estimate, Method
@@ -64,9 +67,16 @@ def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Arr
 
 
 def _blanked(cells: Array, kept: Array) -> Array:
-    """With NaN where not `kept`: in place, unless they cannot be written."""
-    if not getattr(cells.flags, "writeable", True) or 0 in cells.strides:
+    """With NaN where not `kept`: on the CPU in place, unless they cannot be written."""
+    if on_gpu(cells):
+        return _where_kept(cells, kept)
+    if not cells.flags.writeable or 0 in cells.strides:
         cells = cells.copy()
-    if on_gpu(kept) or not kept.all():  # A GPU would lose more by waiting for the answer.
-        namespace(cells).copyto(cells, float("nan"), where=~kept)
+    if not kept.all():
+        np.copyto(cells, np.nan, where=~kept)
     return cells
+
+
+@fuse
+def _where_kept(cells: Array, kept: Array) -> Array:
+    return np.where(kept, cells, np.nan)

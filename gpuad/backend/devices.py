@@ -134,7 +134,7 @@ def to_host(array: Array) -> Array:
         return array
     if on_gpu(array) or _is_gpu_sparse(array):
         with using(device_of(array)):
-            array = array.get()
+            array = array.get(order="A") if on_gpu(array) else array.get()
     return array.tocsr() if scipy.sparse.issparse(array) else np.asarray(array)
 
 

@@ -258,7 +258,10 @@ class Trace:
         for term in terms:
             if not SLOT.fullmatch(term.code):
                 kinds[term.shape, term.reduction].append(term)
-        for alike in kinds.values():
+        for (shape, reduction), alike in list(kinds.items()):
+            if reduction and self._fit_one_launch([*alike, *kinds[shape, None]], shape):
+                alike += kinds.pop((shape, None))
+        for alike in filter(None, kinds.values()):
             self._launch(alike)
         return [_slots_in(term.code)[0] for term in terms]
 
@@ -295,7 +298,8 @@ class Trace:
         return f"a.{name}"
 
     def _launch(self, terms: list[Term]) -> None:
-        shape, reduction, codes = terms[0].shape, terms[0].reduction, [term.code for term in terms]
+        shape, reduction = terms[0].shape, terms[0].reduction
+        codes = [self._code(term, reduction) for term in terms]
         names = sorted(set(re.findall(r"total\d+", " ".join(codes))))
         totals = _together({name: self._totals[name] for name in names}) if names else None
         inputs = _slots_in(" ".join([*codes, *(totals or ())]))

@@ -49,11 +49,6 @@ def raise_large(
     kernels.raise_large(significance, sizes, clarity, usual, least, LARGE_FACTOR, LARGE_HEAVINESS)
 
 
-def rate_clear(deviations: Array) -> Array:
-    """The significance of these `deviations` in nearly normal noise."""
-    return kernels.rate_clear(deviations, LARGE_HEAVINESS)
-
-
 def network_total(levels: Array) -> Array:
     """The sum of the flows' `levels`, with the largest cut to the next, in case it is absurd."""
     return _sum_but_for_last(namespace(levels).sort(namespace(levels).abs(levels)))

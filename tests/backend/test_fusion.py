@@ -59,6 +59,11 @@ def weighed_columns(values, seen, units):
 
 
 @fuse
+def side_by_side(values, seen, units):
+    return 2 * units, seen.any(axis=0), values[:, 0] > 0, seen.sum(axis=1)
+
+
+@fuse
 def weighed_rows(values, seen, units):
     return np.where(seen[:, 0], -values[:, 1], seen.sum(axis=1)) * units[:1]
 
@@ -88,6 +93,7 @@ def draw(dtype, order):
         (products, 2),
         (one_column, 1),
         (weighed_columns, 1),
+        (side_by_side, 2),
         (weighed_rows, 1),
         (weighed_by_counts, 3),
     ],

@@ -62,7 +62,8 @@ def test_more_gaps_than_are_kept_together_are_filled():
     routing = rng.random((links, 2 * links)) < 0.01
     inverse = np.linalg.inv(routing @ routing.T.astype(float) + 5 * np.eye(links))
     step = np.where(np.arange(links) % 4 == 0, rng.normal(size=links), np.nan)
-    comp = gaps.fill_gaps(np.nan_to_num(step)[None], ~np.isnan(step)[None], inverse, 60)
+    cells = np.nan_to_num(step)[None], ~np.isnan(step)[None]
+    comp = gaps.fill_gaps(*cells, inverse, np.ones(links), 60)
     np.testing.assert_allclose(comp[0], plain_reading.fill_gaps(step, inverse), atol=1e-9)
 
 

@@ -51,14 +51,16 @@ class Attribution(NamedTuple):
 
 
 def attribute(
-    links: Links, lasting: Covariance, cycle: int, without: tuple[str, ...]
+    links: Links, lasting: Covariance, prior: Prior, cycle: int, without: tuple[str, ...]
 ) -> Attribution:
-    """`lasting` is the covariance of drift and noise together. `cycle` is in steps, or 0."""
+    """`lasting` is the covariance of drift and noise together, and `prior` its `first_prior`.
+
+    `cycle` is in steps, or 0.
+    """
     xp, routing, observed = namespace(links.residual), links.routing, links.observed
-    sudden = lasting
+    sudden, usual = lasting, prior
     changes = xp.zeros_like(links.residual)
     drift, most = Drift(changes, xp.zeros(0)), _most_flows(links, without)
-    prior = usual = _prior(links, lasting)
     for done in range(ROUNDS - 1):
         (sizes,) = _explain(links, drift.fit, changes, sudden, prior, most, rated=False)
         del prior
@@ -80,10 +82,12 @@ def attribute(
     return Attribution(flows, drift, sudden)
 
 
-def attribute_briefly(links: Links, noise: Covariance, without: tuple[str, ...]) -> Explanation:
+def attribute_briefly(
+    links: Links, noise: Covariance, prior: Prior, without: tuple[str, ...]
+) -> Explanation:
     """For a span that is too short to learn from, whose drift counts as `noise`."""
     xp, most = namespace(links.residual), _most_flows(links, without)
-    none, prior = xp.zeros_like(links.residual), _prior(links, noise)
+    none = xp.zeros_like(links.residual)
     (sizes,) = _explain(links, none, none, noise, prior, most, rated=False)
     changes = links.routing.to_links(sizes)
     return Explanation(*_explain(links, none, changes, noise, _learn(prior, sizes, noise), most))
@@ -111,7 +115,7 @@ def most_lost(levels: Array, can_be_negative: Array | bool) -> Array:
     return FALL_MARGIN * levels + MAX_DEVIATIONS * can_be_negative
 
 
-def _prior(links: Links, noise: Covariance) -> Prior:
+def first_prior(links: Links, noise: Covariance) -> Prior:
     """What to expect of each flow, alike at all steps."""
     variances, log_odds = expect_changes(noise.variances)
     levels = most_lost(links.flow_levels, not links.never_negative)

@@ -14,9 +14,8 @@ from gpuad.backend.threads import product
 from gpuad.core.routing import Routing
 from gpuad.core.statistics import MIN_SPREAD, robust_deviation
 from gpuad_kernels.median import masked_median
-from gpuad_kernels.routes import Sparse
-from gpuad_kernels.series.covariance import invert_covariance
-from gpuad_kernels.series.flows import route_sums, trimmed_variances
+from gpuad_kernels.series.covariance import invert_apart, invert_covariance
+from gpuad_kernels.series.flows import Rules, rescale_variances, route_sums
 from gpuad_kernels.series.gaps import fill_gaps
 
 # Leaving a missing link out exactly costs a pass over the routing, and a full S its cube, once.
@@ -51,6 +50,7 @@ class Covariance:
     routing: Routing
     form: str  # of `choose_whitening`
     variances: Array  # (flows,): v
+    measured: Array  # (links,): 1 for a link that counts, else 0
     own: Array  # (links,)
     common: Array  # (links,)
     inverse: Array  # (links, links), or the diagonal (1, links)
@@ -74,52 +74,32 @@ class Covariance:
 
     def read(self, residual: Array, observed: Array | None = None) -> Array:
         """(T, flows): each flow's least-squares change, as if it alone had one, in deviations."""
-        weighed, precisions = self._weigh_known(residual, observed)
-        factors = deviations_of(self.precisions)
-        readings = route_sums(weighed, self.routing.paths, factors)
-        if precisions is not None:
+        paths, factors = self.routing.paths, deviations_of(self.precisions)
+        if self.form != "diagonal":
+            weighed = _weigh_known(residual, observed, self.inverse, self.measured)
+            return route_sums(weighed, paths, factors)
+        readings = route_sums(self.weigh(residual), paths, factors)
+        if observed is not None:  # Gaps cannot be filled, so each step has its own precisions.
+            precisions = self.routing.squared.to_flows(self.inverse * observed)
             readings *= namespace(residual).sqrt(divide_or_zero(self.precisions, precisions))
         return readings
 
-    def rescaled(self, residual: Array, observed: Array | None, visible: Array) -> Array:
-        """(flows,): each variance times the robust one of `read`, where the flow is `visible`."""
-        if observed is not None and self.form == "diagonal":
-            loads, paths, precisions = self.read(residual, observed), self._each_flow_alone, None
-        else:
-            loads, paths = self._weigh_known(residual, observed)[0], self.routing.paths
-            precisions = self.precisions
-        spread = trimmed_variances(loads, visible, paths, TRIM_DEVIATIONS)
-        return _rescale(self.variances, spread, precisions)
-
-    @property
-    def _each_flow_alone(self) -> Sparse:
-        return Routing.identity(self.routing.flows, self.own.dtype, self.routing.device).paths
-
-    def _weigh_known(self, residual: Array, observed: Array | None) -> tuple[Array, Array | None]:
-        """`weigh` without the gaps; and each step's precisions, if the gaps cannot be filled."""
-        if self.form == "diagonal":
-            known = self.routing.squared.to_flows
-            return self.weigh(residual), None if observed is None else known(
-                self.inverse * observed
-            )
-        filled = residual if observed is None else self.fill(residual, observed)
-        return product(self.inverse, filled.T).T, None  # In the order of the kernels that read it.
-
     def fill(self, residual: Array, observed: Array) -> Array:
         """The residual with each gap at its mean given the other links."""
-        return fill_gaps(residual, observed, self.inverse, FILLING_ROUNDS)
+        return fill_gaps(residual, observed, self.inverse, self.measured, FILLING_ROUNDS)
+
+
+def _weigh_known(residual: Array, observed: Array | None, inverse: Array, measured: Array) -> Array:
+    """inv(S) e for each step with its gaps filled, in the order of the kernels that read it."""
+    if observed is not None:
+        residual = fill_gaps(residual, observed, inverse, measured, FILLING_ROUNDS)
+    return product(inverse, residual.T).T
 
 
 @fuse
 def deviations_of(precisions: Array) -> Array:
     """The standard deviations, or 0 where there is no precision."""
     return divide_or_zero(1, np.sqrt(precisions))
-
-
-@fuse
-def _rescale(variances: Array, spread: Array, precisions: Array | None) -> Array:
-    change = spread if precisions is None else divide_or_zero(spread, precisions)
-    return variances * np.clip(change, 1 / MAX_CHANGE, MAX_CHANGE)
 
 
 def share_link_variances(variances: Array, routing: Routing) -> Array:
@@ -139,11 +119,10 @@ def learn_covariance(
 
     `residual` (T, links) is in units of each link's noise. All links may move along `levels`.
     """
-    xp = namespace(residual)
+    xp, rules = namespace(residual), Rules(TRIM_DEVIATIONS, MAX_CHANGE)
     spread = robust_deviation(residual, observed, MIN_SPREAD)
-    measured = xp.any(observed, axis=0)
-    totals, heights, *parts = _describe_links(spread, measured, levels)
-    parts.append(levels / masked_median(heights, least=1))
+    totals, heights, measured, own = _describe_links(spread, observed, levels)
+    parts = measured, own, levels / masked_median(heights, least=1)
     most = min(max(MAX_LEARNING_CELLS // routing.flows, MIN_LEARNING_STEPS), MAX_LEARNING_STEPS)
     rows = slice(None, None, (len(residual) - 1) // most + 1)
     residual, observed = residual[rows], observed[rows]
@@ -154,14 +133,21 @@ def learn_covariance(
         residual, observed = xp.asfortranarray(residual), None
     variances = share_link_variances(totals, routing)
     for _ in range(TYPICAL_LEARNING_ROUNDS if form == "typical" else LEARNING_ROUNDS):
-        covariance = build_covariance(routing, form, variances, *parts)
-        variances = covariance.rescaled(residual, observed, visible)
+        if form == "diagonal":
+            loads = build_covariance(routing, form, variances, *parts).read(residual, observed)
+            paths, noise = Routing.identity(routing.flows, loads.dtype, routing.device).paths, None
+        else:
+            paths = routing.paths
+            noise = invert_apart(*parts, variances, paths, routing.crossings), measured
+            loads = _weigh_known(residual, observed, *noise)
+        variances = rescale_variances(variances, loads, visible, paths, noise, rules)
     return build_covariance(routing, form, variances, *parts)
 
 
 @fuse
-def _describe_links(spread: Array, measured: Array, levels: Array) -> tuple[Array, ...]:
+def _describe_links(spread: Array, observed: Array, levels: Array) -> tuple[Array, ...]:
     """Each link's variance, its level in deviations, whether it counts, and its own variance."""
+    measured = observed.any(axis=0)
     # A link that was never measured says nothing about how quiet its flows are.
     totals = np.where(measured, spread, 1e3) ** 2
     return totals, levels / spread, measured.astype(spread.dtype), OWN_SHARE * spread**2
@@ -169,17 +155,17 @@ def _describe_links(spread: Array, measured: Array, levels: Array) -> tuple[Arra
 
 @fuse
 def _has_gaps(observed: Array, measured: Array) -> Array:
-    return (measured & ~observed).any(axis=0)
+    return (measured > 0) & (~observed).any(axis=0)
 
 
 def build_covariance(
     routing: Routing, form: str, variances: Array, measured: Array, own: Array, common: Array
 ) -> Covariance:
-    """From its parts. `measured` (links,) is 1 for a link that counts, else 0."""
+    """From its parts."""
     if form == "diagonal":
         inverse = measured / (routing.squared.to_links(variances[None]) + own)
         precisions = routing.squared.to_flows(inverse)[0]
-        return Covariance(routing, form, variances, own, common, inverse, precisions)
-    paths = routing.paths, routing.crossings
-    inverse, precisions = invert_covariance(measured, own, common, variances, *paths)
-    return Covariance(routing, form, variances, own, common, inverse, precisions)
+    else:
+        paths = routing.paths, routing.crossings
+        inverse, precisions = invert_covariance(measured, own, common, variances, *paths)
+    return Covariance(routing, form, variances, measured, own, common, inverse, precisions)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.fusion import fuse
 from gpuad_kernels.series.drift import REACHES, drift_equations, predict_drift
 from gpuad_kernels.spd import solve_spd
 
@@ -27,16 +26,9 @@ def fit_drift(deviations: Array, observed: Array, cycle: int) -> Drift:
     xp = namespace(deviations)
     deviations, observed = xp.asfortranarray(deviations), xp.asfortranarray(observed)
     stride = deviations.size // MAX_REGRESSION_CELLS + 1
-    equations = drift_equations(deviations, observed, cycle, stride)
-    gram, pulls = equations[:, :-1], equations[:, -1]
-    gram = _with_ridge(gram, xp.eye(len(gram), dtype=gram.dtype))
+    gram, pulls = drift_equations(deviations, observed, cycle, stride)
     coefficients = solve_spd(gram[None], pulls[None], check=False)[0]
     return Drift(predict_drift(deviations, observed, cycle, coefficients), coefficients)
-
-
-@fuse
-def _with_ridge(gram: Array, identity: Array) -> Array:
-    return gram + (1 + 1e-5 * (gram * identity).sum()) * identity
 
 
 def describe(coefficients: Array) -> dict[str, float]:

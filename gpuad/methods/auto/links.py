@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from gpuad.backend.arrays import Array, divide_or_zero, namespace
+from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import to_host
 from gpuad.backend.fusion import fuse
 from gpuad.core.observation import Observation
@@ -16,6 +15,7 @@ from gpuad.events import tails
 from gpuad.events.usual import estimate_flows
 from gpuad.methods.auto.baseline import Baseline
 from gpuad_kernels.median import masked_median
+from gpuad_kernels.series.silence import Silence, restore_losses
 
 MIN_RELATIVE_LOAD = 0.05
 # A link is silent below this share of its expected load, unless noise dwarfs that load.
@@ -24,14 +24,6 @@ MIN_SILENT_DEVIATIONS = 0.5  # fitted
 # Beside an absurd value, this many roundings are the larger noise.
 ROUNDINGS = 1e3
 MIN_ROUNDING = 1e-12
-
-
-class Silence(NamedTuple):
-    """Flows cannot be negative, so a link that carries nothing silences all of its flows."""
-
-    steps: Array  # (n,): those with a silent link
-    depths: Array  # (n, flows): how many deviations the flow's silent links fell, or 0
-    losses: Array  # (n, flows): what the flow would have carried
 
 
 @dataclass(frozen=True)
@@ -80,11 +72,9 @@ def prepare_links(baseline: Baseline, observation: Observation, depths: Array | 
     silence = None
     if depths is not None:
         observed, silent = _without_silent(depths, observed)
-        depths = depths[steps := xp.flatnonzero(silent)]
-        crossings, depths = map(routing.pattern.to_flows, (xp.sign(depths), depths))
-        depths, losses = _lose(crossings, depths, relative_load[steps], flow_levels)
-        residual[steps] = (residual[steps] + routing.to_links(losses)) * observed[steps]
-        silence = Silence(steps, depths, losses)
+        steps = xp.asarray(np.flatnonzero(to_host(silent)))
+        usual, paths = (relative_load[:, 0], flow_levels), (routing.paths, routing.crossings)
+        residual, silence = restore_losses(residual, observed, depths, steps, usual, *paths)
 
     residual, noise, scale = _by_step(residual, noise, masked_median(noise.T)[:, None])
     return Links(
@@ -116,12 +106,6 @@ def _in_noise(
 def _without_silent(depths: Array, observed: Array) -> tuple[Array, Array]:
     """The other `observed` cells, and the steps that have a silent one."""
     return observed & (depths == 0), (depths > 0).any(axis=1)
-
-
-@fuse
-def _lose(crossings: Array, depths: Array, load: Array, levels: Array) -> tuple[Array, Array]:
-    """The mean of a flow's `depths` over its `crossings` of silent links, and what it loses."""
-    return divide_or_zero(depths, crossings), (crossings > 0) * load * levels
 
 
 @fuse

@@ -29,7 +29,6 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
         (_standardised, _standardise, (columns, expected, noise, roots)),
         (_clarity, clarity_of, (columns, noise, *rows[:2])),
         (_judged, _judge, (values, *map(np.ascontiguousarray, (expected, noise)), rows)),
-        (_rated_clear, significance.rate_clear, (values, 0.01)),
         (_raised_large, _raise_large, (noise, columns, 9 * columns, expected, rows[0], 2.0, 0.01)),
         (_without_spikes, changes.without_spikes, (noise, columns, rows[0], 2.0)),
         (lambda x, spread: (x / spread) ** 2 / 2, changes.evidence_of, (columns, rows[0])),
@@ -92,10 +91,6 @@ def _standardised(values: Any, expected: Any, noise: Any, roots: Any) -> tuple[A
 def _clarity(residual: Any, noise: Any, usual: Any, unit: Any) -> Any:
     calm = np.where(residual > 0, np.minimum(noise, usual), noise)
     return residual / np.sqrt(calm**2 + unit * np.abs(residual) / 2)
-
-
-def _rated_clear(deviations: Any, heaviness: float) -> Any:
-    return raised(deviations, [heaviness] * 2, [heaviness] * 2, 0)
 
 
 def _raise_large(before: Any, *args: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 
-from gpuad_kernels._arrays import Array, as_cells, namespace
+from gpuad_kernels._arrays import Array, as_cells
 from gpuad_kernels.fused.loops import over_cells, real
 
 
@@ -62,15 +62,3 @@ def is_large(size: float, usual: float, least: float, factor: float) -> bool:
         return False
     falls = size < (real(1) / factor - real(1)) * abs(usual) and abs(usual) > least
     return falls or size > (factor - real(1)) * abs(usual)
-
-
-def rate_clear(deviations: Array, heaviness: float) -> Array:
-    """The significance of `deviations`, with a = h = `heaviness`."""
-    (deviations,) = as_cells(deviations)
-    significance = namespace(deviations).empty_like(deviations)
-    over_cells(_rate_clear, deviations, deviations, float(heaviness), significance)
-    return significance
-
-
-def _rate_clear(t: int, i: int, deviations: Array, heaviness: float, out: Array) -> None:
-    out[t, i] = raised(deviations[t, i], heaviness, heaviness, real(0))

@@ -31,14 +31,32 @@ def invert_covariance(
         R by columns, and by rows.
     """
     xp, links, flows = namespace(own), len(own), len(variances)
-    present, own, common, variances = map(xp.ascontiguousarray, (present, own, common, variances))
-    covariance = xp.empty((links, links), own.dtype)
-    parts = present, own, common, variances
-    each_series(_assemble, covariance, (1, 1), *parts, *paths, *crossings, covariance)
-    inverse, precisions = invert_spd(covariance[None], check=False)[0], xp.empty_like(variances)
+    inverse = invert_apart(present, own, common, variances, paths, crossings)
+    precisions = xp.empty(flows, variances.dtype)
     like = xp.broadcast_to(own[:1], (max(flows, links), CELLS_A_FLOW))
-    each_series(_read, like, (1, 1), present, *paths, inverse, precisions)
+    each_series(_read, like, (1, 1), xp.ascontiguousarray(present), *paths, inverse, precisions)
     return inverse, precisions
+
+
+def invert_apart(
+    present: Array, own: Array, common: Array, variances: Array, paths: Sparse, crossings: Sparse
+) -> Array:
+    """The inverse alone, in which an absent link keeps 1 / `own` on the diagonal."""
+    xp = namespace(own)
+    parts = map(xp.ascontiguousarray, (present, own, common, variances))
+    covariance = xp.empty((len(own), len(own)), own.dtype)
+    each_series(_assemble, covariance, (1, 1), *parts, *paths, *crossings, covariance)
+    return invert_spd(covariance[None], check=False)[0]
+
+
+def precision_of(route: Array, shares: Array, inverse: Array, present: Array) -> float:
+    """r' `inverse` r over the `present` links, for a flow with these `shares` of its `route`."""
+    total = real(0)
+    for hop in mine(len(route)):
+        row = inverse[route[hop]]
+        for other in range(len(route) if present[route[hop]] else 0):
+            total += shares[hop] * shares[other] * row[uint64(route[other])]
+    return team_sum(total)
 
 
 def _assemble(
@@ -87,10 +105,5 @@ def _read(
     if i < len(present) and not present[i]:
         put(inverse, (i, i), real(0))
     if i < len(precisions):
-        route, parts = links[starts[i] : starts[i + 1]], shares[starts[i] : starts[i + 1]]
-        total = real(0)
-        for hop in mine(len(route)):
-            row = inverse[route[hop]]
-            for other in range(len(route) if present[route[hop]] else 0):
-                total += parts[hop] * parts[other] * row[uint64(route[other])]
-        put(precisions, i, team_sum(total))
+        route = slice(starts[i], starts[i + 1])
+        put(precisions, i, precision_of(links[route], shares[route], inverse, present))

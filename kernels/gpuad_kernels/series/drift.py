@@ -12,16 +12,23 @@ MAX_DEVIATIONS = 10
 HALF_WEIGHT_DEVIATIONS = 2
 # Keeps the mean of very few steps near 0.
 PRIOR_STEPS = 0.1
+RIDGE_SHARE = 1e-5
 # The scratch rows that follow those of the means.
 VALUES, WEIGHTS, SUMS, COUNTS, SPARE = range(len(REACHES) + 1, len(REACHES) + 6)
 
 
-def drift_equations(deviations: Array, observed: Array, cycle: int, stride: int) -> Array:
-    """(means, means + 1): the normal equations that all series share, from each `stride`th step."""
+def drift_equations(
+    deviations: Array, observed: Array, cycle: int, stride: int
+) -> tuple[Array, Array]:
+    """The normal equations that all series share, from each `stride`th step.
+
+    The matrix (means, means) has a ridge of 1 and a share of its trace.
+    """
     cells, means = by_series(deviations, observed), len(REACHES) + bool(cycle)
-    sums = namespace(deviations).empty((len(cells[0]), means, means + 1), deviations.dtype)
+    sums = namespace(deviations).empty((len(cells[0]), means + 1, means), deviations.dtype)
     each_series(_add_up, cells[0], _scratch(deviations), *cells, cycle, stride, sums)
-    return sums.sum(axis=0)
+    equations = sums.sum(axis=0)
+    return equations[:-1], equations[-1]
 
 
 def predict_drift(deviations: Array, observed: Array, cycle: int, coefficients: Array) -> Array:
@@ -41,22 +48,27 @@ def _add_up(
 ) -> None:
     _fill_means(deviations[i], observed[i], cycle, rows)
     values, weights, trust = rows[VALUES, FAR:-FAR], rows[WEIGHTS, FAR:], rows[SUMS]
-    means, count = out.shape[1], (len(values) + stride - 1) // stride
+    means, count = out.shape[2], (len(values) + stride - 1) // stride
     for row in range(means + 2 if stride > 1 else 0):
         cells = rows[row] if row < means else values if row == means else weights
         _thin(cells, stride, rows[SPARE, :count])
     for t in mine(count):
         gap = (values[t] - rows[0, t]) / real(HALF_WEIGHT_DEVIATIONS)
         trust[t] = weights[t] / (real(1) + gap * gap)
+    trace = real(0)
     for row in range(means):
         for column in range(row, means + 1):
             first, second, total = rows[row], values if column == means else rows[column], real(0)
             for t in mine(count):
                 total += trust[t] * first[t] * second[t]
             total = team_sum(total)
-            put(out, (i, row, column), total)
+            trace += total * real(column == row)
+            put(out, (i, column, row), total)
             if column < means:
-                put(out, (i, column, row), total)
+                put(out, (i, row, column), total)
+    for _ in mine(1):
+        for row in range(means):
+            out[i, row, row] += real(1) / real(len(out)) + real(RIDGE_SHARE) * trace
 
 
 def _thin(row: Array, stride: int, spare: Array) -> None:

@@ -1,13 +1,22 @@
 """Hidden flows as series: each is a weighted sum of the links on its route."""
 
 from math import erf, exp, pi, sqrt
+from typing import NamedTuple
 
 from gpuad_kernels._arrays import Array, namespace
-from gpuad_kernels.fused.loops import greater, pick, real
+from gpuad_kernels.fused.loops import greater, lesser, pick, real
 from gpuad_kernels.routes import Sparse
+from gpuad_kernels.series.covariance import precision_of
 from gpuad_kernels.series.order import MISSING, deviation
 from gpuad_kernels.series.team import by_series, each_series, mine, put, team_sum
 from gpuad_kernels.series.windows import fill
+
+
+class Rules(NamedTuple):
+    """Of `rescale_variances`."""
+
+    trim: float
+    max_change: float  # as a factor, either way
 
 
 def route_sums(loads: Array, paths: Sparse, factors: Array) -> Array:
@@ -61,33 +70,51 @@ def _any(
             found[t] |= marked[t]
 
 
-def trimmed_variances(loads: Array, visible: Array, paths: Sparse, trim: float) -> Array:
-    """(flows,): the variance of R' y where `visible` (T, flows), within `trim` robust deviations.
+def rescale_variances(
+    variances: Array,
+    loads: Array,
+    visible: Array,
+    paths: Sparse,
+    noise: tuple[Array, Array] | None,
+    rules: Rules,
+) -> Array:
+    """(flows,): each of the `variances`, times that of R' y over r' inv(S) r.
 
-    It is as robust as a median, and nearly as precise as a mean. The sums are never stored.
+    The variance of R' y is taken where the flow is `visible` (T, flows), within `trim` robust
+    deviations. That is as robust as a median, and nearly as precise as a mean.
+
+    Parameters
+    ----------
+    loads : (T, links)
+        y. Their sums along the routes are never stored.
+    noise
+        inv(S) (links, links), and 1 for each link that counts; or None, to divide by nothing.
     """
-    cells, seen = by_series(loads, visible)
-    variances = namespace(loads).empty(len(seen), loads.dtype)
-    like = namespace(loads).broadcast_to(variances[:, None], seen.shape)
+    xp, (cells, seen), trim = namespace(loads), by_series(loads, visible), rules.trim
+    variances, rescaled = xp.ascontiguousarray(variances), xp.empty(len(seen), loads.dtype)
+    like = xp.broadcast_to(rescaled[:, None], seen.shape)
     of_normal = 1 - trim * sqrt(2 / pi) * exp(-(trim**2) / 2) / erf(trim / sqrt(2))
-    args = cells, seen, *paths, float(trim), of_normal, variances
-    each_series(_trim, like, (2, len(loads)), *args)
-    return variances
+    inverse, present = noise or (cells[:0], rescaled[:0])
+    args = variances, cells, seen, *paths, inverse, present, (*rules, of_normal), rescaled
+    each_series(_rescale, like, (2, len(loads)), *args)
+    return rescaled
 
 
-def _trim(
+def _rescale(
     i: int,
     rows: Array,
+    variances: Array,
     loads: Array,
     visible: Array,
     starts: Array,
     links: Array,
     shares: Array,
-    trim: float,
-    of_normal: float,
+    inverse: Array,
+    present: Array,
+    rules: tuple[float, ...],
     out: Array,
 ) -> None:
-    sums, route = rows[0], slice(starts[i], starts[i + 1])
+    (trim, most, of_normal), sums, route = rules, rows[0], slice(starts[i], starts[i + 1])
     _add_route(loads, links[route], shares[route], real(1), sums)
     for t in mine(len(sums)):
         sums[t] = pick(visible[i, t], sums[t], real(MISSING))
@@ -96,4 +123,8 @@ def _trim(
         kept = pick(abs(sums[t]) <= limit, sums[t], real(0))
         total += kept * kept
         count += real(abs(sums[t]) <= limit)
-    put(out, i, team_sum(total) / greater(team_sum(count), real(1)) / of_normal)
+    change = team_sum(total) / greater(team_sum(count), real(1)) / of_normal
+    if len(inverse):
+        precision = precision_of(links[route], shares[route], inverse, present)
+        change = pick(precision > real(0), change / precision, real(0))
+    put(out, i, variances[i] * lesser(greater(change, real(1) / most), most))

@@ -9,14 +9,17 @@ OWN_ROWS = 5
 KEPT_GAPS = 128
 
 
-def fill_gaps(residual: Array, observed: Array, inverse: Array, rounds: int) -> Array:
+def fill_gaps(
+    residual: Array, observed: Array, inverse: Array, present: Array, rounds: int
+) -> Array:
     """(T, links): the gaps x that minimise e' `inverse` e, by `rounds` of conjugate gradients.
 
     Only the rows and columns of the gaps are read, so a few gaps cost little in a large network.
+    A link that is 0 in `present` (links,) has no gaps to fill.
     """
-    xp, (residual, inverse) = namespace(residual), as_floats(residual, inverse)
+    xp, (residual, *noise) = namespace(residual), as_floats(residual, inverse, present)
     filled, links = xp.empty_like(residual), residual.shape[1]
-    args = residual, xp.ascontiguousarray(observed), inverse, rounds, filled
+    args = residual, xp.ascontiguousarray(observed), *noise, rounds, filled
     each_series(_fill, filled, (OWN_ROWS + min(links, KEPT_GAPS), links), *args)
     return filled
 
@@ -27,6 +30,7 @@ def _fill(
     residual: Array,
     observed: Array,
     inverse: Array,
+    present: Array,
     rounds: int,
     filled: Array,
 ) -> None:
@@ -38,7 +42,7 @@ def _fill(
         for link in range(len(own)):
             if observed[t, link]:
                 seen += 1
-            elif inverse[link, link] > real(0):
+            elif present[link]:
                 places[gaps] = link
                 gaps += 1
     gaps = int(team_sum(real(gaps if seen else 0)))  # With no link to go by, all stay 0.

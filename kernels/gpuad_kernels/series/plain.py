@@ -8,15 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from gpuad_kernels._arrays import Array, namespace
-from gpuad_kernels.fused.plain import Case
+from gpuad_kernels.fused.plain import Case, raised
 from gpuad_kernels.routes import by_rows
 from gpuad_kernels.series import drift, flows, gaps, habits, level, noise, residuals, scores, tails
 from gpuad_kernels.series import plain_baseline as baseline
 from gpuad_kernels.series import plain_reading as reading
 from gpuad_kernels.series.choice import choose_flows
-from gpuad_kernels.series.covariance import invert_covariance
+from gpuad_kernels.series.covariance import invert_apart, invert_covariance
 from gpuad_kernels.series.distances import squared_norms
 from gpuad_kernels.series.medians import masked_median
+from gpuad_kernels.series.silence import blame_silenced, restore_losses
 from gpuad_kernels.series.steps import standardise
 from gpuad_kernels.series.weights import weigh_cells
 
@@ -33,6 +34,7 @@ def cases(dtype: Any, rng: np.random.Generator) -> Iterator[Case]:
         yield from baseline_cases(values, seen, rng)
         yield from reading_cases(values, seen, rng)
     yield from _routed_cases(values[:70], seen[:70], rng)
+    yield _silence_case(values[:9], seen[:9], rng)
     yield _choice_case(dtype, rng)
 
 
@@ -148,7 +150,10 @@ def reading_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator[
 
     for cycle, stride in ((0, 1), (CYCLE, 3)):
         found = _each(lambda own, c=cycle, s=stride: reading.drift_equations(own, c, s), cells)
-        yield "drift_equations", drift.drift_equations, (values, seen, cycle, stride), found.sum(-1)
+        gram, pulls = np.split(found.sum(-1).T, [-1])
+        gram += (1 + drift.RIDGE_SHARE * np.trace(gram)) * np.eye(len(gram))
+        given = values, seen, cycle, stride
+        yield "drift_equations", drift.drift_equations, given, (gram, pulls[0])
     weights = rng.normal(size=4).astype(dtype)
     found = _each(lambda own: weights @ reading.drift_means(own, CYCLE), cells)
     yield "predict_drift", drift.predict_drift, (values, seen, CYCLE, weights), found
@@ -177,16 +182,59 @@ def _routed_cases(loads: Any, seen: Any, rng: np.random.Generator) -> Iterator[C
     sums, visible = loads.astype(float) @ routing, rng.random((len(loads), 5)) < 0.9
     yield "route_sums", flows.route_sums, (loads, paths, factors), sums * factors
     yield "any_on_route", flows.any_on_route, (loads > 5, paths), (loads > 5) @ routing > 0
-    found = _each(lambda own: reading.trimmed_variance(own, 2), np.where(visible, sums, np.nan))
-    yield "trimmed_variances", flows.trimmed_variances, (loads, visible, paths, 2), found
+    spreads = _each(lambda own: reading.trimmed_variance(own, 2), np.where(visible, sums, np.nan))
     inverse = np.linalg.inv(routing @ routing.T + np.eye(4)).astype(loads.dtype)
     steps = np.where(seen, loads, np.nan)[:9].T
     found = _each(lambda own: reading.fill_gaps(own, inverse.astype(float)), steps).T
-    yield "fill_gaps", gaps.fill_gaps, (loads[:9], seen[:9], inverse, 4), found
+    everywhere = np.ones(4, loads.dtype)
+    yield "fill_gaps", gaps.fill_gaps, (loads[:9], seen[:9], inverse, everywhere, 4), found
     own, common = rng.uniform(0.2, 1, (2, 4)).astype(loads.dtype)
     parts = np.array([1, 0, 1, 1], loads.dtype), own, common, factors
     args = *parts, paths, by_rows(sparse.csr_array(routing))
-    yield "invert_covariance", invert_covariance, args, reading.invert_covariance(*parts, routing)
+    inverse, precisions = reading.invert_covariance(*parts, routing)
+    yield "invert_covariance", invert_covariance, args, (inverse, precisions)
+    given, most = (factors + 1, loads, visible, paths), float(np.median(spreads))
+    found = (factors + 1) * np.clip(spreads, 1 / most, most)
+    yield "rescale_variances", _rescale, (*given, most), found
+    changes = np.divide(spreads, precisions, out=np.zeros(5), where=precisions > 0)
+    found = (factors + 1) * np.clip(changes, 1e-6, 1e6)
+    yield "rescale_variances", _rescale, (*given, 1e6, *args), found
+
+
+def _rescale(
+    variances: Array, loads: Array, visible: Array, paths: Any, most: float, *parts: Any
+) -> Array:
+    noise = (invert_apart(*parts), parts[0]) if parts else None
+    return flows.rescale_variances(variances, loads, visible, paths, noise, flows.Rules(2, most))
+
+
+def _silence_case(residual: Any, seen: Any, rng: np.random.Generator) -> Case:
+    """40 flows on four links, some of which are silent at some of three steps."""
+    dtype, steps = residual.dtype, np.array([0, 4, 8])
+    routing = (rng.random((4, 40)) * (rng.random((4, 40)) < 0.4)).astype(dtype)
+    depths = np.zeros_like(residual)
+    depths[[0, 4, 4, 8], [1, 0, 2, 3]] = 0.5, 30, 4, 9
+    load, levels = (rng.uniform(1, 2, count).astype(dtype) for count in (9, 40))
+    sizes = rng.normal(0, 4, (9, 40)).astype(dtype)
+
+    counts = (depths > 0).astype(float) @ (routing > 0)
+    fallen = depths @ (routing > 0) / np.maximum(counts, 1)
+    losses = (counts > 0) * np.outer(load, levels)
+    lost = np.clip(sizes - losses, -3 * losses, -losses / 2)
+    rated = raised(-fallen, [0.01] * 2, [0.01] * 2, 0)
+    blamed = (np.where(counts, own, sizes) for own in (lost, rated, fallen**2 / 2, -fallen))
+    paths = (by_rows(sparse.csr_array(matrix)) for matrix in (routing.T, routing))
+    args = sizes, residual, seen, depths, steps, (load, levels), *paths
+    return "silence", _silence, args, ((residual + losses @ routing.T) * seen, *blamed)
+
+
+def _silence(sizes: Array, residual: Array, *others: Any) -> tuple[Array, ...]:
+    restored, silence = restore_losses(residual.copy("F"), *others)
+    cells = {
+        name: sizes.copy("F") for name in ("sizes", "significance", "log_ratios", "deviations")
+    }
+    blame_silenced(silence, 3.0, 0.01, **cells)
+    return restored, *cells.values()
 
 
 def _choice_case(dtype: Any, rng: np.random.Generator) -> Case:
