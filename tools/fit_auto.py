@@ -107,7 +107,7 @@ CONSTANTS: dict[str, tuple[str, tuple[float, ...], tuple[str, ...]]] = {
     "MIN_SUPPORT": ("methods.auto.habits", (0.6, 0.7, 0.74), (*BASELINE, "recurring")),
     "SUPPORT_SLACK": ("methods.auto.habits", (0, 1, 2), (*BASELINE, "recurring")),
     "SLOPE_ERRORS": ("methods.auto.level", (2, 4, 8), BASELINE),
-    "INCIDENT_SIGNIFICANCE": ("methods.auto.common", (3.7, 4.3, 5), BASELINE),
+    "INCIDENT_SIGNIFICANCE": ("methods.auto.factors", (3.7, 4.3, 5), BASELINE),
     "CHANCE_MARGIN": ("methods.auto.common", (2, 3, 4), (*DIRECT, "calm")),
     "MIN_WIDTH_SHARE": ("methods.auto.common", (0.15, 0.2, 0.25), DIRECT),
     "NEGLIGIBLE_SHARE": ("methods.auto.direct", (3e-4, 1e-3, 3e-3), ("direct", "geant")),

@@ -44,14 +44,16 @@ def raise_large(
 
     `sizes`, `usual` and the network's `total` share a unit. `clarity` is in standard deviations.
     """
-    least = namespace(sizes).empty(sizes.shape[1], significance.dtype)
-    least[:] = LARGE_SHARE * total
+    xp = namespace(sizes)
+    least = xp.multiply(LARGE_SHARE, total, out=xp.empty(sizes.shape[1], significance.dtype))
     kernels.raise_large(significance, sizes, clarity, usual, least, LARGE_FACTOR, LARGE_HEAVINESS)
 
 
 def network_total(levels: Array) -> Array:
     """The sum of the flows' `levels`, with the largest cut to the next, in case it is absurd."""
-    return _sum_but_for_last(namespace(levels).sort(namespace(levels).abs(levels)))
+    sizes = abs(levels)
+    sizes.sort()
+    return _sum_but_for_last(sizes)
 
 
 @fuse

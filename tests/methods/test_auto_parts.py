@@ -25,7 +25,7 @@ def everywhere(values):
 def test_a_sharp_feature_is_a_habit_only_on_most_days(days, kept):
     values = np.random.default_rng(0).normal(size=(7 * 96, 1))
     values[40 : 96 * days : 96] += 50
-    (daily,), _ = read_calendar(pd.RangeIndex(len(values)), (96,), values)
+    (daily,), _ = read_calendar(pd.RangeIndex(len(values)), (96,))
     fit = fit_habit(values, everywhere(values), daily, np.ones(1), np.ones(1))
     assert fit[40, 0] == pytest.approx(50 * kept, abs=1.5)
     assert np.abs(np.delete(fit[:96], 40)).max() < 1.5
@@ -36,7 +36,7 @@ def test_ragged_bursts_in_the_same_hours_leave_no_jagged_habit():
     values = rng.normal(size=(7, 288, 20))
     values[:, 50:150] += rng.uniform(0, 12, (7, 100, 20)) * (rng.random((7, 100, 20)) < 0.5)
     values = values.reshape(-1, 20)
-    (daily,), _ = read_calendar(pd.RangeIndex(len(values)), (288,), values)
+    (daily,), _ = read_calendar(pd.RangeIndex(len(values)), (288,))
     fit = fit_habit(values, everywhere(values), daily, np.ones(20), np.ones(20))
     # The bursts are independent, so whatever differs from one step to the next is chance.
     assert np.diff(fit[60:140], axis=0).std() < 1.35
@@ -59,14 +59,15 @@ def test_a_shared_wander_is_common_and_a_lone_spike_is_not():
     noise, observed = residual.std(axis=0), everywhere(shared)
     residual[100, 5] += 50
     scale, fit = LogScale(None, None, noise, None), np.zeros_like(residual, order="F")
-    common = fit_common(residual, fit, observed, scale, Calendar([], None), 8, 0)
+    seen, calendar = (observed, observed[:, 0]), Calendar([], None)
+    common = fit_common(residual, fit, *seen, scale, calendar, 8, 0)
     common.add_to(fit, 1)
     assert common.rank == 2
     assert np.std(fit - shared) < 0.15 * np.std(shared)
     assert (residual - fit)[100, 5] == pytest.approx(50, abs=4)
     independent = rng.normal(size=shared.shape)
     scale = scale._replace(least_noise=np.ones(40))
-    assert fit_common(independent, 0 * fit, observed, scale, Calendar([], None), 8, 0) is None
+    assert fit_common(independent, 0 * fit, *seen, scale, calendar, 8, 0) is None
 
 
 @pytest.mark.parametrize("exponent", [0, 0.5, 1])

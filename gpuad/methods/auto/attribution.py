@@ -5,10 +5,11 @@ have changed near it.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from math import log
 from operator import sub
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def attribute(
     changes = xp.zeros_like(links.residual)
     drift, most = Drift(changes, xp.zeros(0)), _most_flows(links, without)
     for done in range(ROUNDS - 1):
-        (sizes,) = _explain(links, drift.fit, changes, sudden, prior, most, rated=False)
+        (sizes,) = _explain(_less(links, drift), changes, sudden, prior, most, rated=False)
         del prior
         changes = routing.to_links(sizes)
         if "smoothing" not in without:
@@ -78,7 +79,7 @@ def attribute(
             usual = usual._replace(variances=variances, log_odds=log_odds[None])
         prior = _learn(usual, sizes, lasting)
         del sizes
-    flows = Explanation(*_explain(links, drift.fit, changes, sudden, prior, most))
+    flows = Explanation(*_explain(_less(links, drift), changes, sudden, prior, most, order="F"))
     return Attribution(flows, drift, sudden)
 
 
@@ -88,9 +89,9 @@ def attribute_briefly(
     """For a span that is too short to learn from, whose drift counts as `noise`."""
     xp, most = namespace(links.residual), _most_flows(links, without)
     none = xp.zeros_like(links.residual)
-    (sizes,) = _explain(links, none, none, noise, prior, most, rated=False)
+    (sizes,) = _explain(links, none, noise, prior, most, rated=False)
     changes = links.routing.to_links(sizes)
-    return Explanation(*_explain(links, none, changes, noise, _learn(prior, sizes, noise), most))
+    return Explanation(*_explain(links, changes, noise, _learn(prior, sizes, noise), most))
 
 
 def _most_flows(links: Links, without: tuple[str, ...]) -> int:
@@ -145,6 +146,10 @@ def _left(residual: Array, observed: Array, *parts: Array) -> Array:
     return reduce(sub, parts, residual) * observed
 
 
+def _less(links: Links, drift: Drift) -> Links:
+    return replace(links, residual=_left(links.residual, links.observed, drift.fit))
+
+
 @fuse
 def _calm(residual: Array, changes: Array, noise: Array) -> Array:
     return (residual - changes) / noise
@@ -152,18 +157,18 @@ def _calm(residual: Array, changes: Array, noise: Array) -> Array:
 
 def _explain(
     links: Links,
-    drift: Array,
     changes: Array,
     noise: Covariance,
     prior: Prior,
     most: int,
     rated: bool = True,
+    order: Literal["K", "F"] = "K",
 ) -> Sequence[Array]:
-    """The parts of an `Explanation`, in Fortran's order; or, if not `rated`, the sizes alone.
+    """The parts of an `Explanation`, in this `order`; or, if not `rated`, the sizes alone.
 
     `changes` (T, links) are those of the round before, which fill a large network's gaps.
     """
-    residual, present = _left(links.residual, links.observed, drift), links.observed
+    residual, present = links.residual, links.observed
     xp = namespace(residual)
     if noise.form == "typical":
         residual = changes + noise.fill(residual - changes, present)
@@ -182,7 +187,7 @@ def _explain(
 
     # The parts need enough steps to fill the kernels' threads and vectors.
     cells = xp.broadcast_to(residual[:, :1], (len(residual), noise.routing.flows))
-    return join_parts(explain, cells, axis=0, most=MAX_PART_CELLS, order="F" if rated else "K")
+    return join_parts(explain, cells, axis=0, most=MAX_PART_CELLS, order=order)
 
 
 def _undrifted(links: Links, sizes: Array, lasting: Covariance) -> Array:

@@ -1,12 +1,15 @@
 """Level + habits + common components, each fitted in turn to what the others leave."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.core.statistics import step_noise
 from gpuad.methods.auto.common import Common, fit_common
-from gpuad.methods.auto.habits import Calendar, no_habit, refit_habit
+from gpuad.methods.auto.habits import Calendar, Recurrence, no_habit, refit_habit
 from gpuad.methods.auto.level import refit_level
 from gpuad.methods.auto.logscale import LogScale
 from gpuad_kernels.median import masked_median
@@ -20,6 +23,12 @@ class Structure:
     cycle: int  # steps, or 0
     rank: int | None  # of the common part, at most; None for one shared level
     seed: int
+    device: str
+
+    @cached_property
+    def recurrences(self) -> list[Recurrence]:
+        """The calendar's, on the device."""
+        return [each.on(self.device) for each in self.calendar.recurrences]
 
 
 class Parts(NamedTuple):
@@ -34,7 +43,7 @@ class Parts(NamedTuple):
 
     def copy(self) -> "Parts":
         """Of all that `refit_parts` overwrites."""
-        fit, level, *habits = map(_copy, (self.fit, self.level, *self.habits))
+        fit, level, *habits = (each.copy("F") for each in (self.fit, self.level, *self.habits))
         return self._replace(fit=fit, level=level, habits=habits, noise=self.noise.copy())
 
 
@@ -42,19 +51,24 @@ def start_parts(values: Array, observed: Array, scale: LogScale, structure: Stru
     """Each series' median, for `values` on that `scale`."""
     jitter, level = step_noise(values, observed), namespace(values).empty_like(values)
     level[:] = masked_median(values, observed)
-    habits = [no_habit(each, values) for each in structure.calendar.recurrences]
-    return Parts(_copy(level), level, habits, None, scale.least_noise.copy(), jitter)
+    habits = [no_habit(each, values) for each in structure.recurrences]
+    return Parts(level.copy("F"), level, habits, None, scale.least_noise.copy(), jitter)
 
 
 def refit_parts(
-    values: Array, observed: Array, parts: Parts, scale: LogScale, structure: Structure
+    values: Array,
+    observed: Array,
+    present: np.ndarray,
+    parts: Parts,
+    scale: LogScale,
+    structure: Structure,
 ) -> Parts:
-    """One round, which overwrites the arrays of these `parts`."""
+    """One round, which overwrites the arrays of these `parts`. See `fit_common` for `present`."""
     fit, level, habits, common, noise, jitter = parts
     xp, calendar, floor = namespace(values), structure.calendar, scale.least_noise
 
     def refit_habits(chosen: slice) -> None:
-        for recurrence, habit in zip(calendar.recurrences[chosen], habits[chosen], strict=True):
+        for recurrence, habit in zip(structure.recurrences[chosen], habits[chosen], strict=True):
             sharp = xp.clip(jitter, floor, noise)
             refit_habit(values, observed, recurrence, noise, sharp, fit=fit, habit=habit)
 
@@ -62,14 +76,11 @@ def refit_parts(
     if structure.rank != 0:
         if common is not None:
             common.add_to(fit, -1)
-        common = fit_common(values, fit, observed, scale, calendar, structure.rank, structure.seed)
+        common = fit_common(
+            values, fit, observed, present, scale, calendar, structure.rank, structure.seed
+        )
         if common is not None:
             common.add_to(fit, 1)
     refit_level(values, observed, structure.cycle, floor, fit=fit, level=level, noise=noise)
     refit_habits(slice(1, None))
     return parts._replace(common=common)
-
-
-def _copy(cells: Array) -> Array:
-    """In Fortran's order. CuPy would launch a kernel for any order but C's."""
-    return cells.T.copy().T

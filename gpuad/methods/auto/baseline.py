@@ -35,9 +35,9 @@ class Baseline(NamedTuple):
 class BaselineFitter:
     """Of one record. Every part is a median or a robust regression, which incidents do not move.
 
-    If it `refits`, it keeps the parts from before the last round, at twice the record's memory.
-    A later fit runs that round alone: one round more would move every series a little, and with
-    it events that are far from the cells that it leaves out.
+    If it `refits`, it keeps the values and the parts from before the last round, at three times the
+    record's memory. A later fit runs that round alone: one round more would move every series a
+    little, and with it events that are far from the cells that it leaves out.
     """
 
     def __init__(self, values: Array, observed: Array, structure: Structure, refits: bool) -> None:
@@ -45,7 +45,8 @@ class BaselineFitter:
         self._loads, observed = xp.asfortranarray(values), xp.asfortranarray(observed)
         self._structure, self._refits = structure, refits
         self._typical = fill_zeros(typical_size(self._loads, observed))
-        values = self._scaled()
+        values = in_units(self._loads, self._typical)
+        self._values = values if refits else None
         self._unit = counting_unit(values, observed)
         self._negative = _negative_share(values, observed)
         self._signed = bool(np.median(to_host(self._negative)) > MAX_NEGATIVE_SHARE)
@@ -76,18 +77,19 @@ class BaselineFitter:
 
     def _backfit(self, observed: Array, scale: LogScale, straight: bool) -> tuple[Array, int]:
         logs, structure = scale.forward(self._scaled()), self._structure
+        present = to_host(observed.any(axis=1))
         if (parts := self._kept.pop(straight, None)) is None:
             parts = start_parts(logs, observed, scale, structure)
             for _ in range(ROUNDS - 1):
-                parts = refit_parts(logs, observed, parts, scale, structure)
+                parts = refit_parts(logs, observed, present, parts, scale, structure)
             if self._refits:
                 self._kept[straight] = parts.copy()
-        parts = refit_parts(logs, observed, parts, scale, structure)
+        parts = refit_parts(logs, observed, present, parts, scale, structure)
         return parts.fit, 0 if parts.common is None else parts.common.rank
 
     def _scaled(self) -> Array:
-        """The values cost less to make again than to hold through a fit."""
-        return in_units(self._loads, self._typical)
+        """The values cost less to make again than to hold through a single fit."""
+        return in_units(self._loads, self._typical) if self._values is None else self._values
 
 
 @fuse

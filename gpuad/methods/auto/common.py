@@ -7,14 +7,14 @@ import numpy as np
 
 from gpuad.backend import arrays
 from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import all_to_host
+from gpuad.backend.devices import all_to_host, to_host
 from gpuad.backend.fusion import fuse
 from gpuad.backend.threads import product
 from gpuad.core.statistics import MIN_SPREAD
-from gpuad.events.significance import MIN_CROWD_SERIES, rate_rarity
-from gpuad.methods.auto.habits import Calendar, fit_habit, no_habit, refit_habit
+from gpuad.events.significance import MIN_CROWD_SERIES
+from gpuad.methods.auto.factors import without_incidents
+from gpuad.methods.auto.habits import Calendar
 from gpuad.methods.auto.logscale import LogScale
-from gpuad_kernels.median import masked_median
 from gpuad_kernels.series.residuals import add_product, scale_residual
 from gpuad_kernels.series.weights import weigh_cells
 from gpuad_kernels.spd import solve_spd
@@ -31,10 +31,6 @@ POWER_ITERATIONS = 3
 CHANCE_MARGIN = 3.0  # fitted
 ROUNDS = 3
 RIDGE = 1e-4
-# A common move of this significance is an incident, and stays out of the baseline.
-INCIDENT_SIGNIFICANCE = 4.3  # fitted
-# A weekend that is seen only once may carry between these shares of a weekday's traffic.
-WEEKEND_SHARES = (0.2, 1.7)
 
 
 class Common(NamedTuple):
@@ -89,18 +85,22 @@ def fit_common(
     values: Array,
     fit: Array,
     observed: Array,
+    present: np.ndarray,
     scale: LogScale,
     calendar: Calendar,
     most: int | None,
     seed: int,
 ) -> Common | None:
-    """In `values` less `fit`: at most `most` principal components, or with None, a shared level."""
+    """In `values` less `fit`: at most `most` principal components, or with None, a shared level.
+
+    `present` (T,) marks the steps with any `observed` cell. It and the `calendar` are on the host.
+    """
     xp = namespace(values)
     if values.shape[1] < MIN_CROWD_SERIES:
         return None
     deviations, noise = scale_residual(values, fit, observed, scale.least_noise)
     if most is None:
-        loadings, factors = _find_level(deviations, noise)
+        loadings, factors = _project(deviations, _shift_alike(deviations, noise))
     else:
         bounded = arrays.clipped(deviations, CLIP_DEVIATIONS)
         loadings = find_loadings(bounded, most, seed)
@@ -110,51 +110,22 @@ def fit_common(
         del bounded
     factors, loadings = _fit_factors(deviations, observed, factors, loadings, most is not None)
 
-    present = xp.broadcast_to(xp.any(observed, axis=1, keepdims=True), factors.shape)
     effects = loadings.T * noise
-    habit = _fit_factor_habits(factors, present, calendar, effects, scale.knee)
-    rarity = rate_rarity(scale_residual(factors, habit, present, MIN_SPREAD)[0], present)
-    return Common(_without_incidents(factors, habit, rarity, present), effects)
+    usual = without_incidents(to_host(factors), present, calendar, effects, scale.knee)
+    return Common(xp.asarray(usual), effects)
 
 
 @fuse
-def _find_level(deviations: Array, noise: Array) -> tuple[Array, Array]:
-    """The loadings (series, 1) of a level that moves all series alike, and its factor (T, 1)."""
-    loadings = (np.abs(deviations) > MIN_SPREAD).any(axis=0) / noise
-    loadings = (loadings / np.maximum(np.sqrt((loadings**2).sum()), MIN_SPREAD))[:, None]
+def _shift_alike(deviations: Array, noise: Array) -> Array:
+    """(series,): the deviations that one unit is, in each series that moves at all."""
+    return (np.abs(deviations) > MIN_SPREAD).any(axis=0) / noise
+
+
+@fuse
+def _project(deviations: Array, direction: Array) -> tuple[Array, Array]:
+    """The loadings (series, 1) of this `direction`, and its factor (T, 1)."""
+    loadings = (direction / np.maximum(np.sqrt((direction**2).sum()), MIN_SPREAD))[:, None]
     return loadings, product(arrays.clipped(deviations, CLIP_DEVIATIONS), loadings)
-
-
-@fuse
-def _without_incidents(factors: Array, habit: Array, rarity: Array, present: Array) -> Array:
-    rarest = np.abs(rarity).max(axis=1, keepdims=True)
-    return habit + (factors - habit) * (present / (1 + (rarest / INCIDENT_SIGNIFICANCE) ** 16))
-
-
-def _fit_factor_habits(
-    factors: Array, present: Array, calendar: Calendar, effects: Array, knee: Array
-) -> Array:
-    """One weekend is no habit of a single series, but it is of a whole network, within limits."""
-    xp, weekend = namespace(factors), calendar.weekend
-    weekdays = present if weekend is None else present & (weekend.phases < 0)[:, None]
-    fit = xp.empty_like(factors, order="F")
-    fit[:] = masked_median(factors, weekdays)
-    for daily in calendar.recurrences[:1]:
-        spread, habit = scale_residual(factors, fit, weekdays, MIN_SPREAD)[1], no_habit(daily, fit)
-        refit_habit(factors, weekdays, daily, spread, spread, fit=fit, habit=habit)
-    if weekend is None:
-        return fit
-    spread = scale_residual(factors, fit, weekdays, MIN_SPREAD)[1]
-    quieter = fit_habit(factors - fit, present, weekend, spread, spread)
-    return _add_weekend(fit, quieter, quieter[weekend.table.max(axis=0)] @ effects, knee)
-
-
-@fuse
-def _add_weekend(fit: Array, quieter: Array, changes: Array, knee: Array) -> Array:
-    """Unless at some time of day, half of the series' `changes` are too large for a weekend."""
-    lowest, highest = (np.log((share + knee) / (1 + knee)) for share in WEEKEND_SHARES)
-    beyond = ((changes < lowest) | (changes > highest)).sum(axis=1)
-    return fit + quieter * ~(2 * beyond >= len(knee)).any()
 
 
 def _fit_factors(

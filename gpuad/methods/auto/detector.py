@@ -24,7 +24,7 @@ from gpuad.methods.auto.cells import MIN_SIGNIFICANCE, score_cells
 from gpuad.methods.auto.common import MAX_RANK
 from gpuad.methods.auto.covariance import choose_whitening
 from gpuad.methods.auto.direct import rate_series, read_series
-from gpuad.methods.auto.faults.fault import absolve, as_codes, implicate, mark
+from gpuad.methods.auto.faults.fault import absolve, as_codes, implicate, unmarked
 from gpuad.methods.auto.habits import read_calendar
 from gpuad.methods.auto.normal import find_normal
 from gpuad.methods.auto.steps import score_steps
@@ -113,7 +113,7 @@ class Auto(Method):
         roots = baseline.amounts if self.power is None else xp.full(routing.links, self.power < 1)
         sound, rank = observation.observed & fits, baseline.rank
         if faults:
-            sound &= ~mark(faults, observation, shifted=True)
+            sound &= unmarked(faults, observation, shifted=True)
         moved, crowd = _compare(baseline, observation.observed, sound, lengths)
         del sound
         if survey is None:
@@ -202,13 +202,13 @@ class Auto(Method):
         period, times = observation.period, observation.labels.times
         if "calendar" in self.without:
             times = times.astype(object)
-        calendar = read_calendar(times, () if self.rank == 0 else period, observation.values)
+        calendar = read_calendar(times, () if self.rank == 0 else period)
         rank: int | None = MAX_RANK if self.rank is None else self.rank
         if "common" in self.without:
             rank = 0
         elif rank and not observation.routing.direct:
             rank = None  # Components of link loads would follow the flows on long routes.
-        return Structure(calendar, observation.cycle, rank, seed)
+        return Structure(calendar, observation.cycle, rank, seed, observation.device)
 
     def _check(self, observation: Observation) -> None:
         if self.warm_up is not None or self.patience not in (None, RELEASED_PATIENCE):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.devices import to_device
 from gpuad.core.period import DAY
 from gpuad_kernels.series import habits
 from gpuad_kernels.series.habits import Rules
@@ -32,17 +33,20 @@ class Recurrence(NamedTuple):
     phases: Array  # (T,)
     reach: int  # of the smooth part
 
+    def on(self, device: str) -> "Recurrence":
+        return Recurrence(to_device(self.table, device), to_device(self.phases, device), self.reach)
+
 
 class Calendar(NamedTuple):
-    """The recurrences of a record, from the most frequent."""
+    """The recurrences of a record, from the most frequent, on the host."""
 
     recurrences: list[Recurrence]
     weekend: Recurrence | None  # its days, as if each were the other
 
 
-def read_calendar(times: pd.Index, period: tuple[int, ...], like: Array) -> Calendar:
+def read_calendar(times: pd.Index, period: tuple[int, ...]) -> Calendar:
     """The cycles of `period` and, with timestamps, the week and the ends of the months."""
-    xp, steps = namespace(like), np.arange(len(times))
+    steps = np.arange(len(times))
     reach = int(SMOOTH_SHARE * period[0]) if period else 0
 
     def recurrence(occurrences: np.ndarray, phases: np.ndarray) -> Recurrence:
@@ -50,7 +54,7 @@ def read_calendar(times: pd.Index, period: tuple[int, ...], like: Array) -> Cale
         rows = np.unique(occurrences[kept], return_inverse=True)[1]
         table = np.full((rows.max() + 1, phases.max() + 1), -1)
         table[rows, phases[kept]] = steps[kept]
-        return Recurrence(xp.asarray(table), xp.asarray(phases), min(reach, phases.max() // 2))
+        return Recurrence(table, phases, min(reach, phases.max() // 2))
 
     found = [recurrence(*np.divmod(steps, length)) for length in np.cumprod(period, dtype=int)]
     step = pd.Series(times).diff().median() if isinstance(times, pd.DatetimeIndex) else None

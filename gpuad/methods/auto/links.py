@@ -45,8 +45,9 @@ class Links:
 
     def at(self, steps: slice) -> "Links":
         """The same at these steps, but for `silence`."""
-        names = "residual", "observed", "noise", "scale", "relative_load"
-        return replace(self, **{name: getattr(self, name)[steps] for name in names})
+        names = "residual", "noise", "scale", "relative_load"
+        cut = {name: getattr(self, name)[steps] for name in names}
+        return replace(self, observed=self.observed[steps].copy(), **cut)
 
     def outside(self, spans: Iterable[slice]) -> "Links":
         """The same with nothing observed in these spans."""

@@ -8,7 +8,7 @@ from gpuad.core.observation import Observation
 from gpuad.events.causes import Cause
 from gpuad.methods.auto.backfit import Structure
 from gpuad.methods.auto.baseline import Baseline, BaselineFitter
-from gpuad.methods.auto.faults.fault import Fault, mark
+from gpuad.methods.auto.faults.fault import Fault, unmarked
 from gpuad.methods.auto.faults.misfit import find_misfit
 from gpuad.methods.auto.faults.readings import find_dead, find_frozen
 from gpuad.methods.auto.faults.survey import Survey
@@ -30,7 +30,7 @@ def find_normal(observation: Observation, structure: Structure, without: tuple[s
     """A fault can move many links at once, so the baseline is refitted without them."""
     causes, silence = "causes" not in without, "silence" not in without
     if frozen := find_frozen(observation) if causes else []:
-        observed = observation.observed & ~mark(frozen, observation)
+        observed = observation.observed & unmarked(frozen, observation)
         observation = replace(observation, values=observation.values * observed, observed=observed)
     observed, routed = observation.observed, not observation.routing.direct
     fitter = BaselineFitter(observation.values, observed, structure, refits=routed and causes)
@@ -52,7 +52,7 @@ def find_normal(observation: Observation, structure: Structure, without: tuple[s
     faults = [] if misfit.hopeless else survey.find_faults()
     if any(fault.cause != Cause.TRAFFIC for fault in faults):
         notices += _what_a_topology_adds(faults, survey)
-        untouched = observed & ~mark(faults, observation, shifted=True)
+        untouched = observed & unmarked(faults, observation, shifted=True)
         baseline = fitter.fit(untouched)
         survey = Survey(baseline, observation, silence, faults)
     return Normal(baseline, observation, faults + frozen, survey, notices, not misfit.hopeless)

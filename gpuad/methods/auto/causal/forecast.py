@@ -17,7 +17,7 @@ from gpuad.events.significance import MIN_CROWD_SERIES
 from gpuad.methods.auto import noise
 from gpuad.methods.auto.baseline import MAX_NEGATIVE_SHARE
 from gpuad.methods.auto.causal.memory import CYCLES, WEEKS, Memory, last_steps
-from gpuad.methods.auto.common import WEEKEND_SHARES
+from gpuad.methods.auto.factors import WEEKEND_SHARES
 from gpuad.methods.auto.habits import SMOOTH_SHARE, estimate_habit
 from gpuad.methods.auto.logscale import LogScale
 from gpuad_kernels.median import masked_median

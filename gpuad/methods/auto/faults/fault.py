@@ -48,12 +48,17 @@ def as_codes(faults: Sequence[Fault], shape: tuple[int, int]) -> np.ndarray:
     return codes
 
 
-def mark(faults: Iterable[Fault], observation: Observation, *, shifted: bool = False) -> Array:
+def mark(faults: Iterable[Fault], shape: tuple[int, int], *, shifted: bool = False) -> np.ndarray:
     """(T, links): True on the links at fault and, if asked, on those that they `shifted`."""
-    marks = np.zeros(observation.values.shape, bool)
+    marks = np.zeros(shape, bool, order="F")
     for fault in (each for each in faults if each.cause != Cause.TRAFFIC):
         marks[fault.during, fault.touched if shifted else fault.links] = True
-    return to_device(marks, observation.device)
+    return marks
+
+
+def unmarked(faults: Iterable[Fault], observation: Observation, *, shifted: bool = False) -> Array:
+    """The cells that `mark` leaves, on the device."""
+    return to_device(~mark(faults, observation.values.shape, shifted=shifted), observation.device)
 
 
 def implicate(scores: Array, faults: Iterable[Fault], routing: Routing, least: float) -> None:

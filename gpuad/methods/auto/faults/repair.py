@@ -40,7 +40,7 @@ class Segment(NamedTuple):
 
 def find_spoiled(faults: Sequence[Fault], loads: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """(T, links): True for readings that say nothing of any flow."""
-    spoiled = np.zeros(loads.shape, bool)
+    spoiled = np.zeros(loads.shape, bool, order="F")
     for fault in faults:
         if fault.cause == Cause.TRAFFIC:
             continue
@@ -70,10 +70,11 @@ def find_segments(
         profile /= short_medians(profile.copy())[0]
         change, shift = displace(held, record.typical(np.arange(first, stop), profile), network)
         residual = record.loads[during] - record.expected[during] - shift * profile
-        observed = to_host(links.observed[during])
-        residual = np.where(observed, residual / units / to_host(links.scale[during]), 0)
+        span = links.at(during)
+        observed = to_host(span.observed)
+        residual = np.where(observed, residual / units / to_host(span.scale), 0)
         moved = reroute(noise, change, shift, units, observed.any(axis=0))
-        span = replace(links.at(during), routing=moved.routing, residual=_upload(residual, noise))
+        span = replace(span, routing=moved.routing, residual=_upload(residual, noise))
         yield Segment(during, span, moved)
 
 

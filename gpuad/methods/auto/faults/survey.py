@@ -14,7 +14,7 @@ from gpuad.events.causes import Cause
 from gpuad.methods.auto.baseline import Baseline
 from gpuad.methods.auto.covariance import Covariance, choose_whitening, learn_covariance
 from gpuad.methods.auto.faults.diagnosis import Diagnosis
-from gpuad.methods.auto.faults.fault import Fault, mark
+from gpuad.methods.auto.faults.fault import Fault, mark, unmarked
 from gpuad.methods.auto.faults.network import Network
 from gpuad.methods.auto.faults.readings import find_dead
 from gpuad.methods.auto.faults.record import Record
@@ -37,7 +37,7 @@ class Survey:
         depths = self._depths if self.find_silence else None
         if depths is not None and (kept := [fault for fault in self.faults if not fault.lost]):
             # A link that its traffic has left silences no flow.
-            depths = depths * ~mark(kept, self.observation, shifted=True)
+            depths = depths * unmarked(kept, self.observation, shifted=True)
         return prepare_links(self.baseline, self._sound, depths)
 
     @cached_property
@@ -68,7 +68,7 @@ class Survey:
         """The steps in which the given routing does not hold."""
         if self.faults:
             wrong = [fault for fault in self.faults if fault.cause == Cause.COUNTER]
-            record = self._record.without(to_host(mark(wrong, self.observation)))
+            record = self._record.without(mark(wrong, self.observation.values.shape))
             yield from find_segments(self.faults, record, self._network, self.links, self.noise)
 
     @cached_property
@@ -80,8 +80,8 @@ class Survey:
         observation = self.observation
         if not self.faults:
             return observation
-        spoiled = to_device(find_spoiled(self.faults, *self._loads), observation.device)
-        return replace(observation, observed=observation.observed & ~spoiled)
+        kept = to_device(~find_spoiled(self.faults, *self._loads), observation.device)
+        return replace(observation, observed=observation.observed & kept)
 
     @cached_property
     def _depths(self) -> Array | None:
