@@ -54,7 +54,7 @@ def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Arr
     arrays = {
         "scores": _blanked(estimate.scores, visible),
         "anomalies": _blanked(estimate.anomalies, visible),
-        "step_scores": xp.where(xp.any(observation.observed, axis=1), step_scores, xp.nan),
+        "step_scores": _where_any(step_scores, observation.observed),
         "expected": estimate.expected,
         "observed": _blanked(observation.values.copy("K"), observation.observed),
     }
@@ -75,6 +75,11 @@ def _blanked(cells: Array, kept: Array) -> Array:
     if not kept.all():
         np.copyto(cells, np.nan, where=~kept)
     return cells
+
+
+@fuse
+def _where_any(step_scores: Array, observed: Array) -> Array:
+    return np.where(observed.any(axis=1), step_scores, np.nan)
 
 
 @fuse

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gpuad.backend.arrays import Array, namespace
-from gpuad.backend.devices import device_of, using
+from gpuad.backend.arrays import Array
+from gpuad.backend.devices import device_of, to_host, using
+from gpuad.backend.fusion import fuse
 from gpuad.core.labels import Labels
 from gpuad.events.cells import Cells
 from gpuad.events.evening import even_out
@@ -128,13 +129,18 @@ class Judge:
 def describe_shortage(scores: Array, least: int = MIN_STEPS) -> str | None:
     """A notice, if no series of `scores` (T, flows) has `least` steps that are not NaN."""
     with using(device_of(scores)):
-        most = len(scores) - int(namespace(scores).isnan(scores).sum(axis=0).min())
+        most = len(scores) - int(to_host(_count_missing(scores)).min())
     if most >= least:
         return None
     return (
         f"There is too little data to judge: no series has more than {most} scored steps, "
         f"and it takes {MIN_STEPS} to learn what is normal. Only gross changes can be found."
     )
+
+
+@fuse
+def _count_missing(scores: Array) -> Array:
+    return np.isnan(scores).sum(axis=0)
 
 
 @lru_cache(maxsize=4)

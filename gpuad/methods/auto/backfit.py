@@ -49,10 +49,11 @@ class Parts(NamedTuple):
 
 def start_parts(values: Array, observed: Array, scale: LogScale, structure: Structure) -> Parts:
     """Each series' median, for `values` on that `scale`."""
-    jitter, level = step_noise(values, observed), namespace(values).empty_like(values)
+    xp, floor = namespace(values), scale.least_noise
+    jitter, level = xp.maximum(step_noise(values, observed), floor), xp.empty_like(values)
     level[:] = masked_median(values, observed)
     habits = [no_habit(each, values) for each in structure.recurrences]
-    return Parts(level.copy("F"), level, habits, None, scale.least_noise.copy(), jitter)
+    return Parts(level.copy("F"), level, habits, None, floor.copy(), jitter)
 
 
 def refit_parts(
@@ -65,12 +66,11 @@ def refit_parts(
 ) -> Parts:
     """One round, which overwrites the arrays of these `parts`. See `fit_common` for `present`."""
     fit, level, habits, common, noise, jitter = parts
-    xp, calendar, floor = namespace(values), structure.calendar, scale.least_noise
+    calendar, floor = structure.calendar, scale.least_noise
 
     def refit_habits(chosen: slice) -> None:
         for recurrence, habit in zip(structure.recurrences[chosen], habits[chosen], strict=True):
-            sharp = xp.clip(jitter, floor, noise)
-            refit_habit(values, observed, recurrence, noise, sharp, fit=fit, habit=habit)
+            refit_habit(values, observed, recurrence, noise, jitter, fit=fit, habit=habit)
 
     refit_habits(slice(1))
     if structure.rank != 0:

@@ -29,6 +29,7 @@ class Baseline(NamedTuple):
     counting_unit: Array  # (n,)
     amounts: Array  # (n,): booleans, for series whose noise grows with their level
     signed: bool  # whether the series lie about zero, so that their sum says nothing of their size
+    never_negative: bool
     rank: int
 
 
@@ -49,35 +50,40 @@ class BaselineFitter:
         self._values = values if refits else None
         self._unit = counting_unit(values, observed)
         self._negative = _negative_share(values, observed)
-        self._signed = bool(np.median(to_host(self._negative)) > MAX_NEGATIVE_SHARE)
+        shares = to_host(self._negative)
+        self._signs = bool(np.median(shares) > MAX_NEGATIVE_SHARE), not shares.any()
         self._amounts = _are_amounts(self._negative, is_filling(values, observed, structure.cycle))
         self._kept: dict[bool, Parts] = {}  # by whether the scale is straight
 
     def fit(self, observed: Array) -> Baseline:
         """To these cells (T, n), on the scale that their noise suits."""
         observed = namespace(observed).asfortranarray(observed)
-        baseline, exponents = self._fit_on_scale(observed, straight=False)
+        present = to_host(observed.any(axis=1))
+        baseline, exponents = self._fit_on_scale(observed, present, straight=False)
         varied = to_host(_vary(baseline.expected, self._amounts))
         if varied.any() and np.median(to_host(exponents)[varied]) < MIN_EXPONENT:
             del baseline
-            baseline, _ = self._fit_on_scale(observed, straight=True)
+            baseline, _ = self._fit_on_scale(observed, present, straight=True)
         return baseline
 
-    def _fit_on_scale(self, observed: Array, straight: bool) -> tuple[Baseline, Array]:
+    def _fit_on_scale(
+        self, observed: Array, present: np.ndarray, straight: bool
+    ) -> tuple[Baseline, Array]:
         """And the power (n,) of the level that the noise follows."""
         amounts = namespace(observed).zeros_like(self._amounts) if straight else self._amounts
         scale, unit = LogScale.of(amounts, self._unit, self._negative), self._unit
-        logs, rank = self._backfit(observed, scale, straight)
+        logs, rank = self._backfit(observed, present, scale, straight)
         values, expected = self._scaled(), scale.back(logs)
         residual = namespace(values).subtract(values, expected, out=logs)
         levels = noise_levels(expected, unit)
         noise = fit_noise(residual, observed, levels)
         cells = values, expected, noise.deviations(levels, unit)
-        return Baseline(self._typical, *cells, unit, amounts, self._signed, rank), noise.exponents
+        return Baseline(self._typical, *cells, unit, amounts, *self._signs, rank), noise.exponents
 
-    def _backfit(self, observed: Array, scale: LogScale, straight: bool) -> tuple[Array, int]:
+    def _backfit(
+        self, observed: Array, present: np.ndarray, scale: LogScale, straight: bool
+    ) -> tuple[Array, int]:
         logs, structure = scale.forward(self._scaled()), self._structure
-        present = to_host(observed.any(axis=1))
         if (parts := self._kept.pop(straight, None)) is None:
             parts = start_parts(logs, observed, scale, structure)
             for _ in range(ROUNDS - 1):

@@ -100,7 +100,9 @@ def fit_common(
         return None
     deviations, noise = scale_residual(values, fit, observed, scale.least_noise)
     if most is None:
-        loadings, factors = _project(deviations, _shift_alike(deviations, noise))
+        loadings, effects = _normalise(_shift_alike(deviations, noise)[None], noise)
+        factors = _project(deviations, loadings.T)
+        factors, _ = _fit_factors(deviations, observed, factors, loadings.T, refit_loadings=False)
     else:
         bounded = arrays.clipped(deviations, CLIP_DEVIATIONS)
         loadings = find_loadings(bounded, most, seed)
@@ -108,9 +110,10 @@ def fit_common(
             return None
         factors = product(bounded, loadings)
         del bounded
-    factors, loadings = _fit_factors(deviations, observed, factors, loadings, most is not None)
-
-    effects = loadings.T * noise
+        factors, loadings = _fit_factors(
+            deviations, observed, factors, loadings, refit_loadings=True
+        )
+        effects = loadings.T * noise
     usual = without_incidents(to_host(factors), present, calendar, effects, scale.knee)
     return Common(xp.asarray(usual), effects)
 
@@ -122,10 +125,15 @@ def _shift_alike(deviations: Array, noise: Array) -> Array:
 
 
 @fuse
-def _project(deviations: Array, direction: Array) -> tuple[Array, Array]:
-    """The loadings (series, 1) of this `direction`, and its factor (T, 1)."""
-    loadings = (direction / np.maximum(np.sqrt((direction**2).sum()), MIN_SPREAD))[:, None]
-    return loadings, product(arrays.clipped(deviations, CLIP_DEVIATIONS), loadings)
+def _normalise(direction: Array, noise: Array) -> tuple[Array, Array]:
+    """The `direction` (1, series) at a length of 1, in deviations and on the values' scale."""
+    loadings = direction / np.maximum(np.sqrt((direction**2).sum()), MIN_SPREAD)
+    return loadings, loadings * noise
+
+
+@fuse
+def _project(deviations: Array, loadings: Array) -> Array:
+    return product(arrays.clipped(deviations, CLIP_DEVIATIONS), loadings)
 
 
 def _fit_factors(

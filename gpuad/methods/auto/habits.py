@@ -82,13 +82,17 @@ def refit_habit(
     *,
     fit: Array,
     habit: Array,
+    step_factor: float = 1.0,
 ) -> None:
     """Estimate `habit` (phases, n) anew from `values` less the rest of `fit`, and update both.
 
     Those two are in Fortran's order. The smooth part is judged against `noise` (n,), and the sharp
-    part against the scatter of its occurrences, or `step_noise` if that is more.
+    part against the scatter of its occurrences. That is at least `step_factor` times the
+    `step_noise`, which is cut to the `noise`.
     """
-    rules = Rules(HALF_WEIGHT_DEVIATIONS, LONE_ERRORS, ERROR_SHARE, MIN_SUPPORT, SUPPORT_SLACK)
+    rules = Rules(
+        HALF_WEIGHT_DEVIATIONS, LONE_ERRORS, ERROR_SHARE, MIN_SUPPORT, SUPPORT_SLACK, step_factor
+    )
     noises = noise, step_noise
     habits.refit_habit(values, observed, recurrence, noises, rules, fit=fit, habit=habit)
 
@@ -100,21 +104,27 @@ def no_habit(recurrence: Recurrence, like: Array) -> Array:
 
 
 def fit_habit(
-    residual: Array, observed: Array, recurrence: Recurrence, noise: Array, step_noise: Array
+    residual: Array,
+    observed: Array,
+    recurrence: Recurrence,
+    noise: Array,
+    step_noise: Array,
+    step_factor: float = 1.0,
 ) -> Array:
     """(T, n): what recurs in `residual`."""
     fit, habit = namespace(residual).zeros_like(residual, order="F"), no_habit(recurrence, residual)
-    refit_habit(residual, observed, recurrence, noise, step_noise, fit=fit, habit=habit)
+    cells = residual, observed, recurrence, noise, step_noise
+    refit_habit(*cells, fit=fit, habit=habit, step_factor=step_factor)
     return fit
 
 
 def estimate_habit(
-    values: Array, seen: Array, reach: int, noise: Array, step_noise: Array
+    values: Array, seen: Array, reach: int, noise: Array, step_noise: Array, step_factor: float
 ) -> Array:
     """(phases, n): the habit in `values` (occurrences, phases, n)."""
     occurrences, phases, series = values.shape
     steps = namespace(values).arange(occurrences * phases)
     recurrence = Recurrence(steps.reshape(occurrences, phases), steps % phases, reach)
     cells = values.reshape(-1, series), seen.reshape(-1, series)
-    noises = (part.astype(values.dtype) for part in (noise, step_noise))
-    return fit_habit(*cells, recurrence, *noises)[:phases].copy()
+    noise, step_noise = (part.astype(values.dtype) for part in (noise, step_noise))
+    return fit_habit(*cells, recurrence, noise, step_noise, step_factor)[:phases].copy()

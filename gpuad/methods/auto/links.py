@@ -89,7 +89,7 @@ def prepare_links(baseline: Baseline, observation: Observation, depths: Array | 
         relative_load=relative_load,
         link_levels=link_levels,
         flow_levels=flow_levels,
-        never_negative=float(xp.min(baseline.values)) >= 0,
+        never_negative=baseline.never_negative,
         silence=silence,
     )
 

@@ -27,6 +27,7 @@ class Rules(NamedTuple):
     error_share: float
     min_support: float
     support_slack: float
+    step_factor: float
 
 
 def refit_habit(
@@ -43,7 +44,7 @@ def refit_habit(
 
     `recurrence` is the steps (occurrences, phases), each step's phase, and the reach of smoothing;
     -1 is none. Of the `noises` (n,), the first judges the smooth part. The sharp one is judged by
-    the scatter of its occurrences, which is the second at least.
+    the scatter of its occurrences, which is at least `step_factor` times the lesser of the two.
     """
     table, phases, reach = recurrence
     cells = by_series(values, observed)
@@ -66,7 +67,7 @@ def _refit(
     fits: Array,
     habits: Array,
 ) -> None:
-    half_weight, lone_errors, error_share, min_support, slack = rules
+    half_weight, lone_errors, error_share, min_support, slack, step_factor = rules
     old, fit, noise, length = habits[i], fits[i], noises[i], table.shape[1]
     habit, counts, smooth = rows[0, :length], rows[1, :length], rows[2, :length]
     new, shown, errors = rows[3, :length], rows[4, :length], rows[5, :length]
@@ -90,7 +91,7 @@ def _refit(
             sharp[p] = (habit[p] - smooth[p]) * real(counts[p] > real(1))
         _count_support(grid, smooth, sharp, slack * noise, shown)
         fill(kept, real(0))
-        _scatter(grid, counts, step_noises[i], errors)
+        _scatter(grid, counts, step_factor * lesser(step_noises[i], noise), errors)
         _add_shrunk(sharp, counts, errors, lone_errors, error_share, spare, kept)
         for p in mine(length):
             new[p] += kept[p] * real(shown[p] > min_support * counts[p])

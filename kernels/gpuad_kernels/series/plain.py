@@ -22,7 +22,7 @@ from gpuad_kernels.series.steps import standardise
 from gpuad_kernels.series.weights import weigh_cells
 
 CYCLE = 24
-HABIT_RULES = habits.Rules(5.0, 2.5, 0.6, 0.74, 2.0)
+HABIT_RULES = habits.Rules(5.0, 2.5, 0.6, 0.74, 2.0, 1.1)
 TAIL_RULES = tails.Rules(4.0, 0.21, 0.1, 0.4, 0.05)
 SCORE_RULES = scores.Rules(0.1, 1.5, 0.9, 0.85, 7.0, 0.16, 4.0, 2.5, 0.5, 2.0)
 
@@ -83,9 +83,17 @@ def baseline_cases(values: Any, seen: Any, rng: np.random.Generator) -> Iterator
     table = np.arange(-(-steps // CYCLE) * CYCLE).reshape(-1, CYCLE)
     table, phases = np.where(table < steps, table, -1), np.arange(steps) % CYCLE
     grids = np.where(table[:, :, None] >= 0, cells[table], np.nan)
+    jitter = np.resize([2.0, 0.7], series).astype(dtype)
     for reach in (0, 4):
-        found = _each(lambda grid, r=reach: baseline.habit(grid, r, 1.2, 0.8, HABIT_RULES), grids)
-        yield "refit_habit", _habit_twice, (values, seen, table, phases, reach), found[phases]
+        found = _each(
+            lambda grid, own, r=reach: baseline.habit(grid, r, 1.2, own, HABIT_RULES), grids, jitter
+        )
+        yield (
+            "refit_habit",
+            _habit_twice,
+            (values, seen, table, phases, reach, jitter),
+            found[phases],
+        )
 
     blocks = steps // 45
     levels = _each(lambda own: baseline.follow_level(own, blocks, 4, 1), cells)
@@ -116,13 +124,15 @@ def _less_product(values: Array, factors: Array, loadings: Array) -> Array:
     return rest
 
 
-def _habit_twice(values: Array, seen: Array, table: Array, phases: Array, reach: int) -> Array:
+def _habit_twice(
+    values: Array, seen: Array, table: Array, phases: Array, reach: int, jitter: Array
+) -> Array:
     """The second time must first take out what the first put in."""
     xp, ones = namespace(values), namespace(values).ones_like(values[0])
     fit = xp.zeros_like(values, order="F")
     habit = xp.zeros((CYCLE, len(ones)), values.dtype, order="F")
     for _ in range(2):
-        args = values, seen, (table, phases, reach), (1.2 * ones, 0.8 * ones), HABIT_RULES
+        args = values, seen, (table, phases, reach), (1.2 * ones, jitter), HABIT_RULES
         habits.refit_habit(*args, fit=fit, habit=habit)
     return fit
 

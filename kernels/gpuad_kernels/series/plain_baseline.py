@@ -40,7 +40,8 @@ def habit(grid: np.ndarray, reach: int, spread: float, jitter: float, rules: hab
     sharp = np.nan_to_num(means - smooth)
     shown = (grid - smooth) * np.sign(sharp) > np.abs(sharp) / 2 - rules.support_slack * spread
     supported = shown.sum(axis=0) > rules.min_support * counts
-    scatter = np.maximum([_half_quartile_range(cells) for cells in grid.T], jitter)
+    least = rules.step_factor * min(jitter, spread)
+    scatter = np.maximum([_half_quartile_range(cells) for cells in grid.T], least)
     return shrunk(smooth, spread) + shrunk(sharp, scatter) * supported
 
 

@@ -82,13 +82,7 @@ def forecast(memory: Memory, scales: Scales, steps: int, weekly: bool = True) ->
         return xp.broadcast_to(scales.logs.back(level), (1 + steps, len(level)))
 
     def habit(values: Array, seen: Array) -> Array:
-        return estimate_habit(
-            values,
-            seen,
-            reach,
-            scales.spread,
-            JITTER_FACTOR * xp.minimum(scales.spread, scales.jitter),
-        )
+        return estimate_habit(values, seen, reach, scales.spread, scales.jitter, JITTER_FACTOR)
 
     reach, rows = int(SMOOTH_SHARE * cycle), min(CYCLES, -(-len(logs) // cycle)) * cycle
     days = last_steps(xp.where(observed, logs - level, xp.nan), rows).reshape(-1, cycle, len(level))

@@ -74,10 +74,11 @@ def find_dead(
 
     `depths` are the `silent_depths` of those `observed`.
     """
-    if depths is None or not (dead := _are_dead(depths, baseline.values, baseline.expected)).any():
+    cells = baseline.values, baseline.expected
+    if depths is None or not (dead := to_host(_are_dead(depths, *cells))).any():
         return [], find_all(np.zeros((0, 0), bool))
-    busy = observed & (baseline.expected > baseline.noise)
-    depths, dead, observed, busy = map(to_host, (depths, dead, observed, busy))
+    depths, observed = to_host(depths), to_host(observed)
+    busy = observed & to_host(baseline.expected > baseline.noise)
     counts = np.sum(dead & busy, axis=1)
     dark = (2 * counts > busy.sum(axis=1)) & (counts >= MIN_OUTAGE_SERIES)
     outages, silent = [], depths > 0
