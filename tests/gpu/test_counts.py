@@ -103,14 +103,45 @@ def test_series_with_common_components_ask_little(emulated):
     assert counts().launches <= 500
 
 
-def test_a_wrong_counter_asks_little(emulated):
-    backbone = Backbone.draw(np.random.default_rng(0), days=3)
-    loads, routing = backbone.loads.to_numpy(copy=True), backbone.routing.to_numpy()
-    loads[200:220, 3] *= 8
+def launches_and_causes(loads, routing, period):
+    reset_counts()
     with unchecked():
-        found = gpuad.detect(loads, routing=routing, period=STEPS_PER_DAY, device="cuda")
-    assert counts().launches <= 500
-    assert found.events()["cause"].tolist() == ["counter"]
+        found = gpuad.detect(loads, routing=routing, period=period, device="cuda")
+    return counts().launches, found.events()["cause"].tolist()
+
+
+def cut_off(flows, routing, link):
+    """The loads, if the flows on this link are lost."""
+    return flows @ (routing * (routing[link] == 0)).T
+
+
+@pytest.mark.parametrize("fault", ["counter", "lost", "rerouted", "two links"])
+def test_a_fault_asks_little(emulated, fault):
+    backbone, during = Backbone.draw(np.random.default_rng(0), days=3), slice(200, 220)
+    flows, routing = backbone.flows.to_numpy(), backbone.routing.to_numpy()
+    loads = flows @ routing.T
+    if fault == "counter":
+        loads[during, 3] *= 8
+    elif fault == "rerouted":
+        loads[during] = flows[during] @ backbone.routing_without("AMS-PAR").to_numpy().T
+    else:
+        loads[during] = cut_off(flows[during], routing, 3)
+    if fault == "two links":
+        loads[60:80] = cut_off(flows[60:80], routing, 11)
+    launches, causes = launches_and_causes(loads, routing, STEPS_PER_DAY)
+    assert launches <= 500
+    expected = {"counter": ["counter"], "two links": ["link-down"] * 2}
+    assert causes == expected.get(fault, ["link-down"])
+
+
+def test_a_failed_link_asks_little_where_the_baseline_is_fitted_on_both_scales(emulated):
+    rng = np.random.default_rng(0)
+    routing, flows = small_network(rng), periodic_flows(rng, 40 * PERIOD)[: 10 * PERIOD]
+    loads = flows @ routing.T
+    loads[100:110] = cut_off(flows[100:110], routing, 3)
+    launches, causes = launches_and_causes(loads, routing, PERIOD)
+    assert launches <= 500
+    assert causes == ["link-down"]
 
 
 def test_a_large_network_waits_only_to_count_its_gaps_more_than_a_small_one(emulated, monkeypatch):

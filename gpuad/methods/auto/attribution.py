@@ -6,9 +6,7 @@ have changed near it.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 from math import log
-from operator import sub
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -59,11 +57,11 @@ def attribute(
     `cycle` is in steps, or 0.
     """
     xp, routing, observed = namespace(links.residual), links.routing, links.observed
-    sudden, usual = lasting, prior
+    sudden, usual, sharp = lasting, prior, links
     changes = xp.zeros_like(links.residual)
     drift, most = Drift(changes, xp.zeros(0)), _most_flows(links, without)
     for done in range(ROUNDS - 1):
-        (sizes,) = _explain(_less(links, drift), changes, sudden, prior, most, rated=False)
+        (sizes,) = _explain(sharp, changes, sudden, prior, most, rated=False)
         del prior
         changes = routing.to_links(sizes)
         if "smoothing" not in without:
@@ -72,14 +70,15 @@ def attribute(
                 _calm(links.residual, undrifted, links.noise), observed, cycle
             )
             drift = Drift(fit * links.noise, coefficients)
+            sharp = replace(links, residual=_left(links.residual, observed, drift.fit))
         if done == 0:
-            rest = _left(links.residual, observed, drift.fit, changes)
+            rest = _left(sharp.residual, observed, changes)
             sudden = learn_covariance(rest, observed, links.link_levels, routing, lasting.form)
             variances, log_odds = expect_changes(sudden.variances)
             usual = usual._replace(variances=variances, log_odds=log_odds[None])
         prior = _learn(usual, sizes, lasting)
         del sizes
-    flows = Explanation(*_explain(_less(links, drift), changes, sudden, prior, most, order="F"))
+    flows = Explanation(*_explain(sharp, changes, sudden, prior, most, order="F"))
     return Attribution(flows, drift, sudden)
 
 
@@ -141,13 +140,9 @@ def _weigh_changes(sizes: Array, precisions: Array, log_odds: Array) -> tuple[Ar
 
 
 @fuse
-def _left(residual: Array, observed: Array, *parts: Array) -> Array:
-    """The `residual` less these `parts`, and 0 where not `observed`."""
-    return reduce(sub, parts, residual) * observed
-
-
-def _less(links: Links, drift: Drift) -> Links:
-    return replace(links, residual=_left(links.residual, links.observed, drift.fit))
+def _left(residual: Array, observed: Array, part: Array) -> Array:
+    """The `residual` less this `part`, and 0 where not `observed`."""
+    return (residual - part) * observed
 
 
 @fuse

@@ -53,7 +53,9 @@ class BaselineFitter:
         shares = to_host(self._negative)
         self._signs = bool(np.median(shares) > MAX_NEGATIVE_SHARE), not shares.any()
         self._amounts = _are_amounts(self._negative, is_filling(values, observed, structure.cycle))
-        self._kept: dict[bool, Parts] = {}  # by whether the scale is straight
+        # Both by whether the scale is straight.
+        self._scales: dict[bool, LogScale] = {}
+        self._kept: dict[bool, Parts] = {}
 
     def fit(self, observed: Array) -> Baseline:
         """To these cells (T, n), on the scale that their noise suits."""
@@ -71,11 +73,13 @@ class BaselineFitter:
     ) -> tuple[Baseline, Array]:
         """And the power (n,) of the level that the noise follows."""
         amounts = namespace(observed).zeros_like(self._amounts) if straight else self._amounts
-        scale, unit = LogScale.of(amounts, self._unit, self._negative), self._unit
+        if straight not in self._scales:
+            self._scales[straight] = LogScale.of(amounts, self._unit, self._negative)
+        scale, unit = self._scales[straight], self._unit
         logs, rank = self._backfit(observed, present, scale, straight)
         values, expected = self._scaled(), scale.back(logs)
-        residual = namespace(values).subtract(values, expected, out=logs)
-        levels = noise_levels(expected, unit)
+        del logs
+        residual, levels = _residual_and_levels(values, expected, unit)
         noise = fit_noise(residual, observed, levels)
         cells = values, expected, noise.deviations(levels, unit)
         return Baseline(self._typical, *cells, unit, amounts, *self._signs, rank), noise.exponents
@@ -106,6 +110,11 @@ def _negative_share(values: Array, observed: Array) -> Array:
 @fuse
 def _are_amounts(negative_share: Array, filling: Array) -> Array:
     return (negative_share <= MAX_NEGATIVE_SHARE) & ~filling
+
+
+@fuse
+def _residual_and_levels(values: Array, expected: Array, unit: Array) -> tuple[Array, Array]:
+    return values - expected, noise_levels(expected, unit)
 
 
 @fuse

@@ -4,6 +4,7 @@ With flow variances v, the links' covariance is S = R diag(v) R' + diag(own) + c
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,6 +57,11 @@ class Covariance:
     inverse: Array  # (links, links), or the diagonal (1, links)
     precisions: Array  # (flows,): r' inv(S) r for each route r
 
+    @cached_property
+    def deviations(self) -> Array:
+        """(flows,): the noise of each flow's reading, or 0 where it has no precision."""
+        return _deviations_of(self.precisions)
+
     def through(self, routing: Routing, measured: Array, extra: Array) -> "Covariance":
         """The same flows on other routes, with an `extra` variance (links,) of each link's own."""
         return build_covariance(
@@ -74,7 +80,7 @@ class Covariance:
 
     def read(self, residual: Array, observed: Array | None = None) -> Array:
         """(T, flows): each flow's least-squares change, as if it alone had one, in deviations."""
-        paths, factors = self.routing.paths, deviations_of(self.precisions)
+        paths, factors = self.routing.paths, self.deviations
         if self.form != "diagonal":
             weighed = _weigh_known(residual, observed, self.inverse, self.measured)
             return route_sums(weighed, paths, factors)
@@ -97,8 +103,7 @@ def _weigh_known(residual: Array, observed: Array | None, inverse: Array, measur
 
 
 @fuse
-def deviations_of(precisions: Array) -> Array:
-    """The standard deviations, or 0 where there is no precision."""
+def _deviations_of(precisions: Array) -> Array:
     return divide_or_zero(1, np.sqrt(precisions))
 
 

@@ -111,9 +111,9 @@ class Auto(Method):
 
         lengths = LENGTHS[:1] if "durations" in without else LENGTHS
         roots = baseline.amounts if self.power is None else xp.full(routing.links, self.power < 1)
-        sound, rank = observation.observed & fits, baseline.rank
-        if faults:
-            sound &= unmarked(faults, observation, shifted=True)
+        sound, rank = observation.observed, baseline.rank
+        if faults or not fits:
+            sound = sound & (fits and unmarked(faults, observation, shifted=True))
         moved, crowd = _compare(baseline, observation.observed, sound, lengths)
         del sound
         if survey is None:

@@ -9,7 +9,6 @@ from gpuad.events.spans import EDGE_SIGNIFICANCE
 from gpuad.events.tails import fit_tails
 from gpuad.methods.auto import attribution
 from gpuad.methods.auto.changes import Changes
-from gpuad.methods.auto.covariance import deviations_of
 from gpuad.methods.auto.drift import DRIFT_DEVIATIONS
 from gpuad.methods.auto.faults.survey import Survey
 from gpuad_kernels.fused.changes import Faint, pass_over
@@ -52,9 +51,8 @@ def read_flows(survey: Survey, lengths: tuple[int, ...], without: tuple[str, ...
             raise_large(rated, sizes[:, part], readings[:, part], usual, total)
         significance[:, part] = rated
 
-    noise = deviations_of(lasting.precisions)
     faint = Faint(EDGE_SIGNIFICANCE, PASSED_OVER_SIGNIFICANCE, DRIFT_DEVIATIONS)
-    pass_over(sizes, significance, deviations, links.scale[:, 0], noise, faint)
+    pass_over(sizes, significance, deviations, links.scale[:, 0], lasting.deviations, faint)
 
     if links.silence is not None:
         blame_silenced(

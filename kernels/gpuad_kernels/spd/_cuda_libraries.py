@@ -21,23 +21,25 @@ _team_sum = TEAM[team_sum]
 def run(task: int, matrices: Array, rhs: Array, out: Array, failed: Array) -> None:
     """As `cuda.run`. A failed system is solved like the others, and its answer is then dropped."""
     xp, (batch, n, k) = namespace(matrices), out.shape
-    lower = matrices
+    lower, systems = matrices, 0 if batch == 1 else slice(None)
     if task != SOLVE_FACTORED:
-        lower = xp.linalg.cholesky(matrices[0] if batch == 1 else matrices).reshape(batch, n, n)
+        lower = xp.linalg.cholesky(matrices[systems]).reshape(batch, n, n)
     faults = xp.zeros(batch, np.int32)
     columns = xp.empty((batch, 0 if task == FACTOR else k, n), out.dtype)
     tolerance = out.dtype.type(4 * n * np.finfo(out.dtype).eps)
     launch(_check_and_copy, batch * n, matrices, lower, rhs, columns, faults, tolerance, task)
     answer = lower
     if columns.size:
-        half = _solve_triangle(lower, columns.transpose(0, 2, 1), backward=False)
-        if task == INVERT:
-            answer = half.transpose(0, 2, 1) @ half
-        else:
-            answer = _solve_triangle(lower, half, backward=True)
+        half = _solve_triangle(lower[systems], columns[systems].mT, backward=False)
+        answer = (
+            half.mT @ half
+            if task == INVERT
+            else _solve_triangle(lower[systems], half, backward=True)
+        )
+        answer = answer[None] if batch == 1 else answer
     # The solutions come by columns, and the others by rows.
     flipped = not answer.flags.c_contiguous
-    answer = answer.transpose(0, 2, 1) if flipped else answer
+    answer = answer.mT if flipped else answer
     args = answer, faults, out, failed, flipped, task
     launch(_hand_over, blocks_for(max(out.size, batch)), *args)
 
@@ -57,8 +59,8 @@ def _solve_triangle(lower: Array, rhs: Array, backward: bool) -> Array:
     from cupyx.scipy.linalg import solve_triangular
 
     options = {"overwrite_b": True, "check_finite": False}
-    if len(lower) == 1:
-        return solve_triangular(lower[0].T, rhs[0], trans="N" if backward else "T", **options)[None]
+    if lower.ndim == 2:
+        return solve_triangular(lower.T, rhs, trans="N" if backward else "T", **options)
     return solve_triangular(lower, rhs, trans="T" if backward else "N", lower=True, **options)
 
 
