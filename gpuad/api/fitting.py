@@ -28,8 +28,7 @@ def fit_observation(name: str, method: Method, observation: Observation, run: Ru
             spread = localtime.spread_out(observation, places)
             estimate = localtime.gather(method.fit(spread, run), places)
         arrays = result_arrays(estimate, observation)
-        ever_seen = namespace(observation.values).any(observation.observed, axis=0)
-        arrays["expected"] = _blanked(arrays["expected"], ever_seen)
+        arrays["expected"] = _blanked(arrays["expected"], _never(observation.observed))
     info: dict[str, Any] = {
         "method": name,
         "settings": describe_settings(method) | estimate.chosen,
@@ -47,34 +46,38 @@ def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Arr
     """The estimate's arrays, with NaN written wherever there was nothing to judge by."""
     xp = namespace(estimate.scores)
     order = "F" if by_columns(estimate.scores) else "C"
-    visible = observation.routing.visible(xp.asarray(observation.observed, order=order))
+    observed = xp.asarray(observation.observed, order=order)
+    unseen = ~observation.routing.visible(observed)
     step_scores = estimate.step_scores
     if step_scores is None:
-        step_scores = xp.sum(xp.where(visible, estimate.scores, 0), axis=1)
+        step_scores = xp.sum(xp.where(unseen, 0, estimate.scores), axis=1)
     arrays = {
-        "scores": _blanked(estimate.scores, visible),
-        "anomalies": _blanked(estimate.anomalies, visible),
+        "scores": _blanked(estimate.scores, unseen),
+        "anomalies": _blanked(estimate.anomalies, unseen),
         "step_scores": _where_any(step_scores, observation.observed),
         "expected": estimate.expected,
-        "observed": _blanked(observation.values.copy("K"), observation.observed),
+        "observed": _with_gaps(observation.values, observation.observed),
     }
     if estimate.significance is not None:
-        arrays["significance"] = _blanked(estimate.significance, visible)
+        arrays["significance"] = _blanked(estimate.significance, unseen)
         arrays["crowd_significance"] = estimate.crowd_significance
     if estimate.faults is not None:
         arrays["faults"] = estimate.faults
     return arrays
 
 
-def _blanked(cells: Array, kept: Array) -> Array:
-    """With NaN where not `kept`: on the CPU in place, unless they cannot be written."""
-    if on_gpu(cells):
-        return _where_kept(cells, kept)
-    if not cells.flags.writeable or 0 in cells.strides:
+def _blanked(cells: Array, unseen: Array) -> Array:
+    """With NaN where `unseen`: in place, unless they cannot be written."""
+    if not getattr(cells.flags, "writeable", True) or 0 in cells.strides:
         cells = cells.copy()
-    if not kept.all():
-        np.copyto(cells, np.nan, where=~kept)
+    if on_gpu(unseen) or unseen.any():  # A GPU would lose more by waiting for the answer.
+        namespace(cells).copyto(cells, float("nan"), where=unseen)
     return cells
+
+
+@fuse
+def _never(observed: Array) -> Array:
+    return ~observed.any(axis=0)
 
 
 @fuse
@@ -83,5 +86,5 @@ def _where_any(step_scores: Array, observed: Array) -> Array:
 
 
 @fuse
-def _where_kept(cells: Array, kept: Array) -> Array:
-    return np.where(kept, cells, np.nan)
+def _with_gaps(values: Array, observed: Array) -> Array:
+    return np.where(observed, values, np.nan)

@@ -54,6 +54,8 @@ TEMPLATES: dict[Any, str] = {
     np.maximum: "greater({}, {})",
     np.minimum: "lesser({}, {})",
 }
+# CuPy gives each of 512 threads its totals in shared memory, of which a block has 48 kB.
+MAX_TOTALS = 8
 PRODUCT_AXES = {"tn,tn->n": 0, "tn,tn->t": 1, "tn,tn": None}
 
 
@@ -200,6 +202,7 @@ class Trace:
         self.constants: dict[int, np.generic] = {}
         self._slots: list[Kind] = []
         self._totals: dict[str, Total] = {}
+        self._carried: dict[tuple[int, Reduction], str] = {}
         self._numbers = count()
 
     def array(self, shape: tuple[int, ...], dtype: np.dtype) -> Term:
@@ -267,13 +270,19 @@ class Trace:
 
     def _fit_one_launch(self, terms: list[Term], shape: tuple[int, ...]) -> bool:
         """Whether they have one reduction at most, which has this `shape` and can `_carry` all."""
-        reduced = {(term.reduction, term.shape) for term in terms if term.reduction}
-        others = " ".join(term.code for term in terms if not term.reduction)
-        carried = (self._slots[slot] for slot in _slots_in(others) if slot not in self.constants)
-        return all(
-            len(reduced) == 1 and own == shape and all(reduction.shape)
-            for reduction, own in reduced
-        ) and all(kind.dtype.kind in "fb" for kind in carried)
+        if not (reduced := {(term.reduction, term.shape) for term in terms if term.reduction}):
+            return True
+        (reduction, own), *others = reduced
+        plain = " ".join(term.code for term in terms if not term.reduction)
+        carried = [self._slots[slot] for slot in _slots_in(plain) if slot not in self.constants]
+        totals = _totals_in(" ".join(term.code for term in terms))
+        return (
+            not others
+            and own == shape
+            and all(reduction.shape)
+            and all(kind.dtype.kind in "fb" for kind in carried)
+            and len(totals) + len(carried) <= MAX_TOTALS
+        )
 
     def _code(self, term: Term, reduction: Reduction | None) -> str:
         if reduction is None or term.reduction:
@@ -284,13 +293,15 @@ class Trace:
         """What follows a reduction sees only totals, so an array is the maximum of its copies."""
         if slot in self.constants:
             return f"x{slot}"
+        if (slot, reduction) in self._carried:
+            return self._carried[slot, reduction]
         copies = Term(self, f"x{slot}", *self._slots[slot])
         if reduction.axis is not None and not reduction.keepdims:
             after = len(reduction.shape) - 1 - reduction.axis % len(reduction.shape)
             if after < len(copies.shape):
                 copies = copies[..., None, *[slice(None)] * after]
         ufunc, start = (np.bitwise_or, False) if copies.dtype == bool else (np.maximum, -np.inf)
-        return self._total(copies, ufunc, start)
+        return self._carried.setdefault((slot, reduction), self._total(copies, ufunc, start))
 
     def _total(self, cells: Term, ufunc: Any, start: Any) -> str:
         name, none = f"total{next(self._numbers)}", self._constant(start, cells.dtype)
@@ -300,7 +311,7 @@ class Trace:
     def _launch(self, terms: list[Term]) -> None:
         shape, reduction = terms[0].shape, terms[0].reduction
         codes = [self._code(term, reduction) for term in terms]
-        names = sorted(set(re.findall(r"total\d+", " ".join(codes))))
+        names = _totals_in(" ".join(codes))
         totals = _together({name: self._totals[name] for name in names}) if names else None
         inputs = _slots_in(" ".join([*codes, *(totals or ())]))
         for term in terms:
@@ -326,6 +337,10 @@ def _cast(code: str, dtype: np.dtype) -> str:
 
 def _slots_in(code: str) -> list[int]:
     return sorted({int(slot) for slot in SLOT.findall(code)})
+
+
+def _totals_in(code: str) -> list[str]:
+    return sorted(set(re.findall(r"total\d+", code)))
 
 
 def _together(totals: dict[str, Total]) -> Totals:

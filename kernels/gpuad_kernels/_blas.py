@@ -10,7 +10,8 @@ import scipy.linalg  # noqa: F401  Its library must be loaded to be found.
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_found: dict[tuple[Any, int | None], list[int]] = {}  # the threads that each pool's callers met
+_callers: list[int] = []  # the thread of each that is within `serial_blas`
+_found: list[int] = []
 
 
 @cache
@@ -27,27 +28,25 @@ def blas_threads() -> list[int]:
 def serial_blas() -> Iterator[None]:
     """threadpoolctl's own limit first describes every library, which a small job would notice.
 
-    Of callers that overlap and share a pool, the last to leave puts back what the first found.
+    Of callers that overlap, the last to leave puts back what the first found.
     """
-    pools = [(library, _owner(library)) for library in _libraries()]
+    caller = threading.get_ident()
     with _lock:
-        for pool in pools:
-            _found.setdefault(pool, []).append(pool[0].num_threads)
-            _set_threads(pool[0], 1)
+        if not _callers:
+            _found[:] = blas_threads()
+        _callers.append(caller)
+        for library in _libraries():
+            _set_threads(library, 1)
     try:
         yield
     finally:
         with _lock:
-            for pool in pools:
-                threads = _found[pool].pop()
-                if not _found[pool]:
-                    del _found[pool]
-                    _set_threads(pool[0], threads)
-
-
-def _owner(library: Any) -> int | None:
-    """The thread that a limit is for, or None if it is for the whole process."""
-    return None if getattr(library, "threading_layer", "") == "pthreads" else threading.get_ident()
+            _callers.remove(caller)
+            for library, threads in zip(_libraries(), _found, strict=True):
+                # Other kinds may have a limit for each thread, which only that thread can lift.
+                shared = getattr(library, "threading_layer", "") == "pthreads"
+                if not (_callers if shared else caller in _callers):
+                    _set_threads(library, threads)
 
 
 def _set_threads(library: Any, threads: int) -> None:

@@ -73,6 +73,19 @@ def weighed_by_counts(values, seen, units):
     return values.max(axis=0) * seen.T.sum(axis=1)
 
 
+@fuse
+def weighed_often(values, seen, units):
+    total = np.where(seen, values, 0).sum(axis=0)
+    for _ in range(13):
+        total = total / units + 1
+    return total
+
+
+@fuse
+def weighed_by_many(values, seen, units):
+    return sum((values[row] for row in range(13)), start=values.max(axis=0))
+
+
 def draw(dtype, order):
     rng = np.random.default_rng(0)
     values, seen = rng.normal(size=(37, 5)), rng.random((37, 5)) < 0.8
@@ -95,6 +108,8 @@ def draw(dtype, order):
         (weighed_columns, 1),
         (side_by_side, 2),
         (weighed_rows, 1),
+        (weighed_often, 1),
+        (weighed_by_many, 2),
         (weighed_by_counts, 3),
     ],
 )

@@ -28,16 +28,17 @@ EACH_STEP = {
     "auto": (1.9, 0.2, 0.2),
 }
 # Every call waits once to count its scored steps, so that it can say when they are too few.
+# `auto` also waits in each round of its baseline, for the few factors that the host rates.
 EACH_CALL = {
-    "auto": (466, 57, 31),
-    "unrolled": (916, 24, 6),
-    "wavelet": (136, 12, 2),
-    "pca": (117, 7, 5),
-    "hankel": (124, 18, 4),
-    "grouse": (125, 18, 4),
-    "grasta": (125, 18, 4),
-    "petrels": (125, 18, 4),
-    "ewma": (118, 18, 4),
+    "auto": (353, 60, 35),
+    "unrolled": (908, 24, 6),
+    "wavelet": (128, 12, 2),
+    "pca": (109, 7, 5),
+    "hankel": (116, 18, 4),
+    "grouse": (117, 18, 4),
+    "grasta": (117, 18, 4),
+    "petrels": (117, 18, 4),
+    "ewma": (110, 18, 4),
 }
 # By method, and whether the stream is routed.
 FIFTY_ROWS = {

@@ -62,8 +62,8 @@ class BaselineFitter:
         observed = namespace(observed).asfortranarray(observed)
         present = to_host(observed.any(axis=1))
         baseline, exponents = self._fit_on_scale(observed, present, straight=False)
-        varied = to_host(_vary(baseline.expected, self._amounts))
-        if varied.any() and np.median(to_host(exponents)[varied]) < MIN_EXPONENT:
+        exponents = to_host(_if_varied(exponents, baseline.expected, self._amounts))
+        if (known := exponents[~np.isnan(exponents)]).size and np.median(known) < MIN_EXPONENT:
             del baseline
             baseline, _ = self._fit_on_scale(observed, present, straight=True)
         return baseline
@@ -118,5 +118,5 @@ def _residual_and_levels(values: Array, expected: Array, unit: Array) -> tuple[A
 
 
 @fuse
-def _vary(expected: Array, among: Array) -> Array:
-    return among & (expected.max(axis=0) > expected.min(axis=0))
+def _if_varied(exponents: Array, expected: Array, among: Array) -> Array:
+    return np.where(among & (expected.max(axis=0) > expected.min(axis=0)), exponents, np.nan)

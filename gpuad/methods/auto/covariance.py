@@ -122,7 +122,8 @@ def learn_covariance(
 ) -> Covariance:
     """Scale each flow's variance until its readings have a robust deviation of 1.
 
-    `residual` (T, links) is in units of each link's noise. All links may move along `levels`.
+    `residual` (T, links) is in units of each link's noise, and 0 where not `observed`. All links
+    may move along `levels`.
     """
     xp, rules = namespace(residual), Rules(TRIM_DEVIATIONS, MAX_CHANGE)
     spread = robust_deviation(residual, observed, MIN_SPREAD)

@@ -33,7 +33,7 @@ class Links:
     routing: Routing
     flow_unit: Array
     link_units: Array  # (links,): in `flow_unit`
-    residual: Array  # (T, links), over `scale`
+    residual: Array  # (T, links), over `scale`, and 0 where not observed
     observed: Array  # without the silent ones
     noise: Array  # (T, links), over `scale`
     scale: Array  # (T, 1): how noisy each step is

@@ -96,7 +96,8 @@ class Survey:
 
     @cached_property
     def _record(self) -> Record:
-        loads, expected = (part / float(self.links.flow_unit) for part in self._loads)
+        unit = float(self.links.flow_unit)
+        loads, expected = (part / unit for part in self._loads)
         return Record(loads, expected, _on_host(self.links.scale[:, 0]), self._network.noise)
 
     @cached_property
