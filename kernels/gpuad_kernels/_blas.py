@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _callers: list[int] = []  # the thread of each that is within `serial_blas`
-_found: list[int] = []
+_found: dict[Any, int] = {}  # the threads of each library before the first of them
 
 
 @cache
@@ -33,16 +33,17 @@ def serial_blas() -> Iterator[None]:
     caller = threading.get_ident()
     with _lock:
         if not _callers:
-            _found[:] = blas_threads()
+            _found.clear()
+            _found.update((library, library.num_threads) for library in _libraries())
         _callers.append(caller)
-        for library in _libraries():
+        for library in _found:
             _set_threads(library, 1)
     try:
         yield
     finally:
         with _lock:
             _callers.remove(caller)
-            for library, threads in zip(_libraries(), _found, strict=True):
+            for library, threads in _found.items():
                 # Other kinds may have a limit for each thread, which only that thread can lift.
                 shared = getattr(library, "threading_layer", "") == "pthreads"
                 if not (_callers if shared else caller in _callers):

@@ -36,7 +36,6 @@ def test_another_thread_can_set_a_limit_after_this_one(other_thread, limit):
 def test_a_limit_lasts_until_the_last_caller_leaves(other_thread):
     later = serial_blas()
     with serial_blas():
-        _blas._libraries.cache_clear()  # First callers that meet each find the libraries anew.
         other_thread(later.__enter__)
     assert set(other_thread(blas_threads)) == {1}
     other_thread(later.__exit__, None, None, None)
