@@ -11,7 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from gpuad.backend.tracing import PREAMBLE, Kind, Launch, Source, Trace, View
+from gpuad.backend.kernel_source import PREAMBLE, Source
+from gpuad.backend.tracing import Kind, Launch, Trace, View
 from gpuad_kernels._arrays import Array, on_gpu
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -1,4 +1,4 @@
-"""Recording NumPy operations as the source of CUDA kernels, for `fusion`.
+"""Recording NumPy operations, and grouping them into launches, for `fusion`.
 
 Every array and constant has a numbered slot, and is `x<slot>` in the source. An expression stays
 pending until it is returned, indexed, or needed beside another of a kind that no launch can share.
@@ -14,46 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-# NaN wins, as in NumPy.
-PREAMBLE = """
-template <class T> __device__ T greater(T a, T b) { return a > b || a != a ? a : b; }
-template <class T> __device__ T lesser(T a, T b) { return a < b || a != a ? a : b; }
-"""
+from gpuad.backend.kernel_source import C_TYPES, TEMPLATES, Source, Total, cast, together
+
 SLOT = re.compile(r"\bx(\d+)")
-C_TYPES = {
-    "bool": "bool",
-    "int8": "signed char",
-    "int32": "int",
-    "int64": "long long",
-    "float32": "float",
-    "float64": "double",
-}
-_OPERATORS: dict[Any, str] = {
-    np.add: "+",
-    np.subtract: "-",
-    np.multiply: "*",
-    np.true_divide: "/",
-    np.less: "<",
-    np.less_equal: "<=",
-    np.greater: ">",
-    np.greater_equal: ">=",
-    np.equal: "==",
-    np.not_equal: "!=",
-    np.bitwise_and: "&",
-    np.bitwise_or: "|",
-}
-TEMPLATES: dict[Any, str] = {
-    **{ufunc: f"{{}} {sign} {{}}" for ufunc, sign in _OPERATORS.items()},
-    **{f: f"{f.__name__}({{}})" for f in (np.sqrt, np.exp, np.log, np.isnan, np.isfinite)},
-    np.negative: "-{}",
-    np.invert: "!{}",
-    np.absolute: "abs({})",
-    np.square: "{0} * {0}",
-    np.power: "pow({}, {})",
-    np.hypot: "hypot({}, {})",
-    np.maximum: "greater({}, {})",
-    np.minimum: "lesser({}, {})",
-}
 # CuPy gives each of 512 threads its totals in shared memory, of which a block has 48 kB.
 MAX_TOTALS = 8
 PRODUCT_AXES = {"tn,tn->n": 0, "tn,tn->t": 1, "tn,tn": None}
@@ -72,33 +35,6 @@ class Reduction(NamedTuple):
     shape: tuple[int, ...]  # of what is reduced
     axis: int | None
     keepdims: bool
-
-
-class Total(NamedTuple):
-    """One reduction's source."""
-
-    c_type: str
-    of_cell: str
-    of_two: str  # a template
-    of_none: str
-
-
-class Totals(NamedTuple):
-    """Several as one, in a structure."""
-
-    declaration: str
-    of_cell: str
-    of_two: str
-    of_none: str
-
-
-class Source(NamedTuple):
-    """Of one kernel."""
-
-    inputs: str
-    outputs: str
-    body: str
-    totals: Totals | None
 
 
 class Launch(NamedTuple):
@@ -218,12 +154,12 @@ class Trace:
             self.store(*(term for term in terms if term.reduction))
         reduction = next((term.reduction for term in terms if term.reduction), None)
         codes = (
-            _cast(self._code(arg, reduction), own)
+            cast(self._code(arg, reduction), own)
             if isinstance(arg, Term)
             else self._constant(arg, own)
             for arg, own in zip(args, dtypes, strict=True)
         )
-        return Term(self, _cast(template.format(*codes), dtype), shape, dtype, reduction)
+        return Term(self, cast(template.format(*codes), dtype), shape, dtype, reduction)
 
     def reduce(self, cells: Term, ufunc: Any, start: Any, axis: int | None, keep: bool) -> Term:
         if keep and axis is not None and cells.shape[axis] == 1:
@@ -312,7 +248,7 @@ class Trace:
         shape, reduction = terms[0].shape, terms[0].reduction
         codes = [self._code(term, reduction) for term in terms]
         names = _totals_in(" ".join(codes))
-        totals = _together({name: self._totals[name] for name in names}) if names else None
+        totals = together({name: self._totals[name] for name in names}) if names else None
         inputs = _slots_in(" ".join([*codes, *(totals or ())]))
         for term in terms:
             vars(term).update(vars(self.array(shape, term.dtype)))
@@ -331,30 +267,9 @@ class Trace:
         return ", ".join(f"{self._slots[slot].dtype.name} x{slot}" for slot in slots)
 
 
-def _cast(code: str, dtype: np.dtype) -> str:
-    return f"(({C_TYPES[dtype.name]})({code}))"
-
-
 def _slots_in(code: str) -> list[int]:
     return sorted({int(slot) for slot in SLOT.findall(code)})
 
 
 def _totals_in(code: str) -> list[str]:
     return sorted(set(re.findall(r"total\d+", code)))
-
-
-def _together(totals: dict[str, Total]) -> Totals:
-    fields = [f"{total.c_type} {name}" for name, total in totals.items()]
-    copies = ", ".join(f"{name}({name})" for name in totals)
-    declaration = f"""struct Totals {{
-        {"; ".join(fields)};
-        __device__ Totals() {{}}
-        __device__ Totals({", ".join(fields)}) : {copies} {{}}
-    }};"""
-    of_two = (total.of_two.format(f"a.{name}", f"b.{name}") for name, total in totals.items())
-    return Totals(
-        declaration,
-        of_cell=f"Totals({', '.join(total.of_cell for total in totals.values())})",
-        of_two=f"Totals({', '.join(of_two)})",
-        of_none=", ".join(total.of_none for total in totals.values()),
-    )

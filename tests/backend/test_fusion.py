@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpuad.backend import tracing
+from gpuad.backend import kernel_source, tracing
 from gpuad.backend.fusion import fuse
 from gpuad_emulator import counts, reset_counts
 
@@ -139,7 +139,7 @@ def test_every_operation_equals_numpys(gpu):
         logical = np.invert, np.bitwise_and, np.bitwise_or
         return tuple(
             ufunc(*(flags if ufunc in logical else (first, second))[: ufunc.nin])
-            for ufunc in tracing.TEMPLATES
+            for ufunc in kernel_source.TEMPLATES
         )
 
     args = np.array([[0.5, 2, 2, np.nan, 3], [1.5, 2, 0.25, 1, np.nan]])
