@@ -56,7 +56,7 @@ def result_arrays(estimate: Estimate, observation: Observation) -> dict[str, Arr
         "anomalies": _blanked(estimate.anomalies, unseen),
         "step_scores": _where_any(step_scores, observation.observed),
         "expected": estimate.expected,
-        "observed": _with_gaps(observation.values, observation.observed),
+        "observed": observation.with_gaps(),
     }
     if estimate.significance is not None:
         arrays["significance"] = _blanked(estimate.significance, unseen)
@@ -83,8 +83,3 @@ def _never(observed: Array) -> Array:
 @fuse
 def _where_any(step_scores: Array, observed: Array) -> Array:
     return np.where(observed.any(axis=1), step_scores, np.nan)
-
-
-@fuse
-def _with_gaps(values: Array, observed: Array) -> Array:
-    return np.where(observed, values, np.nan)

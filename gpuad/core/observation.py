@@ -12,6 +12,7 @@ from scipy import sparse
 
 from gpuad.backend.arrays import Array, namespace
 from gpuad.backend.devices import device_of, resolve_device, to_device, to_host, using
+from gpuad.backend.fusion import fuse
 from gpuad.core.containers import Container, as_frame, as_numbers, as_pandas, is_xarray
 from gpuad.core.errors import InputError, listing
 from gpuad.core.labels import Labels, match_names, numbered, require_unique
@@ -59,6 +60,10 @@ class Observation:
         """The size of the largest array over time."""
         return self.steps * max(self.routing.flows, self.routing.links)
 
+    def with_gaps(self) -> Array:
+        """A copy of the `values`, with NaN where they were not observed."""
+        return _or_nan(self.values, self.observed)
+
     def to(self, device: str) -> "Observation":
         """The same on "cpu" or "cuda:N"."""
         if device == self.device:
@@ -66,6 +71,11 @@ class Observation:
         values, observed = to_device(self.values, device), to_device(self.observed, device)
         routing = replace(self.routing, device=device)
         return replace(self, values=values, observed=observed, routing=routing)
+
+
+@fuse
+def _or_nan(values: Array, observed: Array) -> Array:
+    return np.where(observed, values, np.nan)
 
 
 def shares_unit(routing: Routing, labels: Labels, unit: str | None) -> bool:

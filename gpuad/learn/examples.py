@@ -59,7 +59,7 @@ def from_history(observation: Observation, labels: Any, seed: int) -> Examples:
 
     With no labels, each window gets fresh anomalies, and its own few count as normal.
     """
-    loads = np.where(observation.observed, observation.values, np.nan)
+    loads = observation.with_gaps()
     matrix, period = observation.routing.matrix, observation.period[:1]
     routing = None if observation.routing.direct else matrix
     cycle = period[0] if period else APERIODIC_CYCLE

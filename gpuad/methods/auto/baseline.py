@@ -51,7 +51,8 @@ class BaselineFitter:
         self._unit = counting_unit(values, observed)
         self._negative = _negative_share(values, observed)
         shares = to_host(self._negative)
-        self._signs = bool(np.median(shares) > MAX_NEGATIVE_SHARE), not shares.any()
+        self._signed = bool(np.median(shares) > MAX_NEGATIVE_SHARE)
+        self._never_negative = not shares.any()
         self._amounts = _are_amounts(self._negative, is_filling(values, observed, structure.cycle))
         # Both by whether the scale is straight.
         self._scales: dict[bool, LogScale] = {}
@@ -82,7 +83,10 @@ class BaselineFitter:
         residual, levels = _residual_and_levels(values, expected, unit)
         noise = fit_noise(residual, observed, levels)
         cells = values, expected, noise.deviations(levels, unit)
-        return Baseline(self._typical, *cells, unit, amounts, *self._signs, rank), noise.exponents
+        baseline = Baseline(
+            self._typical, *cells, unit, amounts, self._signed, self._never_negative, rank
+        )
+        return baseline, noise.exponents
 
     def _backfit(
         self, observed: Array, present: np.ndarray, scale: LogScale, straight: bool

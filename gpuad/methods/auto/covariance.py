@@ -138,15 +138,20 @@ def learn_covariance(
     else:
         residual, observed = xp.asfortranarray(residual), None
     variances = share_link_variances(totals, routing)
+    # The diagonal form gives the flows' readings, which need no summing along the routes.
+    through = (
+        Routing.identity(routing.flows, own.dtype, routing.device)
+        if form == "diagonal"
+        else routing
+    )
     for _ in range(TYPICAL_LEARNING_ROUNDS if form == "typical" else LEARNING_ROUNDS):
         if form == "diagonal":
             loads = build_covariance(routing, form, variances, *parts).read(residual, observed)
-            paths, noise = Routing.identity(routing.flows, loads.dtype, routing.device).paths, None
+            noise = None
         else:
-            paths = routing.paths
-            noise = invert_apart(*parts, variances, paths, routing.crossings), measured
+            noise = invert_apart(*parts, variances, routing.paths, routing.crossings), measured
             loads = _weigh_known(residual, observed, *noise)
-        variances = rescale_variances(variances, loads, visible, paths, noise, rules)
+        variances = rescale_variances(variances, loads, visible, through.paths, noise, rules)
     return build_covariance(routing, form, variances, *parts)
 
 

@@ -111,9 +111,10 @@ class Auto(Method):
 
         lengths = LENGTHS[:1] if "durations" in without else LENGTHS
         roots = baseline.amounts if self.power is None else xp.full(routing.links, self.power < 1)
-        sound, rank = observation.observed, baseline.rank
-        if faults or not fits:
-            sound = sound & (fits and unmarked(faults, observation, shifted=True))
+        rank = baseline.rank
+        sound = observation.observed if fits else xp.zeros_like(observation.observed)
+        if faults:
+            sound = sound & unmarked(faults, observation, shifted=True)
         moved, crowd = _compare(baseline, observation.observed, sound, lengths)
         del sound
         if survey is None:
@@ -182,8 +183,7 @@ class Auto(Method):
         known = observation.period, seconds, observation.shares_unit, observation.topology
         site = Site(observation.routing, labels, *known)
         engine = Engine.begin(site, self.warm_up, self.patience, DEFAULT_FALSE_ALARMS_PER_WEEK)
-        loads = xp.where(observation.observed, observation.values, xp.nan)
-        loads = loads.astype(xp.float64, order="C")
+        loads = observation.with_gaps().astype(xp.float64, order="C")
         found = engine.run(loads, range(observation.steps), run)
         names = (
             "scores",

@@ -47,6 +47,7 @@ class Links:
         """The same at these steps, but for `silence`."""
         names = "residual", "noise", "scale", "relative_load"
         cut = {name: getattr(self, name)[steps] for name in names}
+        # The pursuit and a download would each copy it into C's order.
         return replace(self, observed=self.observed[steps].copy(), **cut)
 
     def outside(self, spans: Iterable[slice]) -> "Links":

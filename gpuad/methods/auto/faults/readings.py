@@ -74,10 +74,9 @@ def find_dead(
 
     `depths` are the `silent_depths` of those `observed`.
     """
-    cells = baseline.values, baseline.expected
-    if depths is None or not (dead := to_host(_are_dead(depths, *cells))).any():
+    if depths is None or not (dead := _are_dead(depths, baseline.values, baseline.expected)).any():
         return [], find_all(np.zeros((0, 0), bool))
-    depths, observed = to_host(depths), to_host(observed)
+    depths, dead, observed = map(to_host, (depths, dead, observed))
     busy = observed & to_host(baseline.expected > baseline.noise)
     counts = np.sum(dead & busy, axis=1)
     dark = (2 * counts > busy.sum(axis=1)) & (counts >= MIN_OUTAGE_SERIES)

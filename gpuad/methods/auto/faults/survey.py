@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gpuad.backend.arrays import Array, namespace
+from gpuad.backend.arrays import Array
 from gpuad.backend.devices import to_device, to_host
 from gpuad.core.observation import Observation
 from gpuad.events.causes import Cause
@@ -90,8 +90,7 @@ class Survey:
     @cached_property
     def _loads(self) -> tuple[np.ndarray, np.ndarray]:
         """Observed and expected, in the input's units."""
-        values, observed = self.observation.values, self.observation.observed
-        loads = _on_host(namespace(values).where(observed, values, np.nan))
+        loads = _on_host(self.observation.with_gaps())
         return loads, _on_host(self.baseline.expected) * _on_host(self.baseline.typical)
 
     @cached_property
